@@ -1,0 +1,28 @@
+// `npm run bench [-- SUITE...]` runs the files in suites/ and prints a table for each.
+import { readdirSync } from 'node:fs';
+import type { Row, Suite } from './measure.js';
+
+const figure = (value: number): string => String(Number(value.toPrecision(3)));
+
+function format({ measure, unit, ours, peers }: Row): string {
+  const beside = Object.entries(peers).map(
+    ([peer, value]) => `${peer} ${figure(value)} (${figure(value / ours)}x ours)`,
+  );
+  return `| ${measure} | ${figure(ours)} ${unit} | ${beside.join('; ')} |`;
+}
+
+const known = readdirSync(new URL('suites', import.meta.url))
+  .filter((file) => file.endsWith('.js'))
+  .map((file) => file.slice(0, -'.js'.length));
+const asked = process.argv.slice(2);
+const unknown = asked.filter((name) => !known.includes(name));
+if (unknown.length > 0) {
+  console.error(`No suite named ${unknown.join(', ')}. The suites are ${known.join(', ')}.`);
+  process.exit(2);
+}
+
+for (const name of asked.length > 0 ? asked : known) {
+  const { run } = (await import(`./suites/${name}.js`)) as { run: Suite };
+  console.log(`\n## ${name}\n\n| Measure | Ours | Peers |\n|---|---|---|`);
+  for (const row of await run()) console.log(format(row));
+}

@@ -1,0 +1,44 @@
+import { log, messageOf } from './log.js';
+
+/** Event names and the arguments of each. */
+export type EventMap<Events> = Record<keyof Events, unknown[]>;
+
+/** The listening half of an {@link Emitter}. */
+export interface EventSource<Events extends EventMap<Events>> {
+  /** Returns a function that removes the listener. */
+  on<Name extends keyof Events>(name: Name, listener: (...args: Events[Name]) => void): () => void;
+}
+
+type Listener = (...args: never) => void;
+
+/** Typed events. A listener that throws is logged, and the others still run. */
+export class Emitter<Events extends EventMap<Events>> implements EventSource<Events> {
+  readonly #listeners = new Map<keyof Events, readonly Listener[]>();
+
+  on<Name extends keyof Events>(name: Name, listener: (...args: Events[Name]) => void): () => void {
+    this.#listeners.set(name, [...(this.#listeners.get(name) ?? []), listener]);
+    return () => {
+      this.#listeners.set(name, this.#listeners.get(name)?.filter((other) => other !== listener) ?? []);
+    };
+  }
+
+  /** Resolves with the arguments of the next such event. */
+  next<Name extends keyof Events>(name: Name): Promise<Events[Name]> {
+    return new Promise((resolve) => {
+      const off = this.on(name, (...args) => {
+        off();
+        resolve(args);
+      });
+    });
+  }
+
+  protected emit<Name extends keyof Events>(name: Name, ...args: Events[Name]): void {
+    for (const listener of this.#listeners.get(name) ?? []) {
+      try {
+        (listener as (...args: Events[Name]) => void)(...args);
+      } catch (error) {
+        log.warn(`a listener for "${String(name)}" threw: ${messageOf(error)}`);
+      }
+    }
+  }
+}

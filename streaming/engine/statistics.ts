@@ -1,0 +1,41 @@
+/** What one RTP session has measured so far. A figure that is not known yet is left out. */
+export interface StreamStatistics {
+  readonly sent: {
+    /** For example `PCMU/8000`. */
+    readonly codec?: string;
+    readonly packets: number;
+    readonly bytes: number;
+    readonly digits: string;
+    /** Of the last second or so, in dB below full scale. */
+    readonly levelDb?: number;
+    /** From the far end's RTCP. */
+    readonly lost?: number;
+    readonly jitterMs?: number;
+  };
+  readonly received: {
+    readonly codec?: string;
+    readonly packets: number;
+    readonly bytes: number;
+    readonly digits: string;
+    readonly levelDb?: number;
+    /** Never arrived. */
+    readonly lost: number;
+    /** Arrived after their turn to be played. */
+    readonly late: number;
+    readonly duplicates: number;
+    /** Datagrams that were not RTP or RTCP of this session. */
+    readonly invalid: number;
+    /** `lost` and `late` together, of the packets expected. */
+    readonly lossPercent: number;
+    /** RFC 3550 interarrival jitter. */
+    readonly jitterMs: number;
+    /** How long packets now wait in the jitter buffer. */
+    readonly bufferMs: number;
+    readonly concealedMs: number;
+    /** How much of what was played was louder than background noise. */
+    readonly audibleMs: number;
+  };
+  readonly roundTripMs?: number;
+  /** An estimate by the E-model (ITU-T G.107) from codec, loss and delay; nobody listened. */
+  readonly estimatedMos?: number;
+}

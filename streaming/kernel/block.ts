@@ -1,0 +1,60 @@
+import { heap, kernel } from './kernel.js';
+
+const ALIGNMENT = 64;
+
+const freeBySize = new Map<number, number[]>();
+let top = Math.ceil(kernel.heapStart() / ALIGNMENT) * ALIGNMENT;
+let live = 0;
+
+/** Rounds up to one of eight sizes per power of two, so that freed blocks fit later requests. */
+function sizeClass(length: number): number {
+  const step = Math.max(ALIGNMENT, 2 ** (28 - Math.clz32(length)));
+  return Math.max(1, Math.ceil(length / step)) * step;
+}
+
+function take(size: number): number {
+  const reused = freeBySize.get(size)?.pop();
+  if (reused !== undefined) return reused;
+  if (top + size > heap.length)
+    throw new RangeError(`media memory is full: ${size} bytes wanted, ${heap.length - top} left`);
+  top += size;
+  return top - size;
+}
+
+/** A zeroed, aligned piece of kernel memory with one owner, who frees it. Make them at set-up, not per packet. */
+export class Block {
+  readonly pointer: number;
+  readonly bytes: Buffer;
+  #freed = false;
+
+  /** @throws RangeError when the kernel's memory is used up. */
+  constructor(length: number) {
+    this.pointer = take(sizeClass(length));
+    this.bytes = heap.subarray(this.pointer, this.pointer + length);
+    live++;
+  }
+
+  /** How many blocks have not been freed. */
+  static get live(): number {
+    return live;
+  }
+
+  /** A new view of the first `count` 16-bit samples. Its `byteOffset` is its pointer. */
+  samples(count: number = this.bytes.length >> 1): Int16Array {
+    if (count * 2 > this.bytes.length)
+      throw new RangeError(`${count} samples do not fit in a block of ${this.bytes.length} bytes`);
+    return new Int16Array(heap.buffer, this.pointer, count);
+  }
+
+  /** Wipes the block, which may hold keys or speech, and gives it back. A second call does nothing. */
+  free(): void {
+    if (this.#freed) return;
+    this.#freed = true;
+    this.bytes.fill(0);
+    const size = sizeClass(this.bytes.length);
+    const free = freeBySize.get(size) ?? [];
+    free.push(this.pointer);
+    freeBySize.set(size, free);
+    live--;
+  }
+}

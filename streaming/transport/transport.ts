@@ -1,0 +1,97 @@
+import type { EventSource } from '../../src/util/emitter.js';
+import type { Address, Candidate, Component, Credentials, Relay, Security } from '../../src/util/media.js';
+import type { PacketLink, PacketReceiver } from '../engine/link.js';
+
+/** All that is known of one far end. A call that forks has several. */
+export interface RemoteEndpoint {
+  readonly candidates: readonly Candidate[];
+  /** ICE only. New ones for a known endpoint are a restart. */
+  readonly credentials?: Credentials;
+  /** Whether our side is ICE's controlling agent. */
+  readonly controlling: boolean;
+  readonly iceLite: boolean;
+}
+
+export type EndpointState = 'connecting' | 'connected' | 'exhausted' | 'failed';
+
+export interface CandidatePair {
+  readonly local: Candidate;
+  readonly remote: Candidate;
+}
+
+export interface PathEvents {
+  /** ICE only: starts a generation of candidates, after `gather` and after each restart. */
+  credentials: [credentials: Credentials];
+  candidates: [candidates: readonly Candidate[]];
+  /** This generation has no more candidates. */
+  gathered: [];
+  /** A pair now carries its component. It comes before the state `connected`. */
+  selected: [endpoint: string, pair: CandidatePair];
+  state: [endpoint: string, component: Component, state: EndpointState];
+  /** A role conflict, or an ice-lite peer, has changed our role. */
+  controlling: [endpoint: string, controlling: boolean];
+  /** Nothing can be carried any more. `security` is a failed handshake or a wrong fingerprint. */
+  failed: [message: string, cause: 'network' | 'security'];
+}
+
+export interface Servers {
+  readonly stun: readonly Address[];
+  readonly relays: readonly Relay[];
+}
+
+/**
+ * Carries datagrams to the far end, over plain UDP or ICE. What is sent before there is a pair is dropped.
+ * RTCP goes on component 1 when the far end has no candidate for component 2.
+ */
+export interface Path extends PacketLink, EventSource<PathEvents> {
+  /** Opens the sockets and finds the local candidates; called once. Trouble comes as `failed`. */
+  gather(servers: Servers): void;
+  /** Adds an endpoint, or replaces what is known of it. May come before `gather`. */
+  setEndpoint(id: string, endpoint: RemoteEndpoint): void;
+  removeEndpoint(id: string): void;
+  /** ICE: gathers a new generation. The old pair carries media until a new one works. */
+  restart(servers: Servers): void;
+  /** Plain UDP: the session was renegotiated, so media may come from somewhere new. */
+  relatch(): void;
+  /** The pair that carries RTP now. */
+  readonly pair: CandidatePair | undefined;
+  /** Closes every socket and timer. No event follows. */
+  close(): void;
+}
+
+export interface PathOptions {
+  /** The local addresses to offer, best first. Unset: the machine's own. */
+  readonly addresses?: readonly string[];
+  readonly portRange?: { readonly min: number; readonly max: number };
+  /** Plain UDP: whether to reply to where media comes from, if that is not what was signalled. Default true. */
+  readonly latching?: boolean;
+}
+
+/** A path with SRTP on it where that was agreed. */
+export interface Transport extends Path {
+  /**
+   * Returns our half of the keying: an offer with no argument, else what goes with the far end's
+   * description, whether that is an offer or an answer. The result is undefined for clear media.
+   * Rejects when the policy cannot be met.
+   */
+  negotiateSecurity(remote?: { readonly security?: Security }): Promise<Security | undefined>;
+  /** For example `none`, or `dtls AEAD_AES_128_GCM`. */
+  readonly security: string;
+}
+
+export interface TransportOptions extends PathOptions {
+  /** `required` never falls back to clear media. Default `preferred`. */
+  readonly encryption?: 'off' | 'preferred' | 'required';
+  /** How keys are offered and may be agreed. */
+  readonly keying?: readonly ('sdes' | 'dtls')[];
+  readonly iceBackend?: 'werift' | 'datachannel';
+}
+
+export type TransportKind = 'raw' | 'ice';
+
+/** `receiver` gets the far end's packets, decrypted. */
+export type OpenTransport = (
+  kind: TransportKind,
+  receiver: PacketReceiver,
+  options: TransportOptions,
+) => Promise<Transport>;
