@@ -1,1 +1,1 @@
-// The kernel's codecs exports.
+export * from './g711';
