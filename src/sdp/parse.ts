@@ -1,0 +1,89 @@
+import type { Direction } from '../util/media.js';
+import { isUnspecified, readHost, readIce, readPlainCandidates } from './candidates.js';
+import { readDescription } from './description.js';
+import { hasControlCharacter, MAX_PORT, readInteger, readText } from './fields.js';
+import { SdpError } from './sdp-error.js';
+import { SectionText } from './section-text.js';
+import type { MediaSection, SessionDescription } from './session.js';
+
+const MAX_LENGTH = 65_536;
+const MAX_LINE_LENGTH = 4096;
+const MAX_SECTIONS = 32;
+
+const RTP_PROFILE = /^(RTP\/S?AVPF?|UDP\/TLS\/RTP\/SAVPF?)$/;
+const WITHOUT_RECEIVING: Readonly<Record<Direction, Direction>> = {
+  sendrecv: 'sendonly',
+  sendonly: 'sendonly',
+  recvonly: 'inactive',
+  inactive: 'inactive',
+};
+
+/** The session's own lines, then each m-line with the lines under it. */
+function split(sdp: string): string[][] {
+  if (sdp.length > MAX_LENGTH) throw new SdpError(`the SDP is longer than ${MAX_LENGTH} characters`);
+  const parts: string[][] = [[]];
+  for (const [index, raw] of sdp.split(/\r?\n/).entries()) {
+    const line = raw.replaceAll('\t', ' ').trim();
+    if (line.length > MAX_LINE_LENGTH)
+      throw new SdpError(`line ${index + 1} of the SDP is longer than ${MAX_LINE_LENGTH} characters`);
+    if (hasControlCharacter(line))
+      throw new SdpError(`line ${index + 1} of the SDP holds a control character`);
+    if (line.startsWith('m=')) parts.push([]);
+    if (line) parts.at(-1)?.push(line);
+  }
+  if (parts.length - 1 > MAX_SECTIONS) throw new SdpError(`the SDP has more than ${MAX_SECTIONS} m-lines`);
+  return parts;
+}
+
+function readSection(lines: readonly string[], session: SectionText): MediaSection {
+  const [type, ports, profile, ...formats] = lines[0]?.slice('m='.length).split(/\s+/) ?? [];
+  const port = readInteger(ports?.split('/')[0], MAX_PORT);
+  if (!type || port === undefined || !profile)
+    throw new SdpError('an m-line lacks a type, a port or a profile');
+
+  const section = new SectionText(lines);
+  const mid = readText(section.fields.mid) || undefined;
+  const wanted = port > 0 || lines.includes('a=bundle-only');
+  if (!wanted || (type !== 'audio' && type !== 'video') || !RTP_PROFILE.test(profile))
+    return { kind: 'unused', type, profile, mid, formats };
+
+  const host = readHost(section, session);
+  const ice = readIce(section, session);
+  if (!host && !ice && port > 0) throw new SdpError(`the ${type} m-line has no address`);
+  const direction = section.fields.direction ?? session.fields.direction ?? 'sendrecv';
+  return {
+    kind: 'rtp',
+    type,
+    profile,
+    mid,
+    direction: isUnspecified(host) && !ice ? WITHOUT_RECEIVING[direction] : direction,
+    rtcpMux: section.fields.rtcpMux !== undefined,
+    description: readDescription(section, session, { profile, formats }),
+    candidates: readPlainCandidates(section, host, port),
+    ice,
+  };
+}
+
+/**
+ * Reads an offer or an answer. An attribute that is unknown or malformed is left out.
+ * @throws SdpError if the text is not SDP, or is past a limit.
+ */
+export function parseSdp(sdp: string): SessionDescription {
+  const [head = [], ...sections] = split(sdp);
+  if (head[0] !== 'v=0') throw new SdpError('the SDP does not start with v=0');
+  const session = new SectionText(head);
+  const { origin, icelite, groups = [] } = session.fields;
+  const media = sections.map((lines) => readSection(lines, session));
+  const inUse = (mid: string): boolean =>
+    media.some((section) => section.kind === 'rtp' && section.mid === mid);
+  return {
+    id: readText(origin?.sessionId) || '0',
+    version: readText(origin?.sessionVersion) || '0',
+    iceLite: icelite !== undefined,
+    bundles: groups
+      .filter((group) => group.type === 'BUNDLE')
+      .map((group) => [...new Set(readText(group.mids).split(' '))].filter(inUse))
+      .filter((mids) => mids.length > 0),
+    media,
+  };
+}

@@ -1,0 +1,61 @@
+export const sdp = (...lines) => `${lines.join('\r\n')}\r\n`;
+
+export const HEAD = ['v=0', 'o=- 1 2 IN IP4 192.0.2.7', 's=-', 'c=IN IP4 192.0.2.7', 't=0 0'];
+
+/** In the manner of a desk phone. */
+export const PHONE = sdp(
+  ...HEAD,
+  'm=audio 4000 RTP/SAVP 9 0 97 98 101',
+  'a=rtpmap:97 iLBC/8000',
+  'a=fmtp:97 mode=30',
+  'a=rtpmap:101 telephone-event/8000',
+  'a=fmtp:101 0-15, 66',
+  'a=ptime:30',
+  'a=rtcp:4711 IN IP4 192.0.2.8',
+  'a=rtcp-xr:pkt-loss-rle=400 pkt-dup-rle rcvr-rtt=sender:80 stat-summary=loss,jitt,TTL voip-metrics',
+  'a=crypto:1 AES_CM_128_HMAC_SHA1_80 inline:AAECAwQFBgcICQoLDA0ODxAREhMUFRYXGBkaGxwd|2^31 WSH=64 KDR=1',
+  'a=sendonly',
+  'm=image 4002 udptl t38',
+  'm=video 0 RTP/AVP 34',
+);
+
+/** In the manner of a browser. */
+export const BROWSER = sdp(
+  'v=0',
+  'o=- 9223372036854775807 2 IN IP4 127.0.0.1',
+  's=-',
+  't=0 0',
+  'a=group:BUNDLE 0 1 2',
+  'a=fingerprint:sha-1 00:11',
+  'a=fingerprint:SHA-256 AB:CD',
+  'a=ice-ufrag:1e10',
+  'a=ice-pwd:0123456789012345678901',
+  'm=audio 9 UDP/TLS/RTP/SAVPF 111 63',
+  'c=IN IP4 0.0.0.0',
+  'a=mid:0',
+  'a=setup:active',
+  'a=rtcp-mux',
+  'a=extmap:1/recvonly urn:ietf:params:rtp-hdrext:ssrc-audio-level vad=on',
+  'a=rtpmap:111 opus/48000/2',
+  'a=fmtp:111 minptime=10; useinbandfec=1',
+  'a=rtpmap:63 red/48000/2',
+  'a=fmtp:63 111/111',
+  'a=candidate:007 1 UDP 2122260223 2001:db8::1 5000 typ host generation 0',
+  'a=candidate:2 1 udp 1686052607 192.0.2.9 5002 typ srflx raddr 192.0.2.10 rport 5001',
+  'a=candidate:3 3 udp 1 192.0.2.9 5004 typ host',
+  'm=video 0 UDP/TLS/RTP/SAVPF 96 97',
+  'a=bundle-only',
+  'a=mid:1',
+  'a=rtpmap:96 H264/90000',
+  'a=fmtp:96 profile-level-id=420e10;sprop-parameter-sets=Z0I=,aM4=',
+  'a=rtpmap:97 rtx/90000',
+  'a=fmtp:97 apt=96',
+  'a=rtcp-fb:96 ccm tmmbr smaxpr=120',
+  'a=rtcp-fb:96 trr-int 100',
+  'a=rtcp-fb:* nack',
+  'a=ssrc-group:FID 4294967295 7',
+  'a=ssrc:7 cname:x',
+  'a=ssrc:4294967295 cname:x',
+  'm=application 9 UDP/DTLS/SCTP webrtc-datachannel',
+  'a=mid:2',
+);
