@@ -1,0 +1,43 @@
+import { Emitter } from '../../src/util/emitter.js';
+import { log } from '../../src/util/log.js';
+import type { PathEvents } from './transport.js';
+
+export const COMPONENTS = [1, 2] as const;
+
+/** Forks of one call. */
+export const MAX_ENDPOINTS = 16;
+
+/** Of one endpoint. */
+export const MAX_CANDIDATES = 64;
+
+/** What all paths share: they end once, by `close` or by failing, and are silent from then on. */
+export abstract class PathEmitter extends Emitter<PathEvents> {
+  #closed = false;
+
+  close(): void {
+    if (this.#closed) return;
+    this.#closed = true;
+    this.release();
+  }
+
+  protected get closed(): boolean {
+    return this.#closed;
+  }
+
+  /** Closes every socket and timer. */
+  protected abstract release(): void;
+
+  protected fail(message: string): void {
+    this.emit('failed', message, 'network');
+    this.close();
+  }
+
+  protected refuseEndpoint(id: string): void {
+    log.warn(`refused an endpoint: a stream may have ${MAX_ENDPOINTS}`);
+    this.emit('state', id, 1, 'failed');
+  }
+
+  protected override emit<Name extends keyof PathEvents>(name: Name, ...args: PathEvents[Name]): void {
+    if (!this.#closed) super.emit(name, ...args);
+  }
+}

@@ -1,0 +1,107 @@
+import type { Candidate, Component } from '../../../src/util/media.js';
+import type { PacketReceiver } from '../../engine/link.js';
+import type { Block } from '../../kernel/block.js';
+import type { CandidatePair } from '../transport.js';
+import { familyOf, isUnspecified, sameAddress } from '../udp/address.js';
+import { deliver, isStun } from '../udp/datagram.js';
+import type { UdpSocket } from '../udp/udp-socket.js';
+import { Latch, RTCP_RULES, RTP_RULES } from './latch.js';
+
+/** A socket and the candidate that is offered for it. */
+export interface LocalPort {
+  readonly socket: UdpSocket;
+  candidate: Candidate;
+}
+
+/** Where one endpoint asked for this component to be sent. */
+export interface Destination {
+  readonly endpoint: string;
+  readonly remote: Candidate;
+}
+
+export interface ComponentOwner {
+  readonly receiver: PacketReceiver;
+  readonly latching: boolean;
+  /** Whether a packet from this host may be looked at. */
+  trusts(host: string): boolean;
+  moved(endpoint: string, pair: CandidatePair): void;
+}
+
+/** RTP or RTCP over plain UDP: its sockets, whom it hears, and where it sends. */
+export class RawComponent {
+  readonly ports: LocalPort[] = [];
+  readonly latch: Latch;
+  readonly #owner: ComponentOwner;
+  /** The newest last. */
+  #destinations: readonly Destination[] = [];
+  #heardOn: LocalPort | undefined;
+  #pair: CandidatePair | undefined;
+  /** Unset while nothing may be sent. */
+  #socket: UdpSocket | undefined;
+
+  constructor(component: Component, owner: ComponentOwner) {
+    this.latch = new Latch(component === 1 ? RTP_RULES : RTCP_RULES);
+    this.#owner = owner;
+  }
+
+  get pair(): CandidatePair | undefined {
+    return this.#pair;
+  }
+
+  listen(port: LocalPort): void {
+    this.ports.push(port);
+    port.socket.onDatagram = (datagram, host, remotePort) => this.#receive(port, datagram, host, remotePort);
+  }
+
+  /** The port from which a host can be reached. */
+  portFor(host: string): LocalPort | undefined {
+    return this.ports.find(({ socket }) => socket.family === familyOf(host) || isUnspecified(host));
+  }
+
+  setDestinations(destinations: readonly Destination[]): void {
+    this.#destinations = destinations;
+    this.latch.signal(destinations.map(({ remote }) => remote));
+    this.#route();
+  }
+
+  send(packet: Block, length: number): void {
+    if (this.#pair) this.#socket?.send(packet.bytes, length, this.#pair.remote);
+  }
+
+  close(): void {
+    for (const { socket } of this.ports.splice(0)) socket.close();
+    this.setDestinations([]);
+  }
+
+  #receive(local: LocalPort, datagram: Buffer, host: string, port: number): void {
+    const nowMs = performance.now();
+    // Port 0 can be forged as a source, but not replied to.
+    if (port === 0 || isStun(datagram) || !this.#owner.trusts(host) || !this.latch.admits(host, port, nowMs))
+      return;
+    if (!deliver(datagram, this.#owner.receiver) || !this.latch.heard(host, port, nowMs)) return;
+    this.#heardOn = local;
+    const endpoint = this.#route();
+    if (endpoint !== undefined && this.#pair) this.#owner.moved(endpoint, this.#pair);
+  }
+
+  /** Chooses the pair: the fork that is heard, else the newest. Returns its endpoint if the far address changed. */
+  #route(): string | undefined {
+    const before = this.#pair?.remote;
+    const { latched } = this.latch;
+    const heard = latched && this.#destinations.findLast(({ remote }) => sameAddress(remote, latched));
+    const destination = heard ?? this.#destinations.at(-1);
+    const follows = latched && !heard && this.#owner.latching;
+    const local = destination && (heard || follows ? this.#heardOn : this.portFor(destination.remote.host));
+    if (!destination || !local) {
+      this.#pair = undefined;
+      return undefined;
+    }
+    const remote: Candidate = follows
+      ? { ...destination.remote, ...latched, type: 'prflx' }
+      : destination.remote;
+    this.#pair = { local: local.candidate, remote };
+    this.#socket =
+      isUnspecified(destination.remote.host) || destination.remote.port === 0 ? undefined : local.socket;
+    return before && sameAddress(before, remote) ? undefined : destination.endpoint;
+  }
+}

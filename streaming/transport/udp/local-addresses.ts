@@ -1,0 +1,46 @@
+import { readFileSync } from 'node:fs';
+import { networkInterfaces } from 'node:os';
+import { canonicalIp, familyOf, isUnspecified } from './address.js';
+
+/** Every address costs sockets and connectivity checks. */
+const MAX_ADDRESSES = 8;
+
+/** The interface of the IPv4 default route, where the system tells it. */
+function defaultInterface(): string | undefined {
+  try {
+    return /^(\S+)\t0{8}\t/m.exec(readFileSync('/proc/net/route', 'latin1'))?.[1];
+  } catch {
+    return undefined;
+  }
+}
+
+/**
+ * The machine's addresses, best first: IPv4 before IPv6, and the default route's before the others.
+ * Loopback is given only when there is nothing else, and IPv6 link-local never, as signalling has no zones.
+ */
+export function machineAddresses(interfaces = networkInterfaces(), preferred = defaultInterface()): string[] {
+  const all = Object.entries(interfaces)
+    .flatMap(([name, entries = []]) => entries.map(({ address }) => ({ name, address })))
+    .filter(({ address }) => !/^fe[89ab].:/.test(address))
+    .sort(
+      (a, b) =>
+        familyOf(a.address) - familyOf(b.address) ||
+        Number(b.name === preferred) - Number(a.name === preferred),
+    )
+    .map(({ address }) => address);
+  if (all.length === 0) throw new Error('this machine has no network address');
+  const outward = all.filter((address) => !address.startsWith('127.') && address !== '::1');
+  return [...new Set(outward.length > 0 ? outward : all)].slice(0, MAX_ADDRESSES);
+}
+
+/** The addresses that the user chose, checked. */
+export function chosenAddresses(addresses: readonly string[]): string[] {
+  if (addresses.length === 0 || addresses.length > MAX_ADDRESSES)
+    throw new Error(`expected 1 to ${MAX_ADDRESSES} local addresses, got ${addresses.length}`);
+  return addresses.map((address) => {
+    const ip = canonicalIp(address);
+    if (ip === undefined || isUnspecified(ip))
+      throw new Error(`expected an IP address to send media from, got "${address}"`);
+    return ip;
+  });
+}
