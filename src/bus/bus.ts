@@ -1,0 +1,145 @@
+import { BusError } from '../spec/errors.js';
+import { Emitter } from '../util/emitter.js';
+import { isBusName } from './conform.js';
+import type { ExportedObject } from './exported-object.js';
+import { DAEMON, MatchRules } from './match-rules.js';
+import { Messenger } from './messenger.js';
+import { ObjectTree } from './object-tree.js';
+import { Peer } from './peer.js';
+import { SignalRouter } from './signal-router.js';
+import { DAEMON_NAME, DAEMON_PATH, type Wire } from './wire.js';
+
+export interface BusOptions {
+  /** The time limit of every call. Default 25 s, as in libdbus. */
+  readonly timeoutMs?: number;
+}
+
+interface BusEvents {
+  /** `error` is set when the bus went away, rather than being closed by us. */
+  closed: [error: BusError | undefined];
+}
+
+const DO_NOT_QUEUE = 4;
+const PRIMARY_OWNER = 1;
+
+/** A connection to a bus, from `connectBus` or `MemoryBus.connect`. */
+export class Bus extends Emitter<BusEvents> {
+  /** Where another process finds this bus; undefined for one in memory. */
+  readonly address: string | undefined;
+  readonly #messenger: Messenger;
+  readonly #rules: MatchRules;
+  readonly #objects: ObjectTree;
+  readonly #signals = new SignalRouter();
+  #uniqueName = '';
+
+  private constructor(wire: Wire, { timeoutMs = 25_000 }: BusOptions) {
+    super();
+    this.address = wire.address;
+    this.#messenger = new Messenger(wire, timeoutMs);
+    this.#rules = new MatchRules(this.#messenger);
+    this.#objects = new ObjectTree(this.#messenger);
+    this.#messenger.on('signal', (signal) => this.#signals.route(signal));
+    this.#messenger.on('closed', (error) => this.emit('closed', error));
+  }
+
+  static async open(wire: Wire, options: BusOptions = {}): Promise<Bus> {
+    const bus = new Bus(wire, options);
+    try {
+      bus.#uniqueName = (await bus.#messenger.call(DAEMON, 'Hello', [])) as string;
+    } catch (error) {
+      bus.close();
+      throw error;
+    }
+    return bus;
+  }
+
+  get uniqueName(): string {
+    return this.#uniqueName;
+  }
+
+  get closed(): boolean {
+    return this.#messenger.closed;
+  }
+
+  /** How many match rules this connection holds. */
+  get matchRules(): number {
+    return this.#rules.size;
+  }
+
+  export(path: string): ExportedObject {
+    return this.#objects.export(path);
+  }
+
+  /** Resolves false if the name is owned already, also by us. */
+  async requestName(name: string): Promise<boolean> {
+    return (await this.#messenger.call(DAEMON, 'RequestName', [name, DO_NOT_QUEUE])) === PRIMARY_OWNER;
+  }
+
+  async releaseName(name: string): Promise<void> {
+    await this.#messenger.call(DAEMON, 'ReleaseName', [name]);
+  }
+
+  /** Finds the program that owns a name; with `activate`, the daemon may start it. Close the peer after use. */
+  async peer(name: string, { activate = false } = {}): Promise<Peer> {
+    if (!isBusName(name)) throw BusError.dbus('InvalidArgs', `"${name}" is not a bus name`);
+    const findOwner = (): Promise<unknown> => this.#messenger.call(DAEMON, 'GetNameOwner', [name]);
+    const owner = (await findOwner().catch(async (error: unknown) => {
+      if (!activate) throw error;
+      await this.#messenger.call(DAEMON, 'StartServiceByName', [name, 0]);
+      return findOwner();
+    })) as string;
+
+    // The daemon handles our messages in order, so the rule is in force before any call on the peer.
+    const signals = this.#rules.add(`type='signal',sender='${owner}'`);
+    return new Peer(owner, this.#messenger, this.#signals, (vanished) => {
+      const unwatch = this.#watch(name, owner, vanished, signals.added);
+      return () => {
+        unwatch();
+        signals.remove();
+      };
+    });
+  }
+
+  /** Calls `gone` once, when the client with this unique name has left. Returns a function that ends the watch. */
+  watchClient(uniqueName: string, gone: () => void): () => void {
+    return this.#watch(uniqueName, uniqueName, gone);
+  }
+
+  /** Sends what is queued and leaves the bus. Calls that are waiting reject. */
+  close(): void {
+    this.#messenger.close();
+  }
+
+  #watch(name: string, owner: string, gone: (reason: string) => void, alsoNeeded?: Promise<unknown>): () => void {
+    const rule = this.#rules.add(`type='signal',sender='${DAEMON_NAME}',member='NameOwnerChanged',arg0='${name}'`);
+    const left = `${name} has left the bus`;
+    let watching = true;
+    const stop = (): void => {
+      if (!watching) return;
+      watching = false;
+      unsubscribe();
+      offClosed();
+      rule.remove();
+    };
+    const report = (reason: string): void => {
+      if (!watching) return;
+      stop();
+      gone(reason);
+    };
+    const offClosed = this.on('closed', (error) => report(error?.message ?? 'the bus connection was closed'));
+    const unsubscribe = this.#signals.subscribe({
+      sender: DAEMON_NAME,
+      path: DAEMON_PATH,
+      interface: DAEMON_NAME,
+      member: 'NameOwnerChanged',
+      signature: 'sss',
+      listener: ([changed, oldOwner]) => changed === name && oldOwner === owner && report(left),
+    });
+    // It may have left before the rule was in force.
+    Promise.all([this.#messenger.call(DAEMON, 'GetNameOwner', [name]), rule.added, alsoNeeded]).then(
+      ([now]) => now === owner || report(left),
+      (error: Error) => report(error.message),
+    );
+    return stop;
+  }
+}

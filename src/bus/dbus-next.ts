@@ -1,0 +1,127 @@
+// dbus-next does the authentication and the byte format. Its `MessageBus` layer is left out: it cannot
+// write integer keys, reorders replies and signals, and loads an XML parser and a native addon at start-up.
+import { createRequire } from 'node:module';
+import type { Socket } from 'node:net';
+import { messageOf, log } from '../util/log.js';
+import { isText, parseSignature, parseType, type Type } from '../spec/signature.js';
+import type { Variant } from '../spec/values.js';
+import type { Message } from './wire.js';
+
+type RawMessage = Omit<Message, 'type' | 'signature' | 'body'> & {
+  type: number;
+  flags: number;
+  signature?: string;
+  body?: unknown[];
+};
+
+interface RawType {
+  type: string;
+  child: RawType[];
+}
+
+interface RawStream {
+  on(event: 'readable', drain: () => void): void;
+  read(length: number): unknown;
+}
+
+const require = createRequire(import.meta.url);
+const handshake = require('dbus-next/lib/handshake.js') as (
+  socket: Socket,
+  options: { authMethods: string[] },
+  done: (error: unknown) => void,
+) => void;
+const { collapseSignature } = require('dbus-next/lib/signature.js') as {
+  collapseSignature: (type: RawType) => string;
+};
+const { marshall, unmarshalMessages } = require('dbus-next/lib/message.js') as {
+  marshall: (message: RawMessage) => [Buffer];
+  unmarshalMessages: (stream: RawStream, deliver: (message: RawMessage) => void) => void;
+};
+
+/** In the order of their codes, which start at 1. */
+const TYPES: readonly Message['type'][] = ['call', 'return', 'error', 'signal'];
+const NO_REPLY_EXPECTED = 1;
+
+function toRaw(type: Type, value: unknown): unknown {
+  switch (type.kind) {
+    case 'basic':
+    case 'bytes':
+      return value;
+    case 'array':
+      return (value as unknown[]).map((item) => toRaw(type.item, item));
+    case 'struct':
+      return type.fields.map((field, index) => toRaw(field, (value as unknown[])[index]));
+    case 'variant': {
+      const { signature, value: inner } = value as Variant;
+      return [signature, toRaw(parseType(signature), inner)];
+    }
+    case 'dictionary': {
+      const entries = isText(type.key) ? Object.entries(value as object) : [...(value as Map<unknown, unknown>)];
+      return entries.map(([key, item]): unknown[] => [key, toRaw(type.item, item)]);
+    }
+  }
+}
+
+function fromRaw(type: Type, raw: unknown): unknown {
+  switch (type.kind) {
+    case 'basic':
+      return raw;
+    case 'bytes':
+      return Uint8Array.from(raw as Buffer);
+    case 'array':
+      return (raw as unknown[]).map((item) => fromRaw(type.item, item));
+    case 'struct':
+      return type.fields.map((field, index) => fromRaw(field, (raw as unknown[])[index]));
+    case 'variant': {
+      const [[rawType], [inner]] = raw as [[RawType], [unknown]];
+      const signature = collapseSignature(rawType);
+      return { signature, value: fromRaw(parseType(signature), inner) } satisfies Variant;
+    }
+    case 'dictionary': {
+      const entries = (raw as [string, unknown][]).map(([key, item]) => [key, fromRaw(type.item, item)] as const);
+      return isText(type.key) ? Object.fromEntries(entries) : new Map(entries);
+    }
+  }
+}
+
+export function authenticate(socket: Socket): Promise<void> {
+  return new Promise((resolve, reject) => {
+    handshake(socket, { authMethods: ['EXTERNAL', 'ANONYMOUS'] }, (error) => {
+      if (error) reject(new Error('it refused our credentials'));
+      else resolve();
+    });
+  });
+}
+
+export function encode(message: Message): Buffer {
+  const [bytes] = marshall({
+    ...message,
+    type: TYPES.indexOf(message.type) + 1,
+    flags: message.noReply ? NO_REPLY_EXPECTED : 0,
+    body: parseSignature(message.signature).map((type, index) => toRaw(type, message.body[index])),
+  });
+  return bytes;
+}
+
+/** Delivers the socket's messages. One that cannot be decoded is dropped, and the rest still come. */
+export function decodeFrom(socket: Socket, deliver: (message: Message) => void): void {
+  const survive = (drain: () => void): void => {
+    for (;;) {
+      try {
+        return drain();
+      } catch (error) {
+        log.warn(`dropped a D-Bus message: ${messageOf(error)}`);
+      }
+    }
+  };
+  const stream: RawStream = {
+    on: (event, drain) => void socket.on(event, () => survive(drain)),
+    read: (length): unknown => socket.read(length),
+  };
+  unmarshalMessages(stream, ({ type: code, flags, signature = '', body = [], ...header }) => {
+    const type = TYPES[code - 1];
+    if (!type) return;
+    const values = parseSignature(signature).map((each, index) => fromRaw(each, body[index]));
+    deliver({ ...header, type, noReply: (flags & NO_REPLY_EXPECTED) !== 0, signature, body: values });
+  });
+}

@@ -1,0 +1,119 @@
+// The optional interfaces of a MediaDescription, each to and from its part of the plain form.
+import type { Direction, ExtendedReports, MediaDescription } from '../util/media.js';
+import { RCPTXRRTTMode, RTCPXRStatisticsFlags } from './enums.js';
+import * as tp from './interfaces/index.js';
+import { fromQualified, toQualified } from './properties.js';
+import type { Variants } from './values.js';
+
+interface Extension {
+  readonly name: string;
+  /** Gives nothing when the properties say nothing. */
+  read(properties: Variants): Partial<MediaDescription> | undefined;
+  write(description: MediaDescription): Variants | undefined;
+}
+
+/** Indexed by Media_Stream_Direction. */
+const DIRECTIONS: readonly Direction[] = ['inactive', 'sendonly', 'recvonly', 'sendrecv'];
+const DEFAULT_INTERVAL = 0xffffffff;
+const STATISTICS: readonly (readonly [ExtendedReports['statistics'][number], number])[] = [
+  ['loss', RTCPXRStatisticsFlags.Loss],
+  ['duplicate', RTCPXRStatisticsFlags.Duplicate],
+  ['jitter', RTCPXRStatisticsFlags.Jitter],
+  ['ttl', RTCPXRStatisticsFlags.TTL],
+  ['hl', RTCPXRStatisticsFlags.HL],
+];
+
+const headerExtensions: Extension = {
+  name: tp.RTPHeaderExtensions.name,
+  read(properties) {
+    const { HeaderExtensions = [] } = fromQualified(tp.RTPHeaderExtensions, properties);
+    if (HeaderExtensions.length === 0) return undefined;
+    return {
+      headerExtensions: HeaderExtensions.map(([id, direction, uri, parameters]) => ({
+        id,
+        direction: DIRECTIONS[direction] ?? 'sendrecv',
+        uri,
+        parameters,
+      })),
+    };
+  },
+  write: ({ headerExtensions: list }) =>
+    list &&
+    toQualified(tp.RTPHeaderExtensions, {
+      HeaderExtensions: list.map((it) => [it.id, DIRECTIONS.indexOf(it.direction), it.uri, it.parameters]),
+    }),
+};
+
+const feedback: Extension = {
+  name: tp.RTCPFeedback.name,
+  read(properties) {
+    const { FeedbackMessages = [], DoesAVPF = false } = fromQualified(tp.RTCPFeedback, properties);
+    const codecs = [...FeedbackMessages].map(([payloadType, [intervalMs, messages]]) => ({
+      payloadType,
+      ...(intervalMs !== DEFAULT_INTERVAL && { minimumIntervalMs: intervalMs }),
+      messages: messages.map(([type, subtype, parameters]) => ({ type, subtype, parameters })),
+    }));
+    return DoesAVPF || codecs.length > 0 ? { feedback: { avpf: DoesAVPF, codecs } } : undefined;
+  },
+  write: ({ feedback: given }) =>
+    given &&
+    toQualified(tp.RTCPFeedback, {
+      DoesAVPF: given.avpf,
+      FeedbackMessages: new Map(
+        given.codecs.map(({ payloadType, minimumIntervalMs = DEFAULT_INTERVAL, messages }) => [
+          payloadType,
+          [minimumIntervalMs, messages.map((it) => [it.type, it.subtype, it.parameters] as const)] as const,
+        ]),
+      ),
+    }),
+};
+
+const extendedReports: Extension = {
+  name: tp.RTCPExtendedReports.name,
+  read(properties) {
+    const given = fromQualified(tp.RTCPExtendedReports, properties);
+    if (!Object.values(given).some(Boolean)) return undefined;
+    return {
+      extendedReports: {
+        lossRleMaxBytes: given.LossRLEMaxSize ?? 0,
+        duplicateRleMaxBytes: given.DuplicateRLEMaxSize ?? 0,
+        receiptTimesMaxBytes: given.PacketReceiptTimesMaxSize ?? 0,
+        dlrrMaxBytes: given.DLRRMaxSize ?? 0,
+        rttMode: given.RTTMode === RCPTXRRTTMode.Sender ? 'sender' : 'all',
+        statistics: STATISTICS.filter(([, flag]) => (given.StatisticsFlags ?? 0) & flag).map(([name]) => name),
+        voipMetrics: given.EnableMetrics ?? false,
+      },
+    };
+  },
+  write: ({ extendedReports: given }) =>
+    given &&
+    toQualified(tp.RTCPExtendedReports, {
+      LossRLEMaxSize: given.lossRleMaxBytes,
+      DuplicateRLEMaxSize: given.duplicateRleMaxBytes,
+      PacketReceiptTimesMaxSize: given.receiptTimesMaxBytes,
+      DLRRMaxSize: given.dlrrMaxBytes,
+      RTTMode: given.rttMode === 'sender' ? RCPTXRRTTMode.Sender : RCPTXRRTTMode.All,
+      StatisticsFlags: STATISTICS.reduce((all, [name, flag]) => (given.statistics.includes(name) ? all | flag : all), 0),
+      EnableMetrics: given.voipMetrics,
+    }),
+};
+
+const security: Extension = {
+  name: tp.Security.name,
+  read(properties) {
+    const { Cryptos = [], Fingerprint = ['', ''], Setup } = fromQualified(tp.Security, properties);
+    const [hash, fingerprint] = Fingerprint;
+    if (fingerprint === '') return Cryptos.length > 0 ? { security: { cryptos: Cryptos } } : undefined;
+    const setup = Setup === 'active' || Setup === 'passive' ? Setup : 'actpass';
+    return { security: { cryptos: Cryptos, dtls: { hash, fingerprint, setup } } };
+  },
+  write: ({ security: given }) =>
+    given &&
+    toQualified(tp.Security, {
+      Cryptos: given.cryptos,
+      Fingerprint: [given.dtls?.hash ?? '', given.dtls?.fingerprint ?? ''],
+      Setup: given.dtls?.setup ?? '',
+    }),
+};
+
+export const EXTENSIONS: readonly Extension[] = [headerExtensions, feedback, extendedReports, security];

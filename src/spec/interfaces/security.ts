@@ -1,0 +1,6 @@
+import { declareInterface } from '../declaration.js';
+
+/** Our own addition to MediaDescription, since Call1 has no place for keys. See docs/security.md. */
+export const Security = declareInterface('tpmedia.MediaDescription.Security1', {
+  properties: { Cryptos: 'as', Fingerprint: '(ss)', Setup: 's' },
+});
