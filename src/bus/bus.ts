@@ -110,8 +110,15 @@ export class Bus extends Emitter<BusEvents> {
     this.#messenger.close();
   }
 
-  #watch(name: string, owner: string, gone: (reason: string) => void, alsoNeeded?: Promise<unknown>): () => void {
-    const rule = this.#rules.add(`type='signal',sender='${DAEMON_NAME}',member='NameOwnerChanged',arg0='${name}'`);
+  #watch(
+    name: string,
+    owner: string,
+    gone: (reason: string) => void,
+    alsoNeeded?: Promise<unknown>,
+  ): () => void {
+    const rule = this.#rules.add(
+      `type='signal',sender='${DAEMON_NAME}',member='NameOwnerChanged',arg0='${name}'`,
+    );
     const left = `${name} has left the bus`;
     let watching = true;
     const stop = (): void => {

@@ -66,7 +66,8 @@ function copy(type: Type, value: unknown): unknown {
         conform(type.key, key),
         conform(type.item, item),
       ];
-      if (isText(type.key)) return isObject(value) ? Object.fromEntries(Object.entries(value).map(entry)) : undefined;
+      if (isText(type.key))
+        return isObject(value) ? Object.fromEntries(Object.entries(value).map(entry)) : undefined;
       return value instanceof Map ? new Map([...(value as Map<unknown, unknown>)].map(entry)) : undefined;
     }
   }
@@ -83,9 +84,11 @@ function conform(type: Type, value: unknown): unknown {
 /** Returns the message with a checked copy of its body. @throws TypeError */
 export function conformMessage(message: OutgoingMessage): OutgoingMessage {
   const { destination, path, signature } = message;
-  if (destination !== undefined && !isBusName(destination)) throw new TypeError(`"${destination}" is not a bus name`);
+  if (destination !== undefined && !isBusName(destination))
+    throw new TypeError(`"${destination}" is not a bus name`);
   if (path !== undefined && !isObjectPath(path)) throw new TypeError(`"${path}" is not an object path`);
   const body = conformAll(parseSignature(signature), message.body);
-  if (!body) throw new TypeError(`expected arguments of type "${signature}", got ${message.body.length} arguments`);
+  if (!body)
+    throw new TypeError(`expected arguments of type "${signature}", got ${message.body.length} arguments`);
   return { ...message, body };
 }

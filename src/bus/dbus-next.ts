@@ -56,7 +56,9 @@ function toRaw(type: Type, value: unknown): unknown {
       return [signature, toRaw(parseType(signature), inner)];
     }
     case 'dictionary': {
-      const entries = isText(type.key) ? Object.entries(value as object) : [...(value as Map<unknown, unknown>)];
+      const entries = isText(type.key)
+        ? Object.entries(value as object)
+        : [...(value as Map<unknown, unknown>)];
       return entries.map(([key, item]): unknown[] => [key, toRaw(type.item, item)]);
     }
   }
@@ -78,7 +80,9 @@ function fromRaw(type: Type, raw: unknown): unknown {
       return { signature, value: fromRaw(parseType(signature), inner) } satisfies Variant;
     }
     case 'dictionary': {
-      const entries = (raw as [string, unknown][]).map(([key, item]) => [key, fromRaw(type.item, item)] as const);
+      const entries = (raw as [string, unknown][]).map(
+        ([key, item]) => [key, fromRaw(type.item, item)] as const,
+      );
       return isText(type.key) ? Object.fromEntries(entries) : new Map(entries);
     }
   }

@@ -19,7 +19,7 @@ export class ExportedObject {
       methods: {
         Get: (iface, name) => this.#service(iface).get(name),
         GetAll: (iface) => this.#service(iface).getAll(),
-        Set: async (iface, name, value) => void (await this.#service(iface).set(name, value)),
+        Set: (iface, name, value) => this.#service(iface).set(name, value),
       },
     });
   }

@@ -4,7 +4,9 @@ import { methodOf, propertyOf, signalOf, type Arguments, type Interface } from '
 
 function args(list: Arguments | undefined, direction = ''): string {
   const attribute = direction && ` direction="${direction}"`;
-  return (list?.each ?? []).map(({ name, signature }) => `<arg name="${name}" type="${signature}"${attribute}/>`).join('');
+  return (list?.each ?? [])
+    .map(({ name, signature }) => `<arg name="${name}" type="${signature}"${attribute}/>`)
+    .join('');
 }
 
 function describe(iface: Interface): string[] {
@@ -12,7 +14,9 @@ function describe(iface: Interface): string[] {
     const method = methodOf(iface, name);
     return `<method name="${name}">${args(method?.input, 'in')}${args(method?.output, 'out')}</method>`;
   });
-  const signals = Object.keys(iface.signals).map((name) => `<signal name="${name}">${args(signalOf(iface, name))}</signal>`);
+  const signals = Object.keys(iface.signals).map(
+    (name) => `<signal name="${name}">${args(signalOf(iface, name))}</signal>`,
+  );
   const properties = Object.keys(iface.properties).map((name) => {
     const property = propertyOf(iface, name);
     return `<property name="${name}" type="${property?.signature}" access="${property?.access}"/>`;

@@ -25,7 +25,10 @@ export class MatchRules {
   }
 
   add(rule: string): Match {
-    const entry = this.#rules.get(rule) ?? { users: 0, added: this.#messenger.call(DAEMON, 'AddMatch', [rule]) };
+    const entry = this.#rules.get(rule) ?? {
+      users: 0,
+      added: this.#messenger.call(DAEMON, 'AddMatch', [rule]),
+    };
     entry.users++;
     this.#rules.set(rule, entry);
     return {

@@ -3,7 +3,14 @@ import { BusError } from '../spec/errors.js';
 import { DBus } from '../spec/interfaces/dbus.js';
 import { Bus, type BusOptions } from './bus.js';
 import { isBusName } from './conform.js';
-import { DAEMON_NAME, DAEMON_PATH, type Message, type OutgoingMessage, type Wire, type WireListener } from './wire.js';
+import {
+  DAEMON_NAME,
+  DAEMON_PATH,
+  type Message,
+  type OutgoingMessage,
+  type Wire,
+  type WireListener,
+} from './wire.js';
 
 interface Client {
   readonly name: string;
@@ -44,7 +51,8 @@ export class MemoryBus {
     return {
       address: undefined,
       listen: (listener) => (client.listener = listener),
-      send: (message) => this.#clients.has(client) && this.#route(client, { ...message, sender: client.name }),
+      send: (message) =>
+        this.#clients.has(client) && this.#route(client, { ...message, sender: client.name }),
       close: () => this.#remove(client),
     };
   }
@@ -88,7 +96,8 @@ export class MemoryBus {
       case 'GetNameOwner':
         return owner?.name ?? BusError.dbus('NameHasNoOwner', `nobody owns the name ${text}`);
       case 'RequestName':
-        if (!isBusName(text) || text.startsWith(':')) return BusError.dbus('InvalidArgs', `cannot own "${text}"`);
+        if (!isBusName(text) || text.startsWith(':'))
+          return BusError.dbus('InvalidArgs', `cannot own "${text}"`);
         if (owner) return owner === client ? ALREADY_OWNER : EXISTS;
         this.#setOwner(text, client);
         return PRIMARY_OWNER;
@@ -97,13 +106,18 @@ export class MemoryBus {
         this.#setOwner(text, undefined);
         return RELEASED;
       case 'AddMatch': {
-        const fields = [...text.matchAll(/(\w+)='([^']*)'/g)].map(([, key = '', value = '']) => [key, value] as const);
+        const fields = [...text.matchAll(/(\w+)='([^']*)'/g)].map(
+          ([, key = '', value = '']) => [key, value] as const,
+        );
         return void client.rules.set(text, Object.fromEntries(fields));
       }
       case 'RemoveMatch':
         return void client.rules.delete(text);
       default:
-        return BusError.dbus('ServiceUnknown', `nobody owns the name ${text}, and this bus starts no services`);
+        return BusError.dbus(
+          'ServiceUnknown',
+          `nobody owns the name ${text}, and this bus starts no services`,
+        );
     }
   }
 
@@ -117,7 +131,8 @@ export class MemoryBus {
 
   #remove(client: Client): void {
     if (!this.#clients.delete(client)) return;
-    for (const [name, owner] of [...this.#owners].reverse()) if (owner === client) this.#setOwner(name, undefined);
+    for (const [name, owner] of [...this.#owners].reverse())
+      if (owner === client) this.#setOwner(name, undefined);
     for (const call of client.unanswered.values())
       this.#refuse(call, BusError.dbus('NoReply', `${client.name} left the bus without replying`));
   }
@@ -127,6 +142,8 @@ export class MemoryBus {
   }
 
   #reply({ sender = '', serial }: Message, reply: OutgoingMessage): void {
-    this.#owners.get(sender)?.listener?.message({ ...reply, serial: 1, replySerial: serial, sender: DAEMON_NAME });
+    this.#owners
+      .get(sender)
+      ?.listener?.message({ ...reply, serial: 1, replySerial: serial, sender: DAEMON_NAME });
   }
 }

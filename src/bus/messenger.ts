@@ -61,7 +61,15 @@ export class Messenger extends Emitter<MessengerEvents> {
       const method = methodOf(iface, member);
       if (!method) throw new TypeError(`${iface.name} has no method ${member}`);
       const { signature } = method.input;
-      const serial = this.send({ type: 'call', destination, path, interface: iface.name, member, signature, body });
+      const serial = this.send({
+        type: 'call',
+        destination,
+        path,
+        interface: iface.name,
+        member,
+        signature,
+        body,
+      });
 
       const settle = (outcome: Message | BusError): void => {
         clearTimeout(timer);
@@ -76,7 +84,12 @@ export class Messenger extends Emitter<MessengerEvents> {
         }
       };
       const timer = setTimeout(() => {
-        settle(BusError.dbus('NoReply', `no reply to ${member} from ${destination} in ${this.#timeoutMs / 1000} s`));
+        settle(
+          BusError.dbus(
+            'NoReply',
+            `no reply to ${member} from ${destination} in ${this.#timeoutMs / 1000} s`,
+          ),
+        );
       }, this.#timeoutMs);
       this.#pending.set(serial, { destination, settle });
     });

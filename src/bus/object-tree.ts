@@ -60,9 +60,13 @@ export class ObjectTree {
     try {
       const service = this.#serviceFor(call);
       const method = service && methodOf(service.iface, member);
-      if (!method) throw BusError.dbus('UnknownMethod', `${call.path} has no method ${member} on ${call.interface}`);
+      if (!method)
+        throw BusError.dbus('UnknownMethod', `${call.path} has no method ${member} on ${call.interface}`);
       if (call.signature !== method.input.signature)
-        throw BusError.dbus('InvalidArgs', `${member} takes "${method.input.signature}", not "${call.signature}"`);
+        throw BusError.dbus(
+          'InvalidArgs',
+          `${member} takes "${method.input.signature}", not "${call.signature}"`,
+        );
       const result = service.invoke(member, call.body, invocation);
       if (result instanceof Promise) result.then((value) => finish(returning(method.output, value)), fail);
       else finish(returning(method.output, result));
@@ -81,10 +85,18 @@ export class ObjectTree {
     }
   }
 
-  #serviceFor({ path = '/', interface: iface, member = '' }: Message): Pick<Service, 'iface' | 'invoke'> | undefined {
+  #serviceFor({
+    path = '/',
+    interface: iface,
+    member = '',
+  }: Message): Pick<Service, 'iface' | 'invoke'> | undefined {
     if (iface === Peer.name) return new Service(Peer, { methods: { Ping: () => undefined } }, noSignals);
     if (iface === Introspectable.name)
-      return new Service(Introspectable, { methods: { Introspect: () => this.#introspect(path) } }, noSignals);
+      return new Service(
+        Introspectable,
+        { methods: { Introspect: () => this.#introspect(path) } },
+        noSignals,
+      );
     return this.#objects.get(path)?.serviceFor(iface, member);
   }
 

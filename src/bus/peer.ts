@@ -26,7 +26,8 @@ export class Peer extends Emitter<PeerEvents> {
     super();
     this.uniqueName = uniqueName;
     this.#host = {
-      call: (path, iface, member, body) => messenger.call({ destination: uniqueName, path, iface }, member, body),
+      call: (path, iface, member, body) =>
+        messenger.call({ destination: uniqueName, path, iface }, member, body),
       subscribe: (subscription) =>
         this.#release
           ? this.#track(subscription.path, signals.subscribe({ ...subscription, sender: uniqueName }))

@@ -44,7 +44,9 @@ export function startPrivateDaemon(): Promise<PrivateDaemon> {
     };
     daemon.stderr.on('data', (text) => (complaint = String(text)));
     daemon.stdout.once('data', (line) => resolve({ address: String(line).trim(), stop }));
-    daemon.on('error', (error) => fail(new InputError(`cannot run dbus-daemon (install dbus): ${error.message}`)));
+    daemon.on('error', (error) =>
+      fail(new InputError(`cannot run dbus-daemon (install dbus): ${error.message}`)),
+    );
     daemon.on('close', () => fail(new Error(`dbus-daemon did not start: ${complaint.trim()}`)));
   });
 }

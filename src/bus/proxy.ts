@@ -1,4 +1,5 @@
 import {
+  propertyOf,
   signalOf,
   type Interface,
   type MethodArguments,
@@ -10,9 +11,8 @@ import {
   type SignalName,
   type WritableName,
 } from '../spec/declaration.js';
-import { BusError } from '../spec/errors.js';
 import { Properties } from '../spec/interfaces/dbus.js';
-import { fromVariants, toVariants } from '../spec/properties.js';
+import { fromVariants } from '../spec/properties.js';
 import type { Subscription } from './signal-router.js';
 
 /** What a proxy needs of the peer that it belongs to. */
@@ -66,9 +66,8 @@ export class Proxy<I extends Interface> {
   }
 
   async set<P extends WritableName<I>>(name: P, value: PropertyValues<I>[P]): Promise<void> {
-    const given = toVariants(this.#iface, { [name]: value } as Partial<PropertyValues<I>>)[name];
-    if (!given) throw BusError.dbus('UnknownProperty', `${this.#iface.name} has no property ${name}`);
-    await this.#properties.call('Set', this.#iface.name, name, given);
+    const signature = propertyOf(this.#iface, name)?.signature ?? '';
+    await this.#properties.call('Set', this.#iface.name, name, { signature, value });
   }
 
   get #properties(): Proxy<typeof Properties> {

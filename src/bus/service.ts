@@ -37,12 +37,19 @@ type Setters<I extends Interface> = {
 export type Implementation<I extends Interface> = ([MethodName<I>] extends [never]
   ? { readonly methods?: undefined }
   : { readonly methods: Methods<I> }) &
-  ([PropertyName<I>] extends [never] ? { readonly properties?: undefined } : { readonly properties: Getters<I> }) & {
+  ([PropertyName<I>] extends [never]
+    ? { readonly properties?: undefined }
+    : { readonly properties: Getters<I> }) & {
     readonly setters?: Setters<I>;
   };
 
 type Functions = Readonly<Record<string, ((...args: unknown[]) => unknown) | undefined>>;
-export type SendSignal = (iface: Interface, member: string, signature: string, body: readonly unknown[]) => void;
+export type SendSignal = (
+  iface: Interface,
+  member: string,
+  signature: string,
+  body: readonly unknown[],
+) => void;
 
 /** One interface of an exported object. */
 export class Service<I extends Interface = Interface> {
@@ -78,13 +85,13 @@ export class Service<I extends Interface = Interface> {
     return { signature: this.#signatureOf(name), value: this.#members.properties?.[name]?.() };
   }
 
-  set(name: string, given: Variant): unknown {
+  set(name: string, given: Variant): void | Promise<void> {
     const signature = this.#signatureOf(name);
     const setter = this.#members.setters?.[name];
     if (!setter) throw BusError.dbus('PropertyReadOnly', `${name} is read-only`);
     if (given.signature !== signature)
       throw BusError.dbus('InvalidArgs', `${name} has type "${signature}", not "${given.signature}"`);
-    return setter(given.value);
+    return setter(given.value) as void | Promise<void>;
   }
 
   /** The caller has checked the method's name and arguments. */

@@ -28,7 +28,8 @@ function parseAddress(address: string): NetConnectOpts {
   const [path, abstract, port] = [key('path'), key('abstract'), key('port')];
   if (transport === 'unix' && path) return { path };
   if (transport === 'unix' && abstract) return { path: `\0${abstract}` };
-  if (transport === 'tcp' && port) return { host: key('host') ?? 'localhost', port: Number(port), noDelay: true };
+  if (transport === 'tcp' && port)
+    return { host: key('host') ?? 'localhost', port: Number(port), noDelay: true };
   throw new Error('expected unix:path=, unix:abstract= or tcp:port=');
 }
 
@@ -40,8 +41,10 @@ function openSocket(address: string): Promise<Socket> {
       reject(error);
     };
     socket.on('error', fail).on('close', () => fail(new Error('it closed the connection')));
-    socket.setTimeout(CONNECT_TIMEOUT_MS, () => fail(new Error(`no answer in ${CONNECT_TIMEOUT_MS / 1000} s`)));
-    socket.once('connect', () => authenticate(socket).then(() => resolve(socket.setTimeout(0)), fail));
+    socket.setTimeout(CONNECT_TIMEOUT_MS, () =>
+      fail(new Error(`no answer in ${CONNECT_TIMEOUT_MS / 1000} s`)),
+    );
+    socket.once('connect', () => void authenticate(socket).then(() => resolve(socket.setTimeout(0)), fail));
   });
 }
 

@@ -68,7 +68,8 @@ export function relayFromWire(info: Variants): Relay | undefined {
   // The spec says "q"; deployed connection managers send "u".
   const port = valueOf('q', info['port']) ?? valueOf('u', info['port']) ?? 0;
   const protocol = valueOf('s', info['type']) ?? 'udp';
-  if (!host || !isPort(port) || (protocol !== 'udp' && protocol !== 'tcp' && protocol !== 'tls')) return undefined;
+  if (!host || !isPort(port) || (protocol !== 'udp' && protocol !== 'tcp' && protocol !== 'tls'))
+    return undefined;
   const uniqueId = valueOf('s', info['unique-id']);
   const component = valueOf('u', info['component']);
   return {

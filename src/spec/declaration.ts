@@ -64,7 +64,10 @@ const parsed = new Map<string, Arguments>();
 function parseArguments(text: string): Arguments {
   let result = parsed.get(text);
   if (!result) {
-    const each = [...text.matchAll(/(\S+) (\w+)/g)].map(([, signature = '', name = '']) => ({ signature, name }));
+    const each = [...text.matchAll(/(\S+) (\w+)/g)].map(([, signature = '', name = '']) => ({
+      signature,
+      name,
+    }));
     result = { signature: each.map(({ signature }) => signature).join(''), each };
     parsed.set(text, result);
   }
@@ -76,7 +79,10 @@ function declared(members: Members, name: string): string | undefined {
   return Object.hasOwn(members, name) ? members[name] : undefined;
 }
 
-export function methodOf(iface: Interface, name: string): { input: Arguments; output: Arguments } | undefined {
+export function methodOf(
+  iface: Interface,
+  name: string,
+): { input: Arguments; output: Arguments } | undefined {
   const [input, output = ''] = declared(iface.methods, name)?.split('->') ?? [];
   return input === undefined ? undefined : { input: parseArguments(input), output: parseArguments(output) };
 }
@@ -86,7 +92,10 @@ export function signalOf(iface: Interface, name: string): Arguments | undefined 
   return text === undefined ? undefined : parseArguments(text);
 }
 
-export function propertyOf(iface: Interface, name: string): { signature: string; access: string } | undefined {
+export function propertyOf(
+  iface: Interface,
+  name: string,
+): { signature: string; access: string } | undefined {
   const [signature, access = 'read'] = declared(iface.properties, name)?.split(' ') ?? [];
   return signature === undefined ? undefined : { signature, access };
 }

@@ -80,7 +80,9 @@ const extendedReports: Extension = {
         receiptTimesMaxBytes: given.PacketReceiptTimesMaxSize ?? 0,
         dlrrMaxBytes: given.DLRRMaxSize ?? 0,
         rttMode: given.RTTMode === RCPTXRRTTMode.Sender ? 'sender' : 'all',
-        statistics: STATISTICS.filter(([, flag]) => (given.StatisticsFlags ?? 0) & flag).map(([name]) => name),
+        statistics: STATISTICS.filter(([, flag]) => (given.StatisticsFlags ?? 0) & flag).map(
+          ([name]) => name,
+        ),
         voipMetrics: given.EnableMetrics ?? false,
       },
     };
@@ -93,7 +95,10 @@ const extendedReports: Extension = {
       PacketReceiptTimesMaxSize: given.receiptTimesMaxBytes,
       DLRRMaxSize: given.dlrrMaxBytes,
       RTTMode: given.rttMode === 'sender' ? RCPTXRRTTMode.Sender : RCPTXRRTTMode.All,
-      StatisticsFlags: STATISTICS.reduce((all, [name, flag]) => (given.statistics.includes(name) ? all | flag : all), 0),
+      StatisticsFlags: STATISTICS.reduce(
+        (all, [name, flag]) => (given.statistics.includes(name) ? all | flag : all),
+        0,
+      ),
       EnableMetrics: given.voipMetrics,
     }),
 };

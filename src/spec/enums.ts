@@ -4,15 +4,68 @@ export const HandleType = { None: 0, Contact: 1, Room: 2, List: 3, Group: 4 } as
 
 export const ConnectionStatus = { Connected: 0, Connecting: 1, Disconnected: 2 } as const;
 
-export const ConnectionStatusReason = { NoneSpecified: 0, Requested: 1, NetworkError: 2, AuthenticationFailed: 3, EncryptionError: 4, NameInUse: 5, CertNotProvided: 6, CertUntrusted: 7, CertExpired: 8, CertNotActivated: 9, CertHostnameMismatch: 10, CertFingerprintMismatch: 11, CertSelfSigned: 12, CertOtherError: 13, CertRevoked: 14, CertInsecure: 15, CertLimitExceeded: 16 } as const;
+export const ConnectionStatusReason = {
+  NoneSpecified: 0,
+  Requested: 1,
+  NetworkError: 2,
+  AuthenticationFailed: 3,
+  EncryptionError: 4,
+  NameInUse: 5,
+  CertNotProvided: 6,
+  CertUntrusted: 7,
+  CertExpired: 8,
+  CertNotActivated: 9,
+  CertHostnameMismatch: 10,
+  CertFingerprintMismatch: 11,
+  CertSelfSigned: 12,
+  CertOtherError: 13,
+  CertRevoked: 14,
+  CertInsecure: 15,
+  CertLimitExceeded: 16,
+} as const;
 
-export const ConnMgrParamFlags = { Required: 1, Register: 2, HasDefault: 4, Secret: 8, DBusProperty: 16 } as const;
+export const ConnMgrParamFlags = {
+  Required: 1,
+  Register: 2,
+  HasDefault: 4,
+  Secret: 8,
+  DBusProperty: 16,
+} as const;
 
-export const CallState = { Unknown: 0, PendingInitiator: 1, Initialising: 2, Initialised: 3, Accepted: 4, Active: 5, Ended: 6 } as const;
+export const CallState = {
+  Unknown: 0,
+  PendingInitiator: 1,
+  Initialising: 2,
+  Initialised: 3,
+  Accepted: 4,
+  Active: 5,
+  Ended: 6,
+} as const;
 
-export const CallStateChangeReason = { Unknown: 0, ProgressMade: 1, UserRequested: 2, Forwarded: 3, Rejected: 4, NoAnswer: 5, InvalidContact: 6, PermissionDenied: 7, Busy: 8, InternalError: 9, ServiceError: 10, NetworkError: 11, MediaError: 12, ConnectivityError: 13 } as const;
+export const CallStateChangeReason = {
+  Unknown: 0,
+  ProgressMade: 1,
+  UserRequested: 2,
+  Forwarded: 3,
+  Rejected: 4,
+  NoAnswer: 5,
+  InvalidContact: 6,
+  PermissionDenied: 7,
+  Busy: 8,
+  InternalError: 9,
+  ServiceError: 10,
+  NetworkError: 11,
+  MediaError: 12,
+  ConnectivityError: 13,
+} as const;
 
-export const CallFlags = { LocallyHeld: 1, LocallyRinging: 2, LocallyQueued: 4, Forwarded: 8, Clearing: 16 } as const;
+export const CallFlags = {
+  LocallyHeld: 1,
+  LocallyRinging: 2,
+  LocallyQueued: 4,
+  Forwarded: 8,
+  Clearing: 16,
+} as const;
 
 export const CallMemberFlags = { Ringing: 1, Held: 2, ConferenceHost: 4 } as const;
 
@@ -20,21 +73,48 @@ export const CallContentDisposition = { None: 0, Initial: 1 } as const;
 
 export const CallContentPacketizationType = { RTP: 0, Raw: 1, MSNWebcam: 2 } as const;
 
-export const CallStreamCandidateType = { None: 0, Host: 1, ServerReflexive: 2, PeerReflexive: 3, Relay: 4, Multicast: 5 } as const;
+export const CallStreamCandidateType = {
+  None: 0,
+  Host: 1,
+  ServerReflexive: 2,
+  PeerReflexive: 3,
+  Relay: 4,
+  Multicast: 5,
+} as const;
 
 export const SendingState = { None: 0, PendingSend: 1, Sending: 2, PendingStopSending: 3 } as const;
 
 export const StreamFlowState = { Stopped: 0, PendingStart: 1, PendingStop: 2, Started: 3 } as const;
 
-export const StreamEndpointState = { Connecting: 0, ProvisionallyConnected: 1, FullyConnected: 2, ExhaustedCandidates: 3, Failed: 4 } as const;
+export const StreamEndpointState = {
+  Connecting: 0,
+  ProvisionallyConnected: 1,
+  FullyConnected: 2,
+  ExhaustedCandidates: 3,
+  Failed: 4,
+} as const;
 
-export const StreamTransportType = { Unknown: 0, RawUDP: 1, ICE: 2, GTalkP2P: 3, WLM2009: 4, SHM: 5, Multicast: 6 } as const;
+export const StreamTransportType = {
+  Unknown: 0,
+  RawUDP: 1,
+  ICE: 2,
+  GTalkP2P: 3,
+  WLM2009: 4,
+  SHM: 5,
+  Multicast: 6,
+} as const;
 
 export const LocalHoldState = { Unheld: 0, Held: 1, PendingHold: 2, PendingUnhold: 3 } as const;
 
 export const LocalHoldStateReason = { None: 0, Requested: 1, ResourceNotAvailable: 2 } as const;
 
-export const LocalMuteState = { Unmuted: 0, Muted: 1, PendingMute: 2, PendingUnmute: 3, PartiallyMuted: 4 } as const;
+export const LocalMuteState = {
+  Unmuted: 0,
+  Muted: 1,
+  PendingMute: 2,
+  PendingUnmute: 3,
+  PartiallyMuted: 4,
+} as const;
 
 export const RCPTXRRTTMode = { All: 0, Sender: 1 } as const;
 
@@ -48,15 +128,62 @@ export const MediaStreamBaseProto = { UDP: 0, TCP: 1 } as const;
 
 export const MediaStreamState = { Disconnected: 0, Connecting: 1, Connected: 2 } as const;
 
-export const MediaStreamError = { Unknown: 0, EOS: 1, CodecNegotiationFailed: 2, ConnectionFailed: 3, NetworkError: 4, NoCodecs: 5, InvalidCMBehavior: 6, MediaError: 7 } as const;
+export const MediaStreamError = {
+  Unknown: 0,
+  EOS: 1,
+  CodecNegotiationFailed: 2,
+  ConnectionFailed: 3,
+  NetworkError: 4,
+  NoCodecs: 5,
+  InvalidCMBehavior: 6,
+  MediaError: 7,
+} as const;
 
 export const MediaStreamTransportType = { Local: 0, Derived: 1, Relay: 2 } as const;
 
-export const ChannelGroupFlags = { CanAdd: 1, CanRemove: 2, CanRescind: 4, MessageAdd: 8, MessageRemove: 16, MessageAccept: 32, MessageReject: 64, MessageRescind: 128, ChannelSpecificHandles: 256, OnlyOneGroup: 512, HandleOwnersNotAvailable: 1024, Properties: 2048, MembersChangedDetailed: 4096, MessageDepart: 8192 } as const;
+export const ChannelGroupFlags = {
+  CanAdd: 1,
+  CanRemove: 2,
+  CanRescind: 4,
+  MessageAdd: 8,
+  MessageRemove: 16,
+  MessageAccept: 32,
+  MessageReject: 64,
+  MessageRescind: 128,
+  ChannelSpecificHandles: 256,
+  OnlyOneGroup: 512,
+  HandleOwnersNotAvailable: 1024,
+  Properties: 2048,
+  MembersChangedDetailed: 4096,
+  MessageDepart: 8192,
+} as const;
 
-export const ChannelGroupChangeReason = { None: 0, Offline: 1, Kicked: 2, Busy: 3, Invited: 4, Banned: 5, Error: 6, InvalidContact: 7, NoAnswer: 8, Renamed: 9, PermissionDenied: 10, Separated: 11 } as const;
+export const ChannelGroupChangeReason = {
+  None: 0,
+  Offline: 1,
+  Kicked: 2,
+  Busy: 3,
+  Invited: 4,
+  Banned: 5,
+  Error: 6,
+  InvalidContact: 7,
+  NoAnswer: 8,
+  Renamed: 9,
+  PermissionDenied: 10,
+  Separated: 11,
+} as const;
 
-export const ConnectionPresenceType = { Unset: 0, Offline: 1, Available: 2, Away: 3, ExtendedAway: 4, Hidden: 5, Busy: 6, Unknown: 7, Error: 8 } as const;
+export const ConnectionPresenceType = {
+  Unset: 0,
+  Offline: 1,
+  Available: 2,
+  Away: 3,
+  ExtendedAway: 4,
+  Hidden: 5,
+  Busy: 6,
+  Unknown: 7,
+  Error: 8,
+} as const;
 
 export const ConnectionAliasFlags = { UserSet: 1 } as const;
 
@@ -64,10 +191,22 @@ export const ContactListState = { None: 0, Waiting: 1, Failure: 2, Success: 3 } 
 
 export const SubscriptionState = { Unknown: 0, No: 1, RemovedRemotely: 2, Ask: 3, Yes: 4 } as const;
 
-export const ContactMetadataStorageType = { None: 0, SubscribedOrPending: 1, Subscribed: 2, Anyone: 3 } as const;
+export const ContactMetadataStorageType = {
+  None: 0,
+  SubscribedOrPending: 1,
+  Subscribed: 2,
+  Anyone: 3,
+} as const;
 
 export const ContactBlockingCapabilities = { CanReportAbusive: 1 } as const;
 
-export const MailNotificationFlags = { SupportsUnreadMailCount: 1, SupportsUnreadMails: 2, EmitsMailsReceived: 4, SupportsRequestInboxURL: 8, SupportsRequestMailURL: 16, ThreadBased: 32 } as const;
+export const MailNotificationFlags = {
+  SupportsUnreadMailCount: 1,
+  SupportsUnreadMails: 2,
+  EmitsMailsReceived: 4,
+  SupportsRequestInboxURL: 8,
+  SupportsRequestMailURL: 16,
+  ThreadBased: 32,
+} as const;
 
 export const HTTPMethod = { Get: 0, Post: 1 } as const;

@@ -21,7 +21,8 @@ function readType(text: string): Type {
     const key = readType(text.slice(2));
     const item = readType(text.slice(3));
     const signature = `a{${key.signature}${item.signature}}`;
-    if (key.kind === 'basic' && text.startsWith(signature)) return { kind: 'dictionary', signature, key, item };
+    if (key.kind === 'basic' && text.startsWith(signature))
+      return { kind: 'dictionary', signature, key, item };
   } else if (code === 'a') {
     const item = readType(text.slice(1));
     return { kind: 'array', signature: `a${item.signature}`, item };

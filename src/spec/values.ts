@@ -62,6 +62,9 @@ export function variant<const S extends string>(signature: S, value: NoInfer<Val
 }
 
 /** The variant's value, or undefined if it is missing or of another type. */
-export function valueOf<const S extends string>(signature: S, from: Variant | undefined): Value<S> | undefined {
+export function valueOf<const S extends string>(
+  signature: S,
+  from: Variant | undefined,
+): Value<S> | undefined {
   return from?.signature === signature ? from.value : undefined;
 }
