@@ -64,7 +64,7 @@ const parsed = new Map<string, Arguments>();
 function parseArguments(text: string): Arguments {
   let result = parsed.get(text);
   if (!result) {
-    const each = [...text.matchAll(/(\S+) (\w+)/g)].map(([, signature = '', name = '']) => ({
+    const each = [...text.matchAll(/([^ ,]+) (\w+)/g)].map(([, signature = '', name = '']) => ({
       signature,
       name,
     }));
