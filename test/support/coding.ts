@@ -1,8 +1,18 @@
+import { execFileSync } from 'node:child_process';
 import { onTestFinished } from 'vitest';
 import { Block } from '../../streaming/kernel/block.js';
 
 export const bytesOf = (samples) => Buffer.from(samples.buffer, samples.byteOffset, samples.byteLength);
 export const samplesOf = (bytes) => new Int16Array(Uint8Array.from(bytes).buffer);
+
+/** About six seconds of synthetic speech. */
+export function speech(rateHz) {
+  const words =
+    'Seven zebras wished for fresh cheese, while a quiet judge baked rye bread in the old mill near the river.';
+  const input = execFileSync('espeak-ng', ['--stdout', words]);
+  const raw = ['-t', 's16', '-r', String(rateHz), '-c', '1', '-'];
+  return samplesOf(execFileSync('sox', ['-V1', '-D', '-t', 'wav', '-', ...raw], { input }));
+}
 
 /** An AudioCoder's encoder and decoder on plain arrays. They are closed when the test ends. */
 export function openCoder(coder, parameters = {}) {

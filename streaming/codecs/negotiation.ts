@@ -1,0 +1,174 @@
+import type { Codec, MediaDescription, MediaType } from '../../src/util/media.js';
+import type { Agreement, CoderLookup } from '../engine/session.js';
+import { commonFeedback, commonHeaderExtensions, commonReports, offerExtensions } from './extensions.js';
+import { intersect, type LocalCodec, type Match } from './intersect.js';
+import { preferredFormats, Rule, withCompanions, type Format } from './table.js';
+
+export { checkCodecs } from './table.js';
+
+export interface NegotiationOptions {
+  /** The codecs to use, best first. A media type of which it names none keeps all of its codecs. */
+  readonly codecs?: readonly string[];
+}
+
+export interface Accepted {
+  /** Our half, without sources or keys. */
+  readonly local: MediaDescription;
+  readonly agreement: Agreement;
+  readonly coders: CoderLookup;
+}
+
+type Numbering = ReadonlyMap<Format, number>;
+
+const DYNAMIC_TYPES = Array.from({ length: 32 }, (_, index) => 96 + index);
+/** Older equipment takes telephone-event under no other number. */
+const USUAL_EVENTS_TYPE = 101;
+
+const carriesMedia = ({ rule }: Format): boolean => rule < Rule.events;
+
+/** Gives a number to each format that has none yet. */
+function numberAll(formats: readonly Format[], given: Numbering): Numbering {
+  const numbering = new Map(given);
+  const assign = (format: Format, candidates: readonly number[]): void => {
+    const free = candidates.find((type) => ![...numbering.values()].includes(type));
+    if (free !== undefined && !numbering.has(format)) numbering.set(format, free);
+  };
+  for (const format of formats) {
+    if (format.staticType !== undefined) assign(format, [format.staticType]);
+    if (format.rule === Rule.events) assign(format, [USUAL_EVENTS_TYPE]);
+  }
+  for (const format of formats) assign(format, DYNAMIC_TYPES);
+  return numbering;
+}
+
+function describe(format: Format, numbering: Numbering, parameters: Codec['parameters']): Codec {
+  const { name, clockRateHz, channels, repeats } = format;
+  return {
+    payloadType: numbering.get(format) ?? -1,
+    name,
+    clockRateHz,
+    channels,
+    parameters: repeats ? { apt: String(numbering.get(repeats)) } : parameters,
+  };
+}
+
+/** The far end's parameters, with their names in lower case and without the packet times. */
+function remoteParameters({ parameters }: Codec): Codec['parameters'] {
+  const entries = Object.entries(parameters).map(([key, value]) => [key.toLowerCase(), value] as const);
+  return Object.fromEntries(entries.filter(([key]) => key !== 'ptime' && key !== 'maxptime'));
+}
+
+function packetTimes({ parameters }: Codec): Pick<Agreement, 'packetTimeMs' | 'maxPacketTimeMs'> {
+  const [timeMs = 0, maxMs = 0] = [parameters.ptime, parameters.maxptime].map((text) =>
+    Math.round(Number(text)),
+  );
+  return {
+    ...(timeMs > 0 && timeMs < Infinity && { packetTimeMs: timeMs }),
+    ...(maxMs > 0 && maxMs < Infinity && { maxPacketTimeMs: maxMs }),
+  };
+}
+
+/** The offers and answers (RFC 3264) of one content with one contact. */
+export class Negotiation {
+  readonly #type: MediaType;
+  readonly #preferred: readonly Format[];
+  readonly #formats: readonly Format[];
+  /** The payload types that the far end was last told. */
+  #told: Numbering = new Map();
+  /** Of those, the ones that stay whatever number the far end uses. */
+  #promised = new Set<Format>();
+
+  /** @throws InputError for an unknown codec. */
+  constructor(type: MediaType, options: NegotiationOptions = {}) {
+    this.#type = type;
+    this.#preferred = preferredFormats(type, options.codecs ?? []);
+    this.#formats = withCompanions(type, this.#preferred);
+  }
+
+  /** Everything that we can do. A codec keeps the payload type that it already has in this call. */
+  offer(): MediaDescription {
+    this.#told = numberAll(this.#formats, this.#told);
+    this.#promised = new Set(this.#formats);
+    const describeAll = (formats: readonly Format[]): Codec[] =>
+      formats.map((format) => describe(format, this.#told, format.parameters));
+    const mediaTypes = describeAll(this.#formats.filter(carriesMedia)).map(({ payloadType }) => payloadType);
+    return { codecs: describeAll(this.#formats), ssrcs: [], ...offerExtensions(this.#type, mediaTypes) };
+  }
+
+  /** Takes the far end's offer or answer. With no codec in common, gives undefined and changes nothing. */
+  async accept(remote: MediaDescription): Promise<Accepted | undefined> {
+    const matches = this.#match(remote);
+    const [best] = matches;
+    if (!best) return undefined;
+
+    const toldBefore = this.#told;
+    const ours = new Map(matches.map(({ format, receiveType }) => [format, receiveType]));
+    const theirs = new Map(matches.map(({ format, remote }) => [format, remote.payloadType]));
+    this.#told = ours;
+    // Where the two ends use one number, the far end's next offer may change it.
+    this.#promised = new Set([...ours.keys()].filter((format) => ours.get(format) !== theirs.get(format)));
+
+    const received = (numbering: Numbering): Codec[] =>
+      matches
+        .filter(({ format }) => numbering.has(format))
+        .map(({ format, agreed }) => describe(format, numbering, { ...format.parameters, ...agreed }));
+    // Some far ends send with their own numbers, and packets with our earlier ones may be on their way.
+    const receive = [ours, theirs, toldBefore].flatMap(received);
+    const headerExtensions = commonHeaderExtensions(this.#type, remote);
+    const shared = (numbering: Numbering): Pick<Agreement, 'feedback' | 'extendedReports'> =>
+      this.#rtcp(remote, matches, numbering);
+
+    await best.format.load?.();
+    return {
+      local: {
+        codecs: received(ours),
+        ssrcs: [],
+        ...(headerExtensions.length > 0 && { headerExtensions }),
+        ...shared(ours),
+      },
+      agreement: {
+        send: matches.map(({ format, remote, agreed }) =>
+          describe(format, theirs, { ...remoteParameters(remote), ...agreed }),
+        ),
+        receive: receive.filter(
+          (codec, index) => receive.findIndex((other) => other.payloadType === codec.payloadType) === index,
+        ),
+        ...packetTimes(best.remote),
+        remoteSsrcs: remote.ssrcs,
+        headerExtensions,
+        ...shared(theirs),
+      },
+      coders: ({ name, clockRateHz }) =>
+        matches.find(({ format }) => format.name === name && format.clockRateHz === clockRateHz)?.format
+          .coder,
+    };
+  }
+
+  /** Those that carry media come first: in the user's order if there is one, else in the far end's. */
+  #match(remote: MediaDescription): Match[] {
+    const numbering = numberAll(this.#formats, this.#told);
+    const local = this.#formats.map((format): LocalCodec => ({
+      ...describe(format, numbering, format.parameters),
+      format,
+      promised: this.#promised.has(format),
+    }));
+    const rank = ({ format }: Match): number =>
+      carriesMedia(format) ? this.#preferred.indexOf(format) : this.#formats.length;
+    return intersect(local, remote.codecs).toSorted((a, b) => rank(a) - rank(b));
+  }
+
+  #rtcp(
+    { feedback, extendedReports }: MediaDescription,
+    matches: readonly Match[],
+    numbering: Numbering,
+  ): Pick<Agreement, 'feedback' | 'extendedReports'> {
+    const media = matches.filter(({ format }) => carriesMedia(format));
+    const renumbering = new Map(
+      media.map(({ format, remote }) => [remote.payloadType, numbering.get(format) ?? -1]),
+    );
+    return {
+      ...(feedback && { feedback: commonFeedback(this.#type, feedback, renumbering) }),
+      ...(extendedReports && this.#type === 'audio' && { extendedReports: commonReports(extendedReports) }),
+    };
+  }
+}
