@@ -1,0 +1,28 @@
+import { InputError } from '../../src/util/input-error.js';
+import { openPath } from './open-path.js';
+import { SecureTransport } from './secure/secure-transport.js';
+import type { OpenTransport, TransportKind, TransportOptions } from './transport.js';
+
+/**
+ * Refuses options that contradict each other. Give `kind` when every call will be of that kind.
+ * @throws InputError, saying why.
+ */
+export function checkTransportOptions(
+  { encryption, keying, iceBackend }: TransportOptions,
+  kind?: TransportKind,
+): void {
+  if (keying?.length === 0)
+    throw new InputError('no keying is allowed: name sdes or dtls, or turn encryption off');
+  if (iceBackend !== 'datachannel') return;
+  if (kind === 'raw')
+    throw new InputError('the datachannel back end is for ICE, and this transport is plain UDP');
+  if (encryption === 'off' || (keying && !keying.includes('dtls')))
+    throw new InputError(
+      'the datachannel back end has no mode without DTLS: use dtls, or the werift back end',
+    );
+}
+
+export const openTransport: OpenTransport = async (kind, receiver, options) => {
+  checkTransportOptions(options);
+  return SecureTransport.open((receive) => openPath(kind, receive, options), receiver, options);
+};

@@ -1,0 +1,99 @@
+import type { Component, Security } from '../../../src/util/media.js';
+import type { PacketLink } from '../../engine/link.js';
+import type { Block } from '../../kernel/block.js';
+import { Dtls, type DtlsOwner } from './dtls/dtls.js';
+import { Sdes } from './sdes.js';
+import type { SrtpKeys } from './srtp/srtp-keys.js';
+
+export type Keying = 'sdes' | 'dtls';
+
+/** RFC 7983 section 7, by a datagram's first byte. */
+const isDtls = (first: number): boolean => first >= 20 && first <= 63;
+const isRtpOrRtcp = (first: number): boolean => first >> 6 === 2;
+/** RFC 5761 section 4, by its second. */
+const isRtcp = (second: number): boolean => second >= 192 && second <= 223;
+
+/** SRTP for one stream, under the keys of whichever keying was agreed. Without keys, nothing passes. */
+export class Protection implements PacketLink {
+  readonly #link: PacketLink;
+  readonly #allowed: readonly Keying[];
+  readonly #sdes = new Sdes();
+  readonly #dtls: Dtls;
+  #keying: Keying | undefined;
+
+  constructor(allowed: readonly Keying[], owner: DtlsOwner) {
+    this.#link = owner.link;
+    this.#allowed = allowed;
+    this.#dtls = new Dtls(owner);
+  }
+
+  /** For example `dtls AEAD_AES_128_GCM`; undefined while there are no keys. */
+  get inUse(): string | undefined {
+    const keys = this.#keys(1);
+    return keys && `${this.#keying} ${keys.suite.name}`;
+  }
+
+  /** Every keying that is allowed; but once one is agreed, only that. */
+  offer(): Security {
+    const offered = this.#keying ? [this.#keying] : this.#allowed;
+    return {
+      cryptos: offered.includes('sdes') ? this.#sdes.offer() : [],
+      dtls: offered.includes('dtls') ? this.#dtls.offer() : undefined,
+    };
+  }
+
+  /** Returns our half, or undefined, with nothing changed, if the far end has nothing that can be used. */
+  async agree({ cryptos, dtls }: Security): Promise<Security | undefined> {
+    for (const keying of this.#keying ? [this.#keying, ...this.#allowed] : this.#allowed) {
+      const crypto = keying === 'sdes' ? this.#sdes.agree(cryptos) : undefined;
+      const ours = keying === 'dtls' && dtls ? await this.#dtls.agree(dtls) : undefined;
+      if (!crypto && !ours) continue;
+      if (!ours) this.#dtls.close();
+      this.#keying = keying;
+      return { cryptos: crypto ? [crypto] : [], dtls: ours };
+    }
+    return undefined;
+  }
+
+  /** Datagrams can now be sent on this component. */
+  reached(component: Component): void {
+    this.#dtls.associations[component].reached();
+  }
+
+  sendRtp(packet: Block, length: number): void {
+    const protectedLength = this.#keys(1)?.sender.protectRtp(packet, length);
+    if (protectedLength) this.#link.sendRtp(packet, protectedLength);
+  }
+
+  sendRtcp(packet: Block, length: number): void {
+    const component = this.#dtls.associations[2].reachable ? 2 : 1;
+    const protectedLength = this.#keys(component)?.sender.protectRtcp(packet, length);
+    if (protectedLength) this.#link.sendRtcp(packet, protectedLength);
+  }
+
+  /** Decrypts in place and returns the plain length; 0 for anything but authentic, fresh SRTP or SRTCP. */
+  unprotect(packet: Block, length: number, component: Component): number {
+    const receiver = this.#keys(component)?.receiver;
+    if (!receiver || !isRtpOrRtcp(packet.bytes.readUInt8(0))) return 0;
+    return isRtcp(packet.bytes.readUInt8(1))
+      ? receiver.unprotectRtcp(packet, length)
+      : receiver.unprotectRtp(packet, length);
+  }
+
+  /** Returns whether the datagram was part of a DTLS handshake under way. */
+  handshake({ bytes }: Block, length: number, component: Component): boolean {
+    return (
+      isDtls(bytes.readUInt8(0)) &&
+      this.#dtls.associations[component].receive(Buffer.from(bytes.subarray(0, length)))
+    );
+  }
+
+  close(): void {
+    this.#sdes.close();
+    this.#dtls.close();
+  }
+
+  #keys(component: Component): SrtpKeys | undefined {
+    return this.#keying === 'sdes' ? this.#sdes.keys : this.#dtls.associations[component].keys;
+  }
+}

@@ -1,0 +1,172 @@
+import { Emitter } from '../../../src/util/emitter.js';
+import type { Component, Security } from '../../../src/util/media.js';
+import type { PacketLink, PacketReceiver } from '../../engine/link.js';
+import type { Block } from '../../kernel/block.js';
+import type {
+  CandidatePair,
+  Path,
+  PathEvents,
+  RemoteEndpoint,
+  Servers,
+  Transport,
+  TransportOptions,
+} from '../transport.js';
+import type { Protection } from './protection.js';
+
+const PASSED_ON = ['credentials', 'candidates', 'gathered', 'controlling', 'failed'] as const;
+
+type OpenPath = (
+  receiver: (packet: Block, length: number, component?: Component) => boolean,
+) => Promise<Path>;
+
+/** A path under an encryption policy. The code for SRTP and its keys loads only when a description calls for it. */
+export class SecureTransport extends Emitter<PathEvents> implements Transport {
+  readonly #path: Path;
+  readonly #receiver: PacketReceiver;
+  readonly #options: TransportOptions;
+  #protection: Protection | undefined;
+  /** The path itself while media is clear; nothing while that is undecided. */
+  #link: PacketLink | undefined;
+  #agreed: 'nothing' | 'clear' | 'encrypted' = 'nothing';
+  #negotiations: Promise<unknown> = Promise.resolve();
+  readonly #reached = new Set<Component>();
+  /** The components of each endpoint that have connected, and are reported once media can flow. */
+  readonly #waiting = new Map<string, Set<Component>>();
+  #closed = false;
+
+  private constructor(path: Path, receiver: PacketReceiver, options: TransportOptions) {
+    super();
+    this.#path = path;
+    this.#receiver = receiver;
+    this.#options = options;
+    this.#link = options.encryption === 'required' ? undefined : path;
+    for (const name of PASSED_ON) path.on(name, (...args) => this.emit(name, ...args));
+    path.on('selected', (endpoint, pair) => {
+      this.#reached.add(pair.local.component);
+      this.emit('selected', endpoint, pair);
+      this.#protection?.reached(pair.local.component);
+    });
+    path.on('state', (endpoint, component, state) => {
+      const waiting = this.#waiting.get(endpoint) ?? new Set();
+      waiting.delete(component);
+      if (state === 'connected' && !this.#flowing) this.#waiting.set(endpoint, waiting.add(component));
+      else this.emit('state', endpoint, component, state);
+    });
+  }
+
+  static async open(
+    openPath: OpenPath,
+    receiver: PacketReceiver,
+    options: TransportOptions,
+  ): Promise<Transport> {
+    const path = await openPath((packet, length, component = 1) =>
+      transport.#receive(packet, length, component),
+    );
+    const transport: SecureTransport = new SecureTransport(path, receiver, options);
+    return transport;
+  }
+
+  get pair(): CandidatePair | undefined {
+    return this.#path.pair;
+  }
+
+  get security(): string {
+    return this.#link === this.#path ? 'none' : (this.#protection?.inUse ?? 'pending');
+  }
+
+  negotiateSecurity(remote?: { readonly security?: Security }): Promise<Security | undefined> {
+    const result = this.#negotiations.then(() => this.#negotiate(remote));
+    this.#negotiations = result.catch(() => {});
+    return result;
+  }
+
+  gather(servers: Servers): void {
+    this.#path.gather(servers);
+  }
+
+  setEndpoint(id: string, endpoint: RemoteEndpoint): void {
+    this.#path.setEndpoint(id, endpoint);
+  }
+
+  removeEndpoint(id: string): void {
+    this.#waiting.delete(id);
+    this.#path.removeEndpoint(id);
+  }
+
+  restart(servers: Servers): void {
+    this.#path.restart(servers);
+  }
+
+  relatch(): void {
+    this.#path.relatch();
+  }
+
+  sendRtp(packet: Block, length: number): void {
+    this.#link?.sendRtp(packet, length);
+  }
+
+  sendRtcp(packet: Block, length: number): void {
+    this.#link?.sendRtcp(packet, length);
+  }
+
+  close(): void {
+    this.#closed = true;
+    this.#waiting.clear();
+    this.#path.close();
+    this.#protection?.close();
+  }
+
+  get #flowing(): boolean {
+    return this.security !== 'pending';
+  }
+
+  #receive(packet: Block, length: number, component: Component): boolean {
+    if (this.#link === this.#path) return this.#receiver(packet, length);
+    if (!this.#protection) return false;
+    const plainLength = this.#protection.unprotect(packet, length, component);
+    return plainLength > 0
+      ? this.#receiver(packet, plainLength)
+      : this.#protection.handshake(packet, length, component);
+  }
+
+  async #negotiate(remote?: { readonly security?: Security }): Promise<Security | undefined> {
+    if (this.#options.encryption === 'off') return undefined;
+    // Until the first answer, there is no telling SRTP from RTP.
+    if (this.#agreed === 'nothing') this.#link = undefined;
+    if (!remote) return (await this.#loadProtection()).offer();
+
+    const ours = remote.security && (await (await this.#loadProtection()).agree(remote.security));
+    const lack = remote.security ? 'has no way of encrypting in common with us' : 'does not encrypt';
+    if (!ours && this.#options.encryption === 'required')
+      throw new Error(`encryption is required, but the far end ${lack}`);
+    if (!ours && this.#agreed === 'encrypted')
+      throw new Error(`the call is encrypted, and now the far end ${lack}`);
+    this.#agreed = ours ? 'encrypted' : 'clear';
+    this.#link = ours ? this.#protection : this.#path;
+    this.#reportConnected();
+    return ours;
+  }
+
+  async #loadProtection(): Promise<Protection> {
+    const { Protection } = await import('./protection.js');
+    if (this.#closed) throw new Error('the stream has closed');
+    this.#protection ??= new Protection(this.#options.keying ?? ['dtls', 'sdes'], {
+      link: this.#path,
+      keyed: () => this.#reportConnected(),
+      failed: (message) => {
+        this.emit('failed', message, 'security');
+        this.close();
+      },
+    });
+    for (const component of this.#reached) this.#protection.reached(component);
+    return this.#protection;
+  }
+
+  #reportConnected(): void {
+    if (!this.#flowing) return;
+    for (const [endpoint, components] of this.#waiting) {
+      this.#waiting.delete(endpoint);
+      for (const component of components) this.emit('state', endpoint, component, 'connected');
+    }
+  }
+}

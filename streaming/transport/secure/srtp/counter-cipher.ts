@@ -1,0 +1,113 @@
+import { MAX_PACKET_BYTES } from '../../../engine/link.js';
+import { Block } from '../../../kernel/block.js';
+import { kernel } from '../../../kernel/kernel.js';
+import {
+  ENCRYPTED_BIT,
+  RTCP_HEADER_BYTES,
+  RTCP_INDEX_BYTES,
+  RTCP_SSRC_AT,
+  RTP_SSRC_AT,
+  SEQUENCE_SPAN,
+  type Cipher,
+} from './cipher.js';
+import { Keystream } from './keystream.js';
+import type { SessionKeys } from './session-keys.js';
+
+/** RFC 4568 section 6.2: SRTCP's tag has 80 bits even when SRTP's has 32. */
+const RTCP_TAG_BYTES = 10;
+const HMAC_KEY_BYTES = 40;
+
+function hmacKey({ authentication }: SessionKeys): Block {
+  const key = new Block(HMAC_KEY_BYTES + authentication.length);
+  key.bytes.set(authentication, HMAC_KEY_BYTES);
+  kernel.srtpHmacInit(key.pointer, key.pointer + HMAC_KEY_BYTES);
+  return key;
+}
+
+const rollover = (index: number): number => Math.floor(index / SEQUENCE_SPAN);
+
+/**
+ * AES counter mode with HMAC-SHA1 (RFC 3711 sections 3.1 and 3.4).
+ *
+ *     SRTP   | header | encrypted payload | tag |
+ *     SRTCP  | header | encrypted rest    | E, index | tag |
+ */
+export class CounterCipher implements Cipher {
+  readonly rtpTrailerBytes: number;
+  readonly rtcpTrailerBytes = RTCP_INDEX_BYTES + RTCP_TAG_BYTES;
+  readonly rtcpIndexAt = 0;
+  readonly #rtpStream: Keystream;
+  readonly #rtcpStream: Keystream;
+  readonly #rtpKey: Block;
+  readonly #rtcpKey: Block;
+
+  constructor(rtp: SessionKeys, rtcp: SessionKeys, tagBytes: number) {
+    this.rtpTrailerBytes = tagBytes;
+    this.#rtpStream = new Keystream(rtp, 2 * MAX_PACKET_BYTES);
+    this.#rtcpStream = new Keystream(rtcp, MAX_PACKET_BYTES);
+    this.#rtpKey = hmacKey(rtp);
+    this.#rtcpKey = hmacKey(rtcp);
+  }
+
+  sealRtp(packet: Block, headerBytes: number, length: number, index: number): void {
+    const { pointer } = packet;
+    this.#cryptRtp(packet, headerBytes, length, index);
+    kernel.srtpSign(
+      this.#rtpKey.pointer,
+      pointer,
+      length,
+      rollover(index),
+      pointer + length,
+      this.rtpTrailerBytes,
+    );
+  }
+
+  openRtp(packet: Block, headerBytes: number, length: number, index: number): boolean {
+    const { pointer } = packet;
+    const tag = pointer + length;
+    if (!kernel.srtpVerify(this.#rtpKey.pointer, pointer, length, rollover(index), tag, this.rtpTrailerBytes))
+      return false;
+    this.#cryptRtp(packet, headerBytes, length, index);
+    return true;
+  }
+
+  sealRtcp(packet: Block, length: number, index: number): void {
+    const tag = packet.pointer + length + RTCP_INDEX_BYTES;
+    this.#cryptRtcp(packet, length, index);
+    kernel.srtpSign(
+      this.#rtcpKey.pointer,
+      packet.pointer,
+      length,
+      ENCRYPTED_BIT | index,
+      tag,
+      RTCP_TAG_BYTES,
+    );
+  }
+
+  openRtcp(packet: Block, length: number, index: number): boolean {
+    const { pointer } = packet;
+    const tag = pointer + length + RTCP_INDEX_BYTES;
+    if (
+      !kernel.srtpVerify(this.#rtcpKey.pointer, pointer, length, ENCRYPTED_BIT | index, tag, RTCP_TAG_BYTES)
+    )
+      return false;
+    this.#cryptRtcp(packet, length, index);
+    return true;
+  }
+
+  close(): void {
+    this.#rtpStream.close();
+    this.#rtcpStream.close();
+    this.#rtpKey.free();
+    this.#rtcpKey.free();
+  }
+
+  #cryptRtp({ pointer, bytes }: Block, headerBytes: number, length: number, index: number): void {
+    this.#rtpStream.apply(pointer + headerBytes, length - headerBytes, bytes.readInt32BE(RTP_SSRC_AT), index);
+  }
+
+  #cryptRtcp({ pointer, bytes }: Block, length: number, index: number): void {
+    const ssrc = bytes.readInt32BE(RTCP_SSRC_AT);
+    this.#rtcpStream.apply(pointer + RTCP_HEADER_BYTES, length - RTCP_HEADER_BYTES, ssrc, index);
+  }
+}
