@@ -1,8 +1,9 @@
 import { execFileSync } from 'node:child_process';
 import { describe, expect, test } from 'vitest';
 import { compile } from '../../bench/native.js';
+import { speech } from '../../bench/speech.js';
 import { g722 } from '../../streaming/codecs/g722.js';
-import { bytesOf, openCoder, samplesOf, speech } from '../support/coding.js';
+import { bytesOf, openCoder, samplesOf } from '../support/coding.js';
 import { seededRandom } from '../support/random.js';
 
 const PCM = ['-f', 's16le', '-ar', '16000', '-ac', '1'];

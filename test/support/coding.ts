@@ -1,18 +1,8 @@
-import { execFileSync } from 'node:child_process';
 import { onTestFinished } from 'vitest';
 import { Block } from '../../streaming/kernel/block.js';
 
 export const bytesOf = (samples) => Buffer.from(samples.buffer, samples.byteOffset, samples.byteLength);
 export const samplesOf = (bytes) => new Int16Array(Uint8Array.from(bytes).buffer);
-
-/** About six seconds of synthetic speech. */
-export function speech(rateHz) {
-  const words =
-    'Seven zebras wished for fresh cheese, while a quiet judge baked rye bread in the old mill near the river.';
-  const input = execFileSync('espeak-ng', ['--stdout', words]);
-  const raw = ['-t', 's16', '-r', String(rateHz), '-c', '1', '-'];
-  return samplesOf(execFileSync('sox', ['-V1', '-D', '-t', 'wav', '-', ...raw], { input }));
-}
 
 /** An AudioCoder's encoder and decoder on plain arrays. They are closed when the test ends. */
 export function openCoder(coder, parameters = {}) {
@@ -23,6 +13,13 @@ export function openCoder(coder, parameters = {}) {
     for (const half of [encoder, decoder]) half.close();
     for (const block of [pcm, payload]) block.free();
   });
+  function writeWithin(capacity, write) {
+    const guard = pcm.samples().subarray(capacity, capacity + 64);
+    guard.fill(0x5a5a);
+    const count = write();
+    if (guard.some((sample) => sample !== 0x5a5a)) throw new Error(`wrote past ${capacity} samples`);
+    return pcm.samples(count).slice();
+  }
   return {
     encoder,
     encode(samples, capacityBytes = payload.bytes.length) {
@@ -34,22 +31,18 @@ export function openCoder(coder, parameters = {}) {
       payload.bytes.set(bytes);
       return decoder.count(payload.pointer, bytes.length);
     },
-    /** Fails if the decoder writes past `capacity`. */
     decode(bytes, capacity = 1 << 16) {
       payload.bytes.set(bytes);
-      const guard = pcm
-        .samples()
-        .subarray(capacity, capacity + 64)
-        .fill(0x5a5a);
-      const count = decoder.decode(payload.pointer, bytes.length, pcm.pointer, capacity);
-      if (count > capacity || guard.some((sample) => sample !== 0x5a5a))
-        throw new Error('wrote past capacity');
-      return pcm.samples(count).slice();
+      return writeWithin(capacity, () =>
+        decoder.decode(payload.pointer, bytes.length, pcm.pointer, capacity),
+      );
     },
     conceal(count, next = []) {
       payload.bytes.set(next);
-      decoder.conceal(pcm.pointer, count, payload.pointer, next.length);
-      return pcm.samples(count).slice();
+      return writeWithin(
+        count,
+        () => decoder.conceal(pcm.pointer, count, payload.pointer, next.length) ?? count,
+      );
     },
   };
 }

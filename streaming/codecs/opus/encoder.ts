@@ -6,7 +6,6 @@ import type { Libopus } from './libopus.js';
 const BITRATE = 4002;
 const MAX_BANDWIDTH = 4004;
 const VARIABLE_BITRATE = 4006;
-const COMPLEXITY = 4010;
 const IN_BAND_FEC = 4012;
 const LOSS_PERCENT = 4014;
 const DTX = 4016;
@@ -38,7 +37,6 @@ export class OpusEncoder implements AudioEncoder {
     const playbackHz = Number(parameters.maxplaybackrate) || Infinity;
     this.#set(MAX_BANDWIDTH, NARROWBAND + BANDWIDTH_RATES_HZ.filter((rateHz) => rateHz < playbackHz).length);
     this.#set(BITRATE, this.#bitrateBps);
-    this.#set(COMPLEXITY, 5);
     this.#set(VARIABLE_BITRATE, Number(parameters.cbr !== '1'));
     this.#set(IN_BAND_FEC, Number(parameters.useinbandfec === '1'));
     this.#set(DTX, Number(parameters.usedtx === '1'));
