@@ -1,0 +1,12 @@
+// What a peer can make us hold. docs/sip.md says what happens past each.
+
+export const MAX_MESSAGE_BYTES = 32 * 1024;
+export const MAX_HEADERS = 128;
+export const MAX_TRANSACTIONS = 10_000;
+export const MAX_CONNECTIONS = 1024;
+export const MAX_FORKS = 16;
+export const MAX_REDIRECTS = 3;
+export const MAX_CHALLENGES = 5;
+export const MAX_RINGING_MS = 300_000;
+export const MAX_IDLE_MS = 600_000;
+export const MAX_UNSENT_BYTES = 1 << 20;

@@ -1,0 +1,57 @@
+import type { Address } from '../../util/media.js';
+import type { Headers } from './headers.js';
+import { formatMessage, type Content } from './message.js';
+import { parseValue } from './syntax.js';
+import { stampVia } from './via.js';
+
+const PHRASES: Readonly<Record<number, string>> = {
+  100: 'Trying',
+  180: 'Ringing',
+  182: 'Queued',
+  183: 'Session Progress',
+  200: 'OK',
+  202: 'Accepted',
+  400: 'Bad Request',
+  403: 'Forbidden',
+  404: 'Not Found',
+  405: 'Method Not Allowed',
+  406: 'Not Acceptable',
+  415: 'Unsupported Media Type',
+  416: 'Unsupported URI Scheme',
+  420: 'Bad Extension',
+  422: 'Session Interval Too Small',
+  423: 'Interval Too Brief',
+  480: 'Temporarily Unavailable',
+  481: 'Call/Transaction Does Not Exist',
+  482: 'Loop Detected',
+  486: 'Busy Here',
+  487: 'Request Terminated',
+  488: 'Not Acceptable Here',
+  489: 'Bad Event',
+  491: 'Request Pending',
+  500: 'Server Internal Error',
+  503: 'Service Unavailable',
+  504: 'Server Time-out',
+  603: 'Decline',
+};
+
+/** Answers the request that had these headers (RFC 3261 section 8.2.6). `tag` is used if its To has none. */
+export function formatResponse(
+  request: Headers,
+  source: Address,
+  status: number,
+  tag: string,
+  { headers, body }: Content = {},
+): Buffer {
+  const [top = '', ...others] = request.list('via');
+  const to = request.get('to');
+  const keepsTo = to === undefined || status === 100 || parseValue(to).parameters.has('tag');
+  const echoed = {
+    Via: [stampVia(top, source), ...others],
+    From: request.get('from'),
+    To: keepsTo ? to : `${to};tag=${tag}`,
+    'Call-ID': request.get('call-id'),
+    CSeq: request.get('cseq'),
+  };
+  return formatMessage(`SIP/2.0 ${status} ${PHRASES[status] ?? ''}`, { ...echoed, ...headers }, body);
+}

@@ -1,0 +1,29 @@
+import type { Address } from '../../util/media.js';
+import { Malformed, parseParameters, split, type Parameters } from './syntax.js';
+import { parseHostPort, type HostPort } from './uri.js';
+
+export interface Via extends HostPort {
+  /** In lower case. */
+  readonly transport: string;
+  readonly branch: string;
+  readonly parameters: Parameters;
+}
+
+export function parseVia(text: string): Via {
+  const [head = '', ...items] = split(text, ';');
+  const compact = head.replace(/\s+/g, ' ').replace(/ ?([/:]) ?/g, '$1');
+  const [, transport, sentBy = ''] = /^SIP\/2\.0\/(\S+) (\S+)$/i.exec(compact) ?? [];
+  if (!transport) throw new Malformed(`expected a Via such as SIP/2.0/UDP host, got "${text}"`);
+  const parameters = parseParameters(items);
+  const branch = parameters.get('branch') ?? '';
+  return { transport: transport.toLowerCase(), ...parseHostPort(sentBy), branch, parameters };
+}
+
+/** Notes in a request's top Via where it really came from (RFC 3261 section 18.2.1, RFC 3581). */
+export function stampVia(text: string, source: Address): string {
+  const { host, parameters } = parseVia(text);
+  const items = split(text, ';').filter((item) => !/^(received|rport)\s*(=|$)/i.test(item));
+  if (host !== source.host || parameters.has('rport')) items.push(`received=${source.host}`);
+  if (parameters.has('rport')) items.push(`rport=${source.port}`);
+  return items.join(';');
+}

@@ -1,0 +1,78 @@
+import { createSocket, type Socket } from 'node:dgram';
+import { once } from 'node:events';
+import { isIPv4 } from 'node:net';
+import { log, messageOf } from '../../util/log.js';
+import type { Address } from '../../util/media.js';
+import type { Flow } from '../stack/environment.js';
+import { BriefCache } from './brief-cache.js';
+import { plainAddress, sourceAddressFor } from './local-address.js';
+
+const PING = Buffer.from('\r\n\r\n');
+/** Room for a burst of calls while the event loop is busy. */
+const RECEIVE_BUFFER_BYTES = 1 << 20;
+
+/** The one UDP socket of an account. */
+export class Datagrams {
+  readonly port: number;
+  readonly #socket: Socket;
+  readonly #host: string;
+  readonly #sources = new BriefCache<string>();
+  #closed = false;
+
+  private constructor(socket: Socket, receive: (bytes: Buffer, flow: Flow) => void) {
+    this.#socket = socket;
+    ({ address: this.#host, port: this.port } = socket.address());
+    socket.on('error', (error) => log.debug(`SIP over UDP: ${error.message}`));
+    socket.on('message', (bytes, { address, port }) => {
+      if (bytes.length <= PING.length) return;
+      this.flowTo({ host: plainAddress(address), port }).then(
+        (flow) => receive(bytes, flow),
+        (error) => log.debug(`a datagram from ${address} cannot be answered: ${messageOf(error)}`),
+      );
+    });
+  }
+
+  static async bind(
+    { host, port }: Address,
+    receive: (bytes: Buffer, flow: Flow) => void,
+  ): Promise<Datagrams> {
+    const socket = createSocket({
+      type: isIPv4(host) ? 'udp4' : 'udp6',
+      recvBufferSize: RECEIVE_BUFFER_BYTES,
+    });
+    try {
+      await once(socket.bind(port, host), 'listening');
+    } catch (error) {
+      socket.close();
+      throw error;
+    }
+    return new Datagrams(socket, receive);
+  }
+
+  async flowTo(remote: Address): Promise<Flow> {
+    const isWildcard = this.#host === '::' || this.#host === '0.0.0.0';
+    const host = isWildcard
+      ? await this.#sources.get(remote.host, () => sourceAddressFor(remote.host))
+      : this.#host;
+    const destination = this.#host === '::' && isIPv4(remote.host) ? `::ffff:${remote.host}` : remote.host;
+    const send = (bytes: Buffer, port = remote.port): void => {
+      if (!this.#closed && port > 0) this.#socket.send(bytes, port, destination);
+    };
+    const local = { host, port: this.port };
+    return {
+      transport: 'udp',
+      local,
+      remote,
+      closed: false,
+      send,
+      ping: () => send(PING),
+      onClose: () => () => {},
+    };
+  }
+
+  close(): void {
+    this.#closed = true;
+    // `send` looks its address up on a later tick, and would lose a last response to an earlier close.
+    setImmediate(() => this.#socket.close());
+  }
+}

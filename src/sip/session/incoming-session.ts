@@ -1,0 +1,142 @@
+import { randomInt } from 'node:crypto';
+import { MAX_RINGING_MS } from '../limits.js';
+import type { Content } from '../message/message.js';
+import { parseValue } from '../message/syntax.js';
+import { Dialog } from '../stack/dialog.js';
+import { Failure } from '../stack/failure.js';
+import type { ServerTransaction } from '../stack/server-transaction.js';
+import { T1_MS, TIMEOUT_MS, Timer } from '../stack/timer.js';
+import type { UserAgent } from '../stack/user-agent.js';
+import { sdpBody, sdpOf, type Negotiator } from './negotiator.js';
+import { SessionTimer } from './session-timer.js';
+import { Session } from './session.js';
+
+/** Proxies give up on a call that has been silent for three minutes (RFC 3261 section 13.3.1.1). */
+const REMINDER_MS = 60_000;
+
+/** A call that we are offered (RFC 3261 section 13.3). */
+export class IncomingSession extends Session {
+  readonly #invite: ServerTransaction;
+  readonly #dialog: Dialog;
+  readonly #offer?: string;
+  readonly #resend: Timer;
+  readonly #prackDeadline: Timer;
+  readonly #deadline: Timer;
+  /** Our steps, in order: each waits until the one before has been sent and, if need be, acknowledged. */
+  #steps = Promise.resolve();
+  #reliableSequence = randomInt(1, 2 ** 30);
+  #onPrack?: (prack: ServerTransaction) => void;
+  #negotiated = false;
+
+  /** Refuses an INVITE that we cannot take whatever its media, and says whether it did. */
+  static refuses(invite: ServerTransaction): boolean {
+    const { headers, body } = invite.request;
+    const isReadable = /^(application\/sdp|multipart\/.*)$/.test(
+      parseValue(headers.get('content-type')).value,
+    );
+    if (body.length === 0 || isReadable) return SessionTimer.refuses(invite);
+    invite.respond(415, { headers: { Accept: 'application/sdp' } });
+    return true;
+  }
+
+  /** Throws `Malformed` if the INVITE can make no dialog. The caller has given `media` the offer, if any. */
+  constructor(agent: UserAgent, invite: ServerTransaction, media: Negotiator) {
+    super(agent, media, false);
+    this.#invite = invite;
+    this.#dialog = Dialog.answering(agent, invite);
+    this.#offer = sdpOf(invite.request);
+    this.#resend = new Timer(agent.clock);
+    this.#prackDeadline = new Timer(agent.clock);
+    this.#deadline = new Timer(agent.clock);
+    this.offering = this.#offer === undefined ? 'us' : 'them';
+    this.#dialog.listen((transaction) => this.#serve(transaction));
+    invite.on('cancelled', () => this.#onWithdrawn());
+    invite.respond(100);
+    this.#deadline.start(MAX_RINGING_MS, () => {
+      this.hangUp(480);
+      this.emit('ended', new Failure('refused', `not answered in ${MAX_RINGING_MS / 1000} s`, 480));
+    });
+  }
+
+  /** Tells the caller that the call is ringing (180) or queued (182). */
+  alert(status: 180 | 182): void {
+    this.#step(async () => {
+      if (this.#invite.request.headers.includes('require', '100rel')) await this.#alertReliably(status);
+      else this.#dialog.respond(this.#invite, status);
+      if (!this.ended) this.#resend.start(REMINDER_MS, () => this.alert(status));
+    });
+  }
+
+  accept(): void {
+    this.#step(async () => {
+      const sdp = await this.#describe();
+      if (this.ended) return;
+      this.#stopTimers();
+      this.establish(this.#dialog, this.#invite.request);
+      this.confirm(this.#dialog, this.#invite, sdp);
+    });
+  }
+
+  protected abandon(status: number): void {
+    this.#stopTimers();
+    this.#dialog.close();
+    this.#invite.respond(status);
+    this.emit('finished');
+  }
+
+  #step(action: () => Promise<void>): void {
+    this.#steps = this.#steps
+      .then(() => (this.#invite.answered ? undefined : action()))
+      .catch((error) => this.fail(Failure.from(error, 'media')));
+  }
+
+  /** Our half of the first exchange, unless a reliable provisional response has carried it. */
+  async #describe(): Promise<string | undefined> {
+    if (this.#negotiated) return undefined;
+    return this.#offer === undefined ? this.media.offer() : this.media.answer();
+  }
+
+  /** RFC 3262. The first reliable response to an INVITE with no offer must carry ours (section 5). */
+  async #alertReliably(status: number): Promise<void> {
+    const offer = this.#offer === undefined ? await this.#describe() : undefined;
+    if (this.ended) return;
+    const content: Content = {
+      headers: { Require: '100rel', RSeq: ++this.#reliableSequence },
+      body: sdpBody(offer),
+    };
+    this.#dialog.respond(this.#invite, status, content);
+    this.#resend.repeat(T1_MS, Infinity, () => this.#invite.repeat());
+    this.#prackDeadline.start(TIMEOUT_MS, () =>
+      this.fail(new Failure('timeout', 'the caller sent no PRACK')),
+    );
+    const prack = await new Promise<ServerTransaction>((resolve) => (this.#onPrack = resolve));
+    this.#onPrack = undefined;
+    this.#prackDeadline.stop();
+    prack.respond(200);
+    if (offer === undefined) return;
+    this.#negotiated = true;
+    this.takeAnswer(sdpOf(prack.request));
+  }
+
+  #serve(transaction: ServerTransaction): void {
+    const { method, headers } = transaction.request;
+    const awaited = `${this.#reliableSequence} ${this.#invite.request.sequence} INVITE`;
+    if (method === 'PRACK' && this.#onPrack && headers.get('rack')?.replace(/\s+/g, ' ') === awaited)
+      return this.#onPrack(transaction);
+    this.serve(this.#dialog, transaction);
+    // A caller may also give up with a BYE (RFC 3261 section 15.1.2).
+    if (method === 'BYE') this.#invite.cancel();
+  }
+
+  #onWithdrawn(): void {
+    this.#stopTimers();
+    this.#dialog.close();
+    this.drop();
+  }
+
+  #stopTimers(): void {
+    this.#resend.stop();
+    this.#prackDeadline.stop();
+    this.#deadline.stop();
+  }
+}

@@ -1,0 +1,143 @@
+import { log, messageOf } from '../../util/log.js';
+import { MAX_FORKS, MAX_REDIRECTS } from '../limits.js';
+import type { Response } from '../message/message.js';
+import { tagOf } from '../message/name-address.js';
+import { parseCount } from '../message/syntax.js';
+import { Dialog } from '../stack/dialog.js';
+import { Failure } from '../stack/failure.js';
+import type { OutgoingRequest } from '../stack/outgoing-request.js';
+import type { UserAgent } from '../stack/user-agent.js';
+import { sdpBody, sdpOf, type Negotiator } from './negotiator.js';
+import { Session } from './session.js';
+
+/** One of the phones that a proxy may ring for our INVITE. */
+interface Fork {
+  readonly dialog: Dialog;
+  answer?: string;
+  /** The RSeq of its last reliable provisional response. */
+  reliableSequence?: number;
+  accepted?: boolean;
+}
+
+/** A call that we place (RFC 3261 section 13.2). */
+export class OutgoingSession extends Session {
+  readonly #origin: Dialog;
+  readonly #forks = new Map<string, Fork>();
+  /** The fork whose answer the media follows. */
+  #heard?: Fork;
+  #invite?: OutgoingRequest;
+  #redirects = 0;
+
+  constructor(agent: UserAgent, target: string, media: Negotiator) {
+    super(agent, media, true);
+    this.#origin = Dialog.toward(agent, target);
+    this.offering = 'us';
+    media.offer().then(
+      (offer) => this.ended || this.#send(offer),
+      (error) => this.fail(Failure.from(error, 'media')),
+    );
+  }
+
+  protected abandon(): void {
+    if (this.#invite) this.#invite.cancel();
+    else this.emit('finished');
+  }
+
+  #send(offer: string): void {
+    const content = { headers: this.requestHeaders, body: sdpBody(offer) };
+    const invite = this.#origin.send('INVITE', content, {
+      response: (response) => {
+        if (response.status < 200) this.#onProvisional(response);
+        else if (response.status < 300) this.#onSuccess(response, invite);
+        else if (this.#mayRetry(response)) this.#send(offer);
+        else this.#onFailure(Failure.refusal(response));
+      },
+      failure: (failure) => this.#onFailure(failure),
+    });
+    this.#invite = invite;
+  }
+
+  #mayRetry(response: Response): boolean {
+    this.#closeEarlyForks();
+    if (this.ended) return false;
+    const isRedirect = response.status <= 302 && ++this.#redirects <= MAX_REDIRECTS;
+    return isRedirect ? this.#origin.redirect(response) : this.timer.lengthen(response);
+  }
+
+  #onFailure(failure: Failure): void {
+    this.#closeEarlyForks();
+    if (this.ended) this.emit('finished');
+    else this.drop(failure);
+  }
+
+  #onProvisional(response: Response): void {
+    if (response.status === 100) return;
+    const tag = tagOf(response.to);
+    if (!this.#forks.has(tag) && this.#forks.size >= MAX_FORKS) return;
+    const fork = this.#forkOf(response);
+    if (!this.#acknowledgeProvisional(fork, response) || this.ended) return;
+    if (sdpOf(response) !== undefined) this.#follow(fork, response);
+    if (!this.ended) this.emit('progress', response.status);
+  }
+
+  /** Sends PRACK if the response asks for it, and says whether the response is new (RFC 3262 section 4). */
+  #acknowledgeProvisional(fork: Fork, { headers, sequence }: Response): boolean {
+    const number = parseCount(headers.get('rseq'));
+    if (!number || !headers.includes('require', '100rel')) return true;
+    if (fork.reliableSequence !== undefined && number !== fork.reliableSequence + 1) return false;
+    fork.reliableSequence = number;
+    fork.dialog
+      .request('PRACK', { headers: { RAck: `${number} ${sequence} INVITE` } })
+      .catch((error) => log.debug(`PRACK failed: ${messageOf(error)}`));
+    return true;
+  }
+
+  #onSuccess(response: Response, invite: OutgoingRequest): void {
+    const isLate = [...this.#forks.values()].some(({ accepted }) => accepted);
+    if (isLate && !this.#forks.has(tagOf(response.to)) && this.#forks.size >= MAX_FORKS) return;
+    const fork = this.#forkOf(response);
+    const isRepeat = fork.accepted;
+    if (!isRepeat) fork.dialog.confirm(response);
+    fork.accepted = true;
+    void fork.dialog.acknowledge(response, invite.credentials);
+    if (isRepeat) return;
+    this.#closeEarlyForks();
+    // A second phone has answered too, or this 2xx has crossed our CANCEL.
+    if (isLate) return void this.bye(fork.dialog);
+    if (this.ended) return void this.bye(fork.dialog).then(() => this.emit('finished'));
+
+    this.establish(fork.dialog, response);
+    this.timer.confirm(response);
+    this.#follow(fork, response);
+    if (this.ended) return;
+    this.emit('answered');
+    this.offerIfWanted();
+  }
+
+  /** Points the media at this fork. A 2xx may leave out an answer that it has given before. */
+  #follow(fork: Fork, response: Response): void {
+    const answer = sdpOf(response) ?? fork.answer;
+    if (fork === this.#heard && answer === fork.answer) return;
+    this.#heard = fork;
+    fork.answer = answer;
+    this.takeAnswer(answer);
+  }
+
+  #forkOf(response: Response): Fork {
+    const known = this.#forks.get(tagOf(response.to));
+    if (known) return known;
+    const dialog = this.#origin.fork(response);
+    dialog.listen((transaction) => this.serve(dialog, transaction));
+    const fork = { dialog };
+    this.#forks.set(tagOf(response.to), fork);
+    return fork;
+  }
+
+  #closeEarlyForks(): void {
+    for (const [tag, fork] of this.#forks) {
+      if (fork.accepted) continue;
+      fork.dialog.close();
+      this.#forks.delete(tag);
+    }
+  }
+}

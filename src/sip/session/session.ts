@@ -1,0 +1,268 @@
+import { Emitter } from '../../util/emitter.js';
+import { log, messageOf } from '../../util/log.js';
+import type { Content, Fields, Message, Response } from '../message/message.js';
+import type { Dialog } from '../stack/dialog.js';
+import { Failure } from '../stack/failure.js';
+import type { ServerTransaction } from '../stack/server-transaction.js';
+import { TIMEOUT_MS, Timer } from '../stack/timer.js';
+import { warning } from '../stack/transactions.js';
+import type { UserAgent } from '../stack/user-agent.js';
+import { digitOf } from './info-dtmf.js';
+import { sdpBody, sdpOf, type Negotiator } from './negotiator.js';
+import { SessionTimer } from './session-timer.js';
+
+interface Events {
+  /** A provisional response to our INVITE, other than 100. */
+  progress: [status: number];
+  /** The far end took our call. */
+  answered: [];
+  /** A key press that came by INFO. */
+  digit: [digit: string];
+  /** Not sent for `hangUp`. With no failure, the far end hung up. */
+  ended: [failure?: Failure];
+  /** The last event: nothing more needs the network. */
+  finished: [];
+}
+
+/** What a call is once it has been answered, whoever placed it: changes, refreshes and its end. */
+export abstract class Session extends Emitter<Events> {
+  protected readonly agent: UserAgent;
+  protected readonly media: Negotiator;
+  protected readonly timer: SessionTimer;
+  /** Whose offer awaits its answer. There is at most one at a time (RFC 3264 section 4). */
+  protected offering?: 'us' | 'them';
+  readonly #backOff: Timer;
+  readonly #ownsCallId: boolean;
+  #dialog?: Dialog;
+  #ended = false;
+  #allowsUpdate = false;
+  #wantsOffer = false;
+  #backingOff = false;
+  /** The far end's last INVITE, from our 2xx until its ACK. */
+  #unacknowledged?: ServerTransaction;
+
+  protected constructor(agent: UserAgent, media: Negotiator, ownsCallId: boolean) {
+    super();
+    this.agent = agent;
+    this.media = media;
+    this.#ownsCallId = ownsCallId;
+    this.#backOff = new Timer(agent.clock);
+    this.timer = new SessionTimer(
+      agent.clock,
+      () => this.#refresh(),
+      () => this.fail(new Failure('timeout', 'the far end stopped refreshing the session')),
+    );
+  }
+
+  /** Ends the call in whichever way its state needs. `status` refuses a call that we have not answered. */
+  hangUp(status = 603): void {
+    if (!this.#stop()) return;
+    if (!this.#dialog) return this.abandon(status);
+    const dialog = this.#dialog;
+    const sayBye = (): void => void this.bye(dialog).then(() => this.emit('finished'));
+    // A BYE must not overtake the 2xx that makes the dialog (RFC 3261 section 15).
+    if (!this.#unacknowledged) return sayBye();
+    this.#unacknowledged.on('acknowledged', sayBye);
+    this.#unacknowledged.on('unacknowledged', sayBye);
+  }
+
+  /** Sends a new offer as soon as one is allowed. */
+  renegotiate(): void {
+    this.#wantsOffer = true;
+    this.offerIfWanted();
+  }
+
+  protected get ended(): boolean {
+    return this.#ended;
+  }
+
+  protected get requestHeaders(): Fields {
+    return { ...this.agent.capabilities, ...this.timer.requestHeaders };
+  }
+
+  /** Ends a call that has not been answered, and emits `finished` in the end. */
+  protected abstract abandon(status: number): void;
+
+  /** `message` is the far end's INVITE or 2xx. */
+  protected establish(dialog: Dialog, message: Message): void {
+    this.#dialog = dialog;
+    this.#allowsUpdate = message.headers.includes('allow', 'UPDATE');
+  }
+
+  /** Ends the call from our side, because of a fault. */
+  protected fail(failure: Failure): void {
+    if (this.#ended) return;
+    this.hangUp(failure.kind === 'media' ? 488 : 500);
+    this.emit('ended', failure);
+  }
+
+  /** The far end has ended the call. */
+  protected drop(failure?: Failure): void {
+    this.#dialog?.close();
+    if (!this.#stop()) return;
+    this.emit('ended', failure);
+    this.emit('finished');
+  }
+
+  /** Says whether the call was still going. */
+  #stop(): boolean {
+    if (this.#ended) return false;
+    this.timer.stop();
+    this.#backOff.stop();
+    return (this.#ended = true);
+  }
+
+  protected async bye(dialog: Dialog): Promise<void> {
+    await dialog.request('BYE').catch((error) => log.debug(`BYE failed: ${messageOf(error)}`));
+    dialog.close();
+  }
+
+  /** Takes the answer to our offer. A missing or unusable one ends the call (RFC 3261 section 13.2.2.4). */
+  protected takeAnswer(sdp: string | undefined): void {
+    this.offering = undefined;
+    if (this.#ended) return;
+    try {
+      if (sdp === undefined) throw new Error('the far end sent no SDP answer');
+      this.media.takeAnswer(sdp);
+    } catch (error) {
+      this.fail(Failure.from(error, 'media'));
+    }
+  }
+
+  /** Sends the 2xx to an INVITE or UPDATE. If `offering` is ours, `sdp` is an offer that the ACK will answer. */
+  protected confirm(dialog: Dialog, transaction: ServerTransaction, sdp: string | undefined): void {
+    const headers = { ...this.agent.capabilities, ...this.timer.grant(transaction.request) };
+    if (transaction.request.method === 'INVITE') this.#awaitAck(transaction, this.offering === 'us');
+    if (this.offering === 'them' && sdp !== undefined) this.offering = undefined;
+    dialog.respond(transaction, 200, { headers, body: sdpBody(sdp) });
+    this.offerIfWanted();
+  }
+
+  /** Serves a request inside one of the call's dialogs. */
+  protected serve(dialog: Dialog, transaction: ServerTransaction): void {
+    const { method } = transaction.request;
+    if (method === 'BYE') {
+      transaction.respond(200);
+      if (dialog === this.#dialog) this.drop();
+    } else if (this.#ended || method === 'PRACK') transaction.respond(481);
+    else if (method === 'INVITE' || method === 'UPDATE') void this.#serveChange(dialog, transaction);
+    else if (method === 'INFO') this.#serveInfo(transaction);
+    else transaction.respond(method === 'OPTIONS' ? 200 : 405, { headers: this.agent.capabilities });
+  }
+
+  #awaitAck(invite: ServerTransaction, bringsAnswer: boolean): void {
+    this.#unacknowledged = invite;
+    invite.on('acknowledged', (ack) => {
+      if (this.#unacknowledged !== invite) return;
+      this.#unacknowledged = undefined;
+      if (bringsAnswer) this.takeAnswer(sdpOf(ack));
+      this.offerIfWanted();
+    });
+    invite.on('unacknowledged', () => {
+      if (this.#unacknowledged !== invite) return;
+      this.#unacknowledged = undefined;
+      this.fail(new Failure('timeout', `the far end did not confirm our answer in ${TIMEOUT_MS / 1000} s`));
+    });
+  }
+
+  /** RFC 3261 section 14.2, and RFC 3311 section 5.2. */
+  async #serveChange(dialog: Dialog, transaction: ServerTransaction): Promise<void> {
+    const offer = sdpOf(transaction.request);
+    const isInvite = transaction.request.method === 'INVITE';
+    if (SessionTimer.refuses(transaction)) return;
+    if (!isInvite && offer === undefined) return this.confirm(dialog, transaction, undefined);
+    if (this.offering === 'us') return transaction.respond(491);
+    if (this.offering || (isInvite && !this.#dialog))
+      return transaction.respond(500, { headers: { 'Retry-After': Math.ceil(Math.random() * 10) } });
+
+    if (isInvite) transaction.respond(100);
+    this.offering = offer === undefined ? 'us' : 'them';
+    try {
+      if (offer !== undefined) this.media.takeOffer(offer);
+      const sdp = await (offer === undefined ? this.media.offer() : this.media.answer());
+      if (!this.#ended && !transaction.answered) return this.confirm(dialog, transaction, sdp);
+      transaction.respond(487);
+      // A cancelled change has reached our media already, so tell the far end where we now stand.
+      this.#wantsOffer = true;
+    } catch (error) {
+      transaction.respond(this.#ended ? 487 : 488, warning(messageOf(error)));
+    }
+    this.offering = undefined;
+    this.offerIfWanted();
+  }
+
+  #serveInfo(transaction: ServerTransaction): void {
+    const digit = digitOf(transaction.request);
+    const isKnown = digit !== undefined || transaction.request.body.length === 0;
+    transaction.respond(isKnown ? 200 : 415, {
+      headers: { Accept: 'application/dtmf-relay, application/dtmf' },
+    });
+    if (digit) this.emit('digit', digit);
+  }
+
+  protected offerIfWanted(): void {
+    const dialog = this.#dialog;
+    if (!dialog || !this.#wantsOffer || this.#ended) return;
+    if (this.offering || this.#unacknowledged || this.#backingOff) return;
+    this.#wantsOffer = false;
+    this.offering = 'us';
+    this.media.offer().then(
+      (sdp) => this.#ended || this.#reinvite(dialog, { headers: this.requestHeaders, body: sdpBody(sdp) }),
+      (error) => this.fail(Failure.from(error, 'media')),
+    );
+  }
+
+  #reinvite(dialog: Dialog, content: Content): void {
+    let answered = false;
+    const request = dialog.send('INVITE', content, {
+      response: (response) => {
+        if (response.status < 200) return;
+        if (response.status < 300) void dialog.acknowledge(response, request.credentials);
+        if (!answered && !this.#ended) this.#onOfferOutcome(response);
+        answered = true;
+      },
+      failure: (failure) => this.fail(failure),
+    });
+  }
+
+  #onOfferOutcome(response: Response): void {
+    this.offering = undefined;
+    if (response.status < 300) {
+      this.timer.confirm(response);
+      this.takeAnswer(sdpOf(response));
+    } else if (this.timer.lengthen(response)) this.#wantsOffer = true;
+    else if (response.status === 491 || (response.status === 500 && response.headers.get('retry-after')))
+      this.#offerLater();
+    else if (!this.#failIfGone(response)) this.media.withdrawOffer();
+    this.offerIfWanted();
+  }
+
+  /** After glare the two ends wait for different times, so that one gets in first (RFC 3261 section 14.1). */
+  #offerLater(): void {
+    this.#backingOff = true;
+    this.#backOff.start(this.#ownsCallId ? 2100 + Math.random() * 1900 : Math.random() * 2000, () => {
+      this.#backingOff = false;
+      this.renegotiate();
+    });
+  }
+
+  #refresh(): void {
+    if (!this.#allowsUpdate) return this.renegotiate();
+    this.#dialog?.request('UPDATE', { headers: this.requestHeaders }).then(
+      (response) => {
+        if (this.#ended) return;
+        if (response.status < 300) this.timer.confirm(response);
+        else if (this.timer.lengthen(response)) this.#refresh();
+        else if (!this.#failIfGone(response)) this.renegotiate();
+      },
+      (error) => this.fail(Failure.from(error, 'network')),
+    );
+  }
+
+  /** RFC 3261 section 12.2.1.2. */
+  #failIfGone({ status }: Response): boolean {
+    if (status !== 408 && status !== 481) return false;
+    this.fail(new Failure('timeout', `the far end is no longer in the call (${status})`));
+    return true;
+  }
+}

@@ -1,0 +1,39 @@
+// All that the stack asks of the world. Sockets and timers supply it in the product, and a simulation in tests.
+import type { Address } from '../../util/media.js';
+import type { Uri } from '../message/uri.js';
+
+export type Transport = 'udp' | 'tcp' | 'tls';
+
+/** One place to try for a URI (RFC 3263). `host` is an IP address. */
+export interface Hop extends Address {
+  readonly transport: Transport;
+  /** The host in the URI, which a certificate must name. */
+  readonly domain: string;
+}
+
+/** A way to one peer: a connection, or a pair of UDP addresses. */
+export interface Flow {
+  readonly transport: Transport;
+  /** Where the peer can reach us. */
+  readonly local: Address;
+  readonly remote: Address;
+  readonly closed: boolean;
+  /** `port` replaces the remote one, on UDP only. */
+  send(bytes: Buffer, port?: number): void;
+  /** Keeps NAT bindings open. */
+  ping(): void;
+  /** Returns a function that removes the listener. A connection stays open while it has one. */
+  onClose(listener: () => void): () => void;
+}
+
+/** Both methods reject with a `Failure`. */
+export interface Network {
+  /** Best first, and never empty. */
+  locate(uri: Uri): Promise<readonly Hop[]>;
+  open(hop: Hop): Promise<Flow>;
+}
+
+export interface Clock {
+  /** Returns a function that cancels the action. */
+  after(delayMs: number, action: () => void): () => void;
+}

@@ -1,0 +1,100 @@
+import { Emitter } from '../../util/emitter.js';
+import type { Content, Request } from '../message/message.js';
+import { tagOf } from '../message/name-address.js';
+import { formatResponse } from '../message/response.js';
+import type { Clock, Flow } from './environment.js';
+import { T1_MS, T2_MS, TIMEOUT_MS, Timer } from './timer.js';
+import { randomToken } from './token.js';
+
+/** Only an INVITE has any. */
+interface Events {
+  /** A CANCEL came before the final response, and 487 has been sent. */
+  cancelled: [];
+  /** The ACK of a 2xx came. */
+  acknowledged: [ack: Request];
+  /** A 2xx was repeated for 32 s, and no ACK came. */
+  unacknowledged: [];
+}
+
+/** A request that came in. Repeats of it are absorbed, and responses are repeated (RFC 3261 section 17.2). */
+export class ServerTransaction extends Emitter<Events> {
+  /** Our tag in the To of its responses. */
+  readonly tag: string;
+  readonly #send: (bytes: Buffer) => void;
+  readonly #onEnd: () => void;
+  readonly #resend: Timer;
+  readonly #deadline: Timer;
+  #last?: Buffer;
+  #status = 0;
+  #awaitsAck = false;
+
+  constructor(
+    readonly request: Request,
+    readonly flow: Flow,
+    clock: Clock,
+    send: (bytes: Buffer) => void,
+    onEnd: () => void,
+  ) {
+    super();
+    this.tag = tagOf(request.to) || randomToken();
+    this.#send = send;
+    this.#onEnd = onEnd;
+    this.#resend = new Timer(clock);
+    this.#deadline = new Timer(clock);
+  }
+
+  /** A final response has been sent. */
+  get answered(): boolean {
+    return this.#status >= 200;
+  }
+
+  get awaitsAck(): boolean {
+    return this.#awaitsAck;
+  }
+
+  /** Does nothing after a final response. */
+  respond(status: number, content?: Content): void {
+    if (this.answered) return;
+    this.#status = status;
+    this.#last = formatResponse(this.request.headers, this.flow.remote, status, this.tag, content);
+    if (this.answered) this.#linger();
+    this.repeat();
+  }
+
+  /** Sends the last response again. */
+  repeat(): void {
+    if (this.#last) this.#send(this.#last);
+  }
+
+  cancel(): void {
+    if (this.answered) return;
+    this.respond(487);
+    this.emit('cancelled');
+  }
+
+  acknowledge(ack: Request): void {
+    const accepted = this.#status < 300;
+    if (!this.#awaitsAck || (accepted && tagOf(ack.to) !== this.tag)) return;
+    this.#awaitsAck = false;
+    this.#resend.stop();
+    if (accepted) this.emit('acknowledged', ack);
+  }
+
+  end(): void {
+    this.#resend.stop();
+    this.#deadline.stop();
+    this.#onEnd();
+  }
+
+  #linger(): void {
+    const accepted = this.#status < 300;
+    this.#awaitsAck = this.request.method === 'INVITE';
+    // A 2xx is repeated on every transport, because a later hop may be UDP (section 13.3.1.4).
+    if (this.#awaitsAck && (accepted || this.flow.transport === 'udp'))
+      this.#resend.repeat(T1_MS, T2_MS, () => this.repeat());
+    this.#deadline.start(TIMEOUT_MS, () => {
+      this.end();
+      if (this.#awaitsAck && accepted) this.emit('unacknowledged');
+    });
+  }
+}
