@@ -67,6 +67,6 @@ export interface AudioSession extends MediaSession, EventSource<AudioSessionEven
 }
 
 export interface AudioSessionOptions {
-  /** How long `quiet` may last before `failed`; 0 for ever. */
+  /** How long nothing may be heard before `failed`: 30 s by default, and 0 for ever. */
   readonly mediaTimeoutMs?: number;
 }

@@ -6,7 +6,7 @@ export interface StreamStatistics {
     readonly packets: number;
     readonly bytes: number;
     readonly digits: string;
-    /** Of the last second or so, in dB below full scale. */
+    /** Of the last second or so, in dB relative to full scale: from -127 to 0. */
     readonly levelDb?: number;
     /** From the far end's RTCP. */
     readonly lost?: number;

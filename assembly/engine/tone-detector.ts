@@ -1,0 +1,237 @@
+// Finds key presses in audio, within the limits of ITU-T Q.24.
+//
+// Each 10 ms block gets a cheap look: do one row and one column hold most of its energy? Only when three
+// blocks in a row pass, which any 40 ms tone brings about, are their 30 ms examined closely.
+
+import { eventOfKey, toneHz } from './dtmf';
+import { dot, sampleAt, skip } from './samples';
+
+const BLOCKS = 3;
+/** Audio is thinned by a whole factor to a rate from 8 kHz up to this. */
+const MAX_RATE_HZ = 16000;
+const MAX_WINDOW = (BLOCKS * MAX_RATE_HZ) / 100;
+
+/** The mean square of one tone at about -36 dBm0. */
+const MIN_POWER: f32 = 65000;
+const MIN_ROUGH_SHARE: f32 = 0.5;
+const MIN_SHARE: f32 = 0.85;
+/** Q.24 allows the row to be 8 dB above the column or 4 dB below it. These add a margin. */
+const MAX_ROW_OVER_COLUMN: f32 = 10;
+const MAX_COLUMN_OVER_ROW: f32 = 4;
+/** The least power at either end of the window, against the whole. A tone of 23 ms falls short. */
+const MIN_EDGE_SHARE: f32 = 0.6;
+
+const NONE = -1;
+
+@unmanaged
+class Detector {
+  /** The Goertzel coefficients of the four rows and the four columns. */
+  rows: v128;
+  columns: v128;
+  rateHz: f32;
+  factor: i32;
+  blockLength: i32;
+  /** The input samples that will make the next thinned one. */
+  sum: i32;
+  summed: i32;
+  filled: i32;
+  /** How many blocks in a row have passed, or failed, the cheap look. */
+  passed: i32;
+  failed: i32;
+  pressed: bool;
+
+  /** The last three blocks, the newest of them still filling. */
+  get window(): usize {
+    return changetype<usize>(this) + offsetof<Detector>();
+  }
+
+  get block(): usize {
+    return skip(this.window, (BLOCKS - 1) * this.blockLength);
+  }
+}
+
+const tapered = memory.data(MAX_WINDOW * 4, 4);
+
+function coefficient(hz: f32, rateHz: f32): f32 {
+  return 2 * Mathf.cos((2 * Mathf.PI * hz) / rateHz);
+}
+
+function coefficients(first: i32, rateHz: f32): v128 {
+  return f32x4(
+    coefficient(toneHz(first), rateHz),
+    coefficient(toneHz(first + 1), rateHz),
+    coefficient(toneHz(first + 2), rateHz),
+    coefficient(toneHz(first + 3), rateHz),
+  );
+}
+
+/** The highest squared magnitude of four Goertzel filters, from their last two states. */
+function strongest(factors: v128, last: v128, before: v128): f32 {
+  const squares = f32x4.add(f32x4.mul(last, last), f32x4.mul(before, before));
+  let best = f32x4.sub(squares, f32x4.mul(factors, f32x4.mul(last, before)));
+  best = f32x4.pmax(best, v128.shuffle<f32>(best, best, 2, 3, 0, 1));
+  best = f32x4.pmax(best, v128.shuffle<f32>(best, best, 1, 0, 3, 2));
+  return f32x4.extract_lane(best, 0);
+}
+
+function blockLooksLikeKey(detector: Detector): bool {
+  const block = detector.block;
+  const count = detector.blockLength;
+  const energy = dot(block, block, count);
+  if (energy < MIN_POWER * f32(count)) return false;
+
+  const rows = detector.rows;
+  const columns = detector.columns;
+  let row = f32x4.splat(0);
+  let rowBefore = row;
+  let column = row;
+  let columnBefore = row;
+  for (let i = 0; i < count; i++) {
+    const sample = f32x4.splat(sampleAt(block, i));
+    const nextRow = f32x4.add(f32x4.sub(sample, rowBefore), f32x4.mul(rows, row));
+    const nextColumn = f32x4.add(f32x4.sub(sample, columnBefore), f32x4.mul(columns, column));
+    rowBefore = row;
+    row = nextRow;
+    columnBefore = column;
+    column = nextColumn;
+  }
+  const rowEnergy: f32 = (2 * strongest(rows, row, rowBefore)) / f32(count);
+  const columnEnergy: f32 = (2 * strongest(columns, column, columnBefore)) / f32(count);
+  return rowEnergy + columnEnergy > MIN_ROUGH_SHARE * energy && min(rowEnergy, columnEnergy) > energy / 50;
+}
+
+/** Fills `tapered` through a Hann window, and returns the mean square that the window lets through. */
+function taper(samples: usize, count: i32): f32 {
+  let energy: f32 = 0;
+  for (let i = 0; i < count; i++) {
+    const weight: f32 = 0.5 - 0.5 * Mathf.cos((2 * Mathf.PI * (f32(i) + 0.5)) / f32(count));
+    const value = sampleAt(samples, i) * weight;
+    store<f32>(tapered + (i << 2), value);
+    energy += value * value;
+  }
+  return energy / (0.375 * f32(count));
+}
+
+/** The mean square of the sine at this frequency in `tapered`. */
+function powerAt(detector: Detector, hz: f32): f32 {
+  const count = BLOCKS * detector.blockLength;
+  const factor = coefficient(hz, detector.rateHz);
+  let last: f32 = 0;
+  let before: f32 = 0;
+  for (let i = 0; i < count; i++) {
+    const next = load<f32>(tapered + (i << 2)) - before + factor * last;
+    before = last;
+    last = next;
+  }
+  return (8 * (last * last + before * before - factor * last * before)) / f32(count * count);
+}
+
+function strongestTone(detector: Detector, first: i32): i32 {
+  let best = first;
+  let bestPower: f32 = 0;
+  for (let tone = first; tone < first + 4; tone++) {
+    const power = powerAt(detector, toneHz(tone));
+    if (power <= bestPower) continue;
+    best = tone;
+    bestPower = power;
+  }
+  return best;
+}
+
+/** The power of a tone, or 0 if its peak is more than 2.5% off: midway between Q.24's two limits. */
+function powerInTune(detector: Detector, tone: i32): f32 {
+  let peak: f32 = 0;
+  let peakPercent = 0;
+  for (let percent = -3; percent <= 3; percent++) {
+    const power = powerAt(detector, toneHz(tone) * (1 + f32(percent) / 100));
+    if (power <= peak) continue;
+    peak = power;
+    peakPercent = percent;
+  }
+  return abs(peakPercent) < 3 ? peak : 0;
+}
+
+function examine(detector: Detector): i32 {
+  const window = detector.window;
+  const count = BLOCKS * detector.blockLength;
+  const edge = detector.blockLength >> 1;
+  const end = skip(window, count - edge);
+  const edgePower = min(dot(window, window, edge), dot(end, end, edge)) / f32(edge);
+  if (edgePower < (MIN_EDGE_SHARE * dot(window, window, count)) / f32(count)) return NONE;
+
+  const power = taper(window, count);
+  const row = strongestTone(detector, 0);
+  const column = strongestTone(detector, 4);
+  const rowPower = powerInTune(detector, row);
+  const columnPower = powerInTune(detector, column);
+  const isKey =
+    min(rowPower, columnPower) > MIN_POWER &&
+    rowPower + columnPower > MIN_SHARE * power &&
+    rowPower < MAX_ROW_OVER_COLUMN * columnPower &&
+    columnPower < MAX_COLUMN_OVER_ROW * rowPower;
+  return isKey ? eventOfKey(4 * row + column - 4) : NONE;
+}
+
+/** A pause of 40 ms fails three blocks and releases the key; a break of 10 ms fails two at most. */
+function finishBlock(detector: Detector): i32 {
+  const passes = blockLooksLikeKey(detector);
+  detector.passed = passes ? min(detector.passed + 1, BLOCKS) : 0;
+  detector.failed = passes ? 0 : min(detector.failed + 1, BLOCKS);
+  if (detector.failed == BLOCKS) detector.pressed = false;
+
+  const event = detector.passed == BLOCKS && !detector.pressed ? examine(detector) : NONE;
+  if (event != NONE) detector.pressed = true;
+  const length = detector.blockLength;
+  if (passes) memory.copy(detector.window, skip(detector.window, length), (BLOCKS - 1) * length * 2);
+  detector.filled = 0;
+  return event;
+}
+
+/** Moves samples into the block until it is full, and returns how many it used. */
+function fillBlock(detector: Detector, samples: usize, count: i32): i32 {
+  if (detector.factor == 1) {
+    const copied = min(count, detector.blockLength - detector.filled);
+    memory.copy(skip(detector.block, detector.filled), samples, copied * 2);
+    detector.filled += copied;
+    return copied;
+  }
+  let used = 0;
+  while (used < count && detector.filled < detector.blockLength) {
+    detector.sum += load<i16>(skip(samples, used++));
+    if (++detector.summed < detector.factor) continue;
+    store<i16>(skip(detector.block, detector.filled++), detector.sum / detector.factor);
+    detector.sum = 0;
+    detector.summed = 0;
+  }
+  return used;
+}
+
+export function toneDetectorBytes(): i32 {
+  return i32(offsetof<Detector>()) + MAX_WINDOW * 2;
+}
+
+/** Forgets what it has heard, and takes audio of this rate from now on. */
+export function toneDetectorReset(state: usize, rateHz: i32): void {
+  const detector = changetype<Detector>(state);
+  memory.fill(state, 0, offsetof<Detector>());
+  detector.factor = max(1, rateHz / 8000);
+  detector.rateHz = f32(rateHz) / f32(detector.factor);
+  detector.blockLength = max(2, i32(detector.rateHz / 100));
+  detector.rows = coefficients(0, detector.rateHz);
+  detector.columns = coefficients(4, detector.rateHz);
+}
+
+/** Returns the events of the keys that went down, each plus 1, in five bits apiece and the first lowest. */
+export function toneDetectorFeed(state: usize, samples: usize, count: i32): i32 {
+  const detector = changetype<Detector>(state);
+  let events = 0;
+  let shift = 0;
+  for (let used = 0; used < count;) {
+    used += fillBlock(detector, skip(samples, used), count - used);
+    const event = detector.filled == detector.blockLength ? finishBlock(detector) : NONE;
+    if (event == NONE || shift > 25) continue;
+    events |= (event + 1) << shift;
+    shift += 5;
+  }
+  return events;
+}

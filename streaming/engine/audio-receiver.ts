@@ -1,0 +1,100 @@
+import type { Codec } from '../../src/util/media.js';
+import type { AudioPort } from './audio.js';
+import { type DigitListener, DigitReceiver } from './dtmf/digit-receiver.js';
+import { Playout } from './playout/playout.js';
+import { type ReceiveFormat, ReceiveFormats } from './playout/receive-formats.js';
+import { Timeline } from './playout/timeline.js';
+import { header } from './rtp/header.js';
+import { type IncomingStream, UNWANTED } from './rtp/incoming-stream.js';
+import type { Scheduler } from './scheduler.js';
+
+const MAX_PACKET_MS = 240;
+
+export interface ReceiverListener {
+  readonly digit: DigitListener;
+  fail(error: unknown): void;
+}
+
+/** Sorts the RTP packets of an audio session: key presses to the listener, and sound to the playout. */
+export class AudioReceiver {
+  readonly formats = new ReceiveFormats();
+  readonly digits: DigitReceiver;
+  readonly playout: Playout;
+  /** Of the latest audio. */
+  codec: Codec | undefined;
+  packetTimeMs = 0;
+
+  readonly #stream: IncomingStream;
+  #timeline = new Timeline();
+  #on = false;
+  /** Packets that used a sequence number and had nothing to play. */
+  #soundless = 0;
+  #lastIndex = 0;
+
+  constructor(scheduler: Scheduler, stream: IncomingStream, port: AudioPort, listener: ReceiverListener) {
+    this.#stream = stream;
+    this.digits = new DigitReceiver(listener.digit);
+    try {
+      this.playout = new Playout(scheduler, this.formats, this.digits, port, (error) => listener.fail(error));
+    } catch (error) {
+      this.digits.close();
+      throw error;
+    }
+  }
+
+  setReceiving(on: boolean): void {
+    this.#on = on;
+    if (on) return;
+    this.#timeline = new Timeline();
+    this.playout.stop();
+  }
+
+  /** Takes the packet in `header`, and returns whether it is of this session. */
+  receive(nowMs: number): boolean {
+    const format = this.formats.get(header.payloadType);
+    if (!format) return false;
+    const durationMs = this.#durationOf(format);
+    // An empty packet keeps a NAT binding alive (RFC 6263).
+    const hasSound = format.kind !== 'event' && header.payloadBytes > 0;
+    if (hasSound && format.kind === 'audio' && !(durationMs > 0 && durationMs <= MAX_PACKET_MS)) return false;
+
+    const sequence = this.#stream.accept(nowMs);
+    if (sequence !== UNWANTED) {
+      if (hasSound) this.#receiveSound(format, sequence, durationMs, nowMs);
+      else this.#soundless++;
+    }
+    // Events count even from another SSRC, which some gateways use for them.
+    if (format.kind === 'event' && this.#on) this.digits.receiveEvent(nowMs);
+    return true;
+  }
+
+  close(): void {
+    this.#on = false;
+    this.playout.close();
+    this.digits.close();
+    this.formats.close();
+  }
+
+  #durationOf(format: ReceiveFormat): number {
+    if (format.kind !== 'audio') return 0;
+    return (format.decoder.count(header.payload, header.payloadBytes) * 1000) / format.coder.sampleRateHz;
+  }
+
+  #receiveSound(format: ReceiveFormat, sequence: number, durationMs: number, nowMs: number): void {
+    if (format.kind === 'audio') {
+      this.codec = format.codec;
+      this.packetTimeMs = durationMs;
+    }
+    // Comfort noise runs on the clock of the audio around it.
+    const { clockRateHz } = this.codec ?? format.codec;
+    this.#stream.measureJitter(clockRateHz, nowMs);
+    if (!this.#on) return;
+
+    const atMs = this.#timeline.place(this.#stream.run, sequence, clockRateHz, durationMs, nowMs);
+    const index = sequence - this.#soundless;
+    this.playout.insert(atMs, durationMs, index, this.#timeline.typicalTransitMs, nowMs);
+    if (index === this.#lastIndex + 2 && format.kind === 'audio' && format.decoder.conceal)
+      this.playout.couldRepair(atMs - durationMs);
+    this.#lastIndex = index;
+  }
+}

@@ -1,0 +1,29 @@
+import { kernel } from '../kernel/kernel.js';
+
+const SMOOTHING_MS = 300;
+const SILENCE_DB = -127;
+
+/** In dB relative to full scale, from -127 to 0. */
+export function decibels(power: number): number {
+  return Math.max(SILENCE_DB, 10 * Math.log10(power));
+}
+
+/** Applies one direction's gain, and follows the level that results. */
+export class LevelMeter {
+  gain = 1;
+  #power = NaN;
+
+  get levelDb(): number | undefined {
+    return Number.isNaN(this.#power) ? undefined : decibels(this.#power);
+  }
+
+  /** Scales the samples in place, and returns their power: 1 is full scale. */
+  process(samples: number, count: number, durationMs: number): number {
+    if (this.gain !== 1) kernel.levelScale(samples, count, this.gain);
+    const power = kernel.levelPower(samples, count);
+    const before = Number.isNaN(this.#power) ? power : this.#power;
+    // The floor keeps a long silence from sinking into denormal numbers, which are slow.
+    this.#power = Math.max(1e-20, before + ((power - before) * durationMs) / SMOOTHING_MS);
+    return power;
+  }
+}

@@ -1,0 +1,71 @@
+/** How long packets wait on a clean link. */
+export const MIN_WAIT_MS = 15;
+export const MAX_WAIT_MS = 500;
+/** Up to here a wait is left alone, so that on a steady link the samples pass untouched. */
+const TOLERATED_WAIT_MS = 32;
+/** A smaller excess is not worth a cut. */
+const MIN_EXCESS_MS = 4;
+
+/** The target is the delay that all but the worst few of the latest packets needed. */
+const WINDOW_PACKETS = 1500;
+const WORST_PACKETS = 9;
+/** No more of one burst are counted, so that a single spike, however long, does not raise the target. */
+const BURST_PACKETS = 6;
+const REVIEW_PACKETS = 25;
+/** For how many packets after a late one the delay may be raised. */
+const ALERT_PACKETS = 100;
+
+const worst = new Float64Array(WORST_PACKETS);
+
+/** Decides how long after its place on the timeline audio should be played. */
+export class DelayTarget {
+  readonly #neededMs = new Float32Array(WINDOW_PACKETS).fill(-Infinity);
+  #count = 0;
+  #burst = 0;
+  #burstFrameMs = 0;
+  #targetMs = -Infinity;
+  #reviewAt = 0;
+  #alertUntil = 0;
+  #lowering = false;
+
+  /** Notes that a packet came in time for the frame due at `frameMs` at the earliest. */
+  observe(atMs: number, frameMs: number): void {
+    this.#burst = frameMs === this.#burstFrameMs ? this.#burst + 1 : 1;
+    this.#burstFrameMs = frameMs;
+    if (this.#burst <= BURST_PACKETS) this.#neededMs[this.#count++ % WINDOW_PACKETS] = frameMs - atMs;
+  }
+
+  /** Notes that the delay was too short for a packet. Nothing else ever raises it. */
+  missed(): void {
+    this.#alertUntil = this.#count + ALERT_PACKETS;
+    this.#reviewAt = 0;
+  }
+
+  /** By how much the delay should change now. */
+  correctionMs(delayMs: number, typicalTransitMs: number): number {
+    const alert = this.#count < this.#alertUntil;
+    this.#lowering ||= delayMs - typicalTransitMs > TOLERATED_WAIT_MS;
+    if (!alert && !this.#lowering) return 0;
+
+    if (this.#count >= this.#reviewAt) this.#review();
+    const waitMs = Math.min(MAX_WAIT_MS, Math.max(MIN_WAIT_MS, this.#targetMs - typicalTransitMs));
+    const correctionMs = typicalTransitMs + waitMs - delayMs;
+    this.#lowering &&= correctionMs <= -MIN_EXCESS_MS;
+    return this.#lowering || (alert && correctionMs > 1) ? correctionMs : 0;
+  }
+
+  #review(): void {
+    this.#reviewAt = this.#count + REVIEW_PACKETS;
+    // Ascending, so the first is the one to beat.
+    worst.fill(-Infinity);
+    for (let i = 0; i < WINDOW_PACKETS; i++) {
+      const neededMs = this.#neededMs[i] ?? -Infinity;
+      if (neededMs <= (worst[0] ?? 0)) continue;
+      let place = 0;
+      for (; place + 1 < WORST_PACKETS && (worst[place + 1] ?? 0) < neededMs; place++)
+        worst[place] = worst[place + 1] ?? 0;
+      worst[place] = neededMs;
+    }
+    this.#targetMs = worst[0] ?? -Infinity;
+  }
+}

@@ -1,0 +1,56 @@
+import { header } from '../rtp/header.js';
+
+/** No network makes a packet this much faster than usual, jitter apart: the timestamps have jumped. */
+const MAX_EARLY_MS = 60;
+/** A smaller hole after a jump is only the jitter of that one packet. */
+const MIN_HOLE_MS = 10;
+const MAX_LAG_MS = 500;
+
+/**
+ * Gives each packet its place on one unbroken line of milliseconds, whatever the far end does to its SSRC,
+ * clock rate and timestamps. A packet's transit is its arrival less its place; the first one's is 0.
+ */
+export class Timeline {
+  /** The running mean of the transits. */
+  typicalTransitMs = 0;
+
+  #deviationMs = 0;
+  // The newest packet.
+  #run = 0;
+  #sequence = 0;
+  #clockRateHz = 0;
+  #timestamp = 0;
+  #atMs = -Infinity;
+  #endMs = -Infinity;
+
+  /** Places the packet in `header`. A straggler from before a jump gets `-Infinity`. */
+  place(run: number, sequence: number, clockRateHz: number, durationMs: number, nowMs: number): number {
+    const sameClock = run === this.#run && clockRateHz === this.#clockRateHz;
+    let atMs = this.#atMs + (((header.timestamp - this.#timestamp) | 0) * 1000) / clockRateHz;
+    if (run === this.#run && sequence < this.#sequence)
+      return sameClock && atMs < this.#atMs ? atMs : -Infinity;
+
+    const usualMs = nowMs - this.typicalTransitMs;
+    const holeMs = atMs - this.#endMs;
+    const leapt = holeMs > 1 && atMs - usualMs > MAX_EARLY_MS + 4 * this.#deviationMs;
+    if (!sameClock || holeMs < -1 || leapt)
+      atMs = usualMs - this.#endMs < MIN_HOLE_MS ? this.#endMs : usualMs;
+
+    this.#run = run;
+    this.#sequence = sequence;
+    this.#clockRateHz = clockRateHz;
+    this.#timestamp = header.timestamp;
+    this.#atMs = atMs;
+    this.#endMs = atMs + durationMs;
+    this.#observe(nowMs - atMs);
+    return atMs;
+  }
+
+  #observe(transitMs: number): void {
+    // Some senders stop their timestamps during a hold, which looks like a transit of that length.
+    this.typicalTransitMs = Math.max(this.typicalTransitMs, transitMs - MAX_LAG_MS);
+    const errorMs = transitMs - this.typicalTransitMs;
+    this.typicalTransitMs += errorMs / 16;
+    this.#deviationMs += (Math.abs(errorMs) - this.#deviationMs) / 16;
+  }
+}

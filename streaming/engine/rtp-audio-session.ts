@@ -1,0 +1,162 @@
+import { Emitter } from '../../src/util/emitter.js';
+import { log, messageOf } from '../../src/util/log.js';
+import { AudioReceiver } from './audio-receiver.js';
+import { AudioSender } from './audio-sender.js';
+import type { AudioPort } from './audio.js';
+import { labelOf } from './codec-kind.js';
+import { DIGITS } from './dtmf/keypad.js';
+import type { PacketLink, PacketReceiver } from './link.js';
+import { RtpSession } from './rtp/rtp-session.js';
+import type { Scheduler } from './scheduler.js';
+import { sendFormatOf } from './send-format.js';
+import type {
+  Agreement,
+  AudioSession,
+  AudioSessionEvents,
+  AudioSessionOptions,
+  CoderLookup,
+} from './session.js';
+import type { StreamStatistics } from './statistics.js';
+
+/** Joins a sender and a receiver on one RTP session. Once it has failed or closed, commands do nothing. */
+export class RtpAudioSession extends Emitter<AudioSessionEvents> implements AudioSession {
+  readonly ssrcs: readonly number[];
+  readonly receive: PacketReceiver;
+
+  readonly #rtp: RtpSession;
+  readonly #sender: AudioSender;
+  readonly #receiver: AudioReceiver;
+  #closed = false;
+
+  constructor(scheduler: Scheduler, link: PacketLink, port: AudioPort, options: AudioSessionOptions) {
+    super();
+    const fail = (error: unknown): void => this.#fail(error);
+    this.#rtp = new RtpSession(
+      scheduler,
+      {
+        receive: (nowMs) => this.#receiver.receive(nowMs),
+        flowing: () => this.emit('flowing'),
+        quiet: () => this.emit('quiet'),
+        fail,
+      },
+      options.mediaTimeoutMs,
+    );
+    try {
+      this.#receiver = new AudioReceiver(scheduler, this.#rtp.incoming, port, {
+        digit: (digit, via) => this.emit('digit', digit, via),
+        fail,
+      });
+    } catch (error) {
+      this.#rtp.close();
+      throw error;
+    }
+    this.#sender = new AudioSender(scheduler, link, this.#rtp.outgoing, port, {
+      toneStarted: (event) => this.emit('toneStarted', event),
+      toneEnded: (event) => this.emit('toneEnded', event),
+      fail,
+    });
+    this.ssrcs = [this.#rtp.outgoing.ssrc >>> 0];
+    this.receive = this.#rtp.receive;
+  }
+
+  configure(agreement: Agreement, coders: CoderLookup): void {
+    this.#command(() => {
+      this.#receiver.formats.configure(agreement.receive, coders);
+      this.#sender.configure(sendFormatOf(agreement, coders));
+    });
+  }
+
+  setSending(on: boolean): void {
+    this.#command(() => this.#sender.setSending(on));
+  }
+
+  setReceiving(on: boolean): void {
+    this.#command(() => {
+      this.#rtp.setReceiving(on);
+      this.#receiver.setReceiving(on);
+    });
+  }
+
+  expectMedia(expected: boolean): void {
+    this.#rtp.expectMedia(expected);
+  }
+
+  startTone(event: number): boolean {
+    return DIGITS[event] !== undefined && this.#sender.canSendTone(event) && this.#sender.tones.press(event);
+  }
+
+  stopTone(): void {
+    this.#sender.tones.release();
+  }
+
+  setGains(sent: number, heard: number): void {
+    if (![sent, heard].every((gain) => Number.isFinite(gain) && gain >= 0))
+      throw new RangeError(`gains must be finite and not negative, but are ${sent} and ${heard}`);
+    this.#sender.level.gain = sent;
+    this.#receiver.playout.level.gain = heard;
+  }
+
+  statistics(): StreamStatistics {
+    const { outgoing, incoming, invalid } = this.#rtp;
+    const { format, tones, level } = this.#sender;
+    const { codec, playout, digits } = this.#receiver;
+    const { late, concealedMs } = playout.buffer;
+    return {
+      sent: {
+        codec: format && labelOf(format.codec),
+        packets: outgoing.packets,
+        bytes: outgoing.bytes,
+        digits: tones.digits,
+        levelDb: level.levelDb,
+      },
+      received: {
+        codec: codec && labelOf(codec),
+        packets: incoming.packets,
+        bytes: incoming.bytes,
+        digits: digits.digits,
+        levelDb: playout.level.levelDb,
+        lost: incoming.lost,
+        late,
+        duplicates: incoming.duplicates,
+        invalid,
+        lossPercent: (100 * (incoming.lost + late)) / Math.max(1, incoming.packets + incoming.lost),
+        jitterMs: incoming.jitterMs,
+        bufferMs: playout.waitMs,
+        concealedMs,
+        audibleMs: playout.audibleMs,
+      },
+    };
+  }
+
+  close(): void {
+    if (this.#closed) return;
+    this.#closed = true;
+    // A sink or a coder that throws must not keep the rest from being freed.
+    for (const step of [
+      () => this.#sender.close(),
+      () => this.#receiver.playout.stop(),
+      () => this.#rtp.close(),
+      () => this.#receiver.close(),
+    ]) {
+      try {
+        step();
+      } catch (error) {
+        log.warn(`while closing an audio session: ${messageOf(error)}`);
+      }
+    }
+  }
+
+  #command(run: () => void): void {
+    try {
+      if (!this.#closed) run();
+    } catch (error) {
+      this.#fail(error);
+    }
+  }
+
+  #fail(error: unknown): void {
+    if (this.#closed) return;
+    this.close();
+    this.emit('failed', messageOf(error));
+  }
+}

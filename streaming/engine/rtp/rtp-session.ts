@@ -1,0 +1,80 @@
+import type { Block } from '../../kernel/block.js';
+import { MAX_PACKET_BYTES } from '../link.js';
+import type { Scheduler } from '../scheduler.js';
+import { parsePacket } from './header.js';
+import { IncomingStream } from './incoming-stream.js';
+import { OutgoingStream } from './outgoing-stream.js';
+import { Watchdog, type WatchdogListener } from './watchdog.js';
+
+/** The part of a session that knows its media type. */
+export interface MediaHandler extends WatchdogListener {
+  /** Takes the RTP packet in `header`, and returns whether it belongs to this session. */
+  receive(nowMs: number): boolean;
+  flowing(): void;
+}
+
+/** What audio and video sessions have in common: the two streams, and the watch on the far end. */
+export class RtpSession {
+  readonly outgoing = new OutgoingStream();
+  readonly incoming = new IncomingStream();
+  /** Datagrams that were not RTP or RTCP of this session. */
+  invalid = 0;
+
+  readonly #scheduler: Scheduler;
+  readonly #media: MediaHandler;
+  readonly #watchdog: Watchdog;
+  #receiving = false;
+  #expected = true;
+  #flowing = false;
+  #closed = false;
+
+  constructor(scheduler: Scheduler, media: MediaHandler, mediaTimeoutMs?: number) {
+    this.#scheduler = scheduler;
+    this.#media = media;
+    const quiet = (): void => {
+      this.#flowing = false;
+      media.quiet();
+    };
+    this.#watchdog = new Watchdog(scheduler, { quiet, fail: (error) => media.fail(error) }, mediaTimeoutMs);
+  }
+
+  readonly receive = (packet: Block, length: number): boolean => {
+    if (this.#closed) return false;
+    const nowMs = this.#scheduler.now();
+    const kind = length > MAX_PACKET_BYTES ? 'junk' : parsePacket(packet, length);
+    try {
+      if (kind === 'rtp' ? this.#receiveRtp(nowMs) : kind === 'rtcp') {
+        this.#watchdog.heard(nowMs);
+        return true;
+      }
+      this.invalid++;
+    } catch (error) {
+      this.#media.fail(error);
+    }
+    return false;
+  };
+
+  setReceiving(on: boolean): void {
+    this.#receiving = on;
+    this.#watchdog.watch(on && this.#expected);
+  }
+
+  expectMedia(expected: boolean): void {
+    this.#expected = expected;
+    this.#watchdog.watch(this.#receiving && expected);
+  }
+
+  close(): void {
+    this.#closed = true;
+    this.#watchdog.close();
+  }
+
+  #receiveRtp(nowMs: number): boolean {
+    if (!this.#media.receive(nowMs)) return false;
+    if (this.#receiving && !this.#flowing && !this.#closed) {
+      this.#flowing = true;
+      this.#media.flowing();
+    }
+    return true;
+  }
+}
