@@ -5,13 +5,17 @@ import type { PathEvents } from './transport.js';
 export const COMPONENTS = [1, 2] as const;
 
 /** Forks of one call. */
-export const MAX_ENDPOINTS = 16;
+const MAX_ENDPOINTS = 16;
 
 /** Of one endpoint. */
 export const MAX_CANDIDATES = 64;
 
+/** How the parts of a path raise its events. */
+export type Report = <Name extends keyof PathEvents>(name: Name, ...args: PathEvents[Name]) => void;
+
 /** What all paths share: they end once, by `close` or by failing, and are silent from then on. */
 export abstract class PathEmitter extends Emitter<PathEvents> {
+  protected readonly report: Report = (name, ...args) => this.emit(name, ...args);
   #closed = false;
 
   close(): void {
@@ -32,9 +36,13 @@ export abstract class PathEmitter extends Emitter<PathEvents> {
     this.close();
   }
 
-  protected refuseEndpoint(id: string): void {
+  /** Whether there is room for this endpoint beside the known ones. If not, it is reported as failed. */
+  protected admits(id: string, known: { readonly size: number; has(id: string): boolean }): boolean {
+    if (this.#closed) return false;
+    if (known.has(id) || known.size < MAX_ENDPOINTS) return true;
     log.warn(`refused an endpoint: a stream may have ${MAX_ENDPOINTS}`);
     this.emit('state', id, 1, 'failed');
+    return false;
   }
 
   protected override emit<Name extends keyof PathEvents>(name: Name, ...args: PathEvents[Name]): void {

@@ -1,6 +1,7 @@
 import type { EventSource } from '../../src/util/emitter.js';
 import type { Address, Candidate, Component, Credentials, Relay, Security } from '../../src/util/media.js';
 import type { PacketLink, PacketReceiver } from '../engine/link.js';
+import type { Block } from '../kernel/block.js';
 
 /** All that is known of one far end. A call that forks has several. */
 export interface RemoteEndpoint {
@@ -10,6 +11,10 @@ export interface RemoteEndpoint {
   /** Whether our side is ICE's controlling agent. */
   readonly controlling: boolean;
   readonly iceLite: boolean;
+  /** ICE only: the call still rings, so the far end may not have our candidates, and checks go on with no time limit. */
+  readonly ringing?: boolean;
+  /** ICE only: this far end has no ICE, and is served over plain UDP from the same ports. */
+  readonly plain?: boolean;
 }
 
 export type EndpointState = 'connecting' | 'connected' | 'exhausted' | 'failed';
@@ -33,6 +38,9 @@ export interface PathEvents {
   /** Nothing can be carried any more. `security` is a failed handshake or a wrong fingerprint. */
   failed: [message: string, cause: 'network' | 'security'];
 }
+
+/** A {@link PacketReceiver} that is also told where a datagram came in. */
+export type PathReceiver = (packet: Block, length: number, component: Component) => boolean;
 
 export interface Servers {
   readonly stun: readonly Address[];

@@ -17,10 +17,13 @@ export function candidate(component, { host, port }, more = {}) {
 /** A path that carries text and notes all that happens. Its receiver refuses what starts with "junk". */
 export async function watchedPath(kind, options = { addresses: ['127.0.0.1'] }) {
   const received = [];
+  /** Where each text came in. */
+  const components = {};
   const events = [];
-  const receiver = (packet, length) => {
+  const receiver = (packet, length, component) => {
     const text = packet.bytes.toString('latin1', 0, length);
     received.push(text);
+    components[text] = component;
     return !text.startsWith('junk');
   };
   const path = await openPath(kind, receiver, options);
@@ -34,6 +37,7 @@ export async function watchedPath(kind, options = { addresses: ['127.0.0.1'] }) 
   return {
     path,
     received,
+    components,
     events,
     all,
     rtp: (text) => lend('sendRtp', text),
@@ -71,4 +75,25 @@ export async function udpPeer(host = '127.0.0.1', port = 0) {
     send: (data, to) => new Promise((sent) => socket.send(data, to.port, to.host, sent)),
     hears: (text) => until(`the peer to receive "${text}"`, () => received.includes(text)),
   };
+}
+
+/**
+ * Plays the signalling from one ICE path to another: credentials and candidates go over as they come.
+ * `change` may alter what is passed on. Returns a function that sends it all again.
+ */
+export function signal(from, to, { id = 'far', change = (endpoint) => endpoint, ...role }) {
+  const endpoint = { candidates: [], credentials: undefined, controlling: false, iceLite: false, ...role };
+  const pass = () => {
+    const changed = change({ ...endpoint });
+    if (changed) to.setEndpoint(id, changed);
+  };
+  from.on('credentials', (credentials) => {
+    Object.assign(endpoint, { credentials, candidates: [] });
+    pass();
+  });
+  from.on('candidates', (candidates) => {
+    endpoint.candidates = [...endpoint.candidates, ...candidates];
+    pass();
+  });
+  return pass;
 }

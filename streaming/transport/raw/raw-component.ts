@@ -1,16 +1,15 @@
 import type { Candidate, Component } from '../../../src/util/media.js';
-import type { PacketReceiver } from '../../engine/link.js';
 import type { Block } from '../../kernel/block.js';
-import type { CandidatePair } from '../transport.js';
+import type { CandidatePair, PathReceiver } from '../transport.js';
 import { familyOf, isUnspecified, sameAddress } from '../udp/address.js';
 import { deliver, isStun } from '../udp/datagram.js';
-import type { UdpSocket } from '../udp/udp-socket.js';
+import type { Wire } from '../udp/wire.js';
 import { Latch, RTCP_RULES, RTP_RULES } from './latch.js';
 
 /** A socket and the candidate that is offered for it. */
 export interface LocalPort {
-  readonly socket: UdpSocket;
-  candidate: Candidate;
+  readonly socket: Wire;
+  readonly candidate: Candidate;
 }
 
 /** Where one endpoint asked for this component to be sent. */
@@ -20,7 +19,7 @@ export interface Destination {
 }
 
 export interface ComponentOwner {
-  readonly receiver: PacketReceiver;
+  readonly receiver: PathReceiver;
   readonly latching: boolean;
   /** Whether a packet from this host may be looked at. */
   trusts(host: string): boolean;
@@ -29,15 +28,15 @@ export interface ComponentOwner {
 
 /** RTP or RTCP over plain UDP: its sockets, whom it hears, and where it sends. */
 export class RawComponent {
-  readonly ports: LocalPort[] = [];
   readonly latch: Latch;
   readonly #owner: ComponentOwner;
+  #ports: readonly LocalPort[] = [];
   /** The newest last. */
   #destinations: readonly Destination[] = [];
   #heardOn: LocalPort | undefined;
   #pair: CandidatePair | undefined;
   /** Unset while nothing may be sent. */
-  #socket: UdpSocket | undefined;
+  #socket: Wire | undefined;
 
   constructor(component: Component, owner: ComponentOwner) {
     this.latch = new Latch(component === 1 ? RTP_RULES : RTCP_RULES);
@@ -48,14 +47,15 @@ export class RawComponent {
     return this.#pair;
   }
 
-  listen(port: LocalPort): void {
-    this.ports.push(port);
-    port.socket.onDatagram = (datagram, host, remotePort) => this.#receive(port, datagram, host, remotePort);
+  listen(ports: readonly LocalPort[]): void {
+    this.#ports = ports;
+    for (const local of ports)
+      local.socket.onDatagram = (datagram, host, port) => this.#receive(local, datagram, host, port);
   }
 
   /** The port from which a host can be reached. */
   portFor(host: string): LocalPort | undefined {
-    return this.ports.find(({ socket }) => socket.family === familyOf(host) || isUnspecified(host));
+    return this.#ports.find(({ socket }) => socket.family === familyOf(host) || isUnspecified(host));
   }
 
   setDestinations(destinations: readonly Destination[]): void {
@@ -68,17 +68,16 @@ export class RawComponent {
     if (this.#pair) this.#socket?.send(packet.bytes, length, this.#pair.remote);
   }
 
-  close(): void {
-    for (const { socket } of this.ports.splice(0)) socket.close();
-    this.setDestinations([]);
-  }
-
   #receive(local: LocalPort, datagram: Buffer, host: string, port: number): void {
     const nowMs = performance.now();
     // Port 0 can be forged as a source, but not replied to.
     if (port === 0 || isStun(datagram) || !this.#owner.trusts(host) || !this.latch.admits(host, port, nowMs))
       return;
-    if (!deliver(datagram, this.#owner.receiver) || !this.latch.heard(host, port, nowMs)) return;
+    if (
+      !deliver(datagram, local.candidate.component, this.#owner.receiver) ||
+      !this.latch.heard(host, port, nowMs)
+    )
+      return;
     this.#heardOn = local;
     const endpoint = this.#route();
     if (endpoint !== undefined && this.#pair) this.#owner.moved(endpoint, this.#pair);

@@ -1,5 +1,7 @@
-import { MAX_PACKET_BYTES, PACKET_BLOCK_BYTES, type PacketReceiver } from '../../engine/link.js';
+import type { Component } from '../../../src/util/media.js';
+import { MAX_PACKET_BYTES, PACKET_BLOCK_BYTES } from '../../engine/link.js';
 import { Block } from '../../kernel/block.js';
+import type { PathReceiver } from '../transport.js';
 
 const STUN_HEADER_BYTES = 20;
 const STUN_COOKIE = 0x2112a442;
@@ -15,8 +17,8 @@ export function isStun(datagram: Buffer): boolean {
 }
 
 /** Lends a datagram to the receiver in kernel memory, and returns whether it was accepted. */
-export function deliver(datagram: Buffer, receiver: PacketReceiver): boolean {
+export function deliver(datagram: Buffer, component: Component, receiver: PathReceiver): boolean {
   if (datagram.length === 0 || datagram.length > MAX_PACKET_BYTES) return false;
   incoming.bytes.set(datagram);
-  return receiver(incoming, datagram.length);
+  return receiver(incoming, datagram.length, component);
 }

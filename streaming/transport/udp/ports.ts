@@ -3,7 +3,7 @@ import type { PathOptions } from '../transport.js';
 import { isPort } from './address.js';
 import { UdpSocket } from './udp-socket.js';
 
-type PortRange = PathOptions['portRange'];
+export type PortRange = PathOptions['portRange'];
 
 /** RFC 6335 section 6. */
 const DYNAMIC_PORTS = { min: 49152, max: 65535 };

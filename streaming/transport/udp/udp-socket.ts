@@ -1,25 +1,50 @@
 import { createSocket, type Socket, type SocketOptions } from 'node:dgram';
 import { log, messageOf } from '../../../src/util/log.js';
 import type { Address } from '../../../src/util/media.js';
-import { familyOf, type Family } from './address.js';
+import { PACKET_BLOCK_BYTES } from '../../engine/link.js';
+import { familyOf, isPort, type Family } from './address.js';
+import type { DatagramListener, Wire } from './wire.js';
 
-export type DatagramListener = (datagram: Buffer, host: string, port: number) => void;
+/** A packet, and a relay's header before it. */
+export const MAX_DATAGRAM_BYTES = PACKET_BLOCK_BYTES + 4;
+
+/** How many datagrams may wait while the system's buffer is full: about one video key frame. */
+const MAX_QUEUED = 256;
 
 /** Hosts are IP addresses here. Answering at once makes `bind` and `send` synchronous. */
 const noLookup: SocketOptions['lookup'] = (host, _options, done) => done(null, host, 0);
 
-/** A bound UDP socket that sends at once and never throws afterwards. */
-export class UdpSocket {
+// Every datagram leaves from this buffer. dgram wants a view of the exact length, and views are costly to make.
+let outgoing = Buffer.alloc(MAX_DATAGRAM_BYTES);
+const viewsByLength = new Map<number, Buffer>();
+
+function stage(bytes: Buffer, length: number): Buffer {
+  let view = viewsByLength.get(length);
+  if (!view) viewsByLength.set(length, (view = outgoing.subarray(0, length)));
+  bytes.copy(view, 0, 0, length);
+  return view;
+}
+
+/** dgram has queued the datagram without copying it, so it keeps the buffer. */
+function replaceOutgoing(): void {
+  outgoing = Buffer.alloc(MAX_DATAGRAM_BYTES);
+  viewsByLength.clear();
+}
+
+/** A bound UDP socket. It is not connected, so that it can hear a far end that has moved. */
+export class UdpSocket implements Wire {
   readonly family: Family;
   readonly port: number;
   onDatagram: DatagramListener = () => {};
   #socket: Socket | undefined;
+  #queued = 0;
 
   /** @throws the system's error, with its `code`, when the address cannot be bound. */
   constructor({ host, port }: Address) {
     this.family = familyOf(host);
     this.port = port;
     const socket = createSocket({ type: `udp${this.family}`, ipv6Only: this.family === 6, lookup: noLookup });
+    // Any later error is about one datagram, which is then lost like any other.
     let failure: Error | undefined;
     socket.on('error', (error) => (failure = error));
     socket.bind({ address: host, port, exclusive: true });
@@ -38,7 +63,12 @@ export class UdpSocket {
   }
 
   send(bytes: Buffer, length: number, to: Address): void {
-    this.#socket?.send(Buffer.from(bytes.subarray(0, length)), to.port, to.host);
+    const socket = this.#socket;
+    if (!socket || length > MAX_DATAGRAM_BYTES || !isPort(to.port)) return;
+    if (this.#queued >= MAX_QUEUED && socket.getSendQueueCount() >= MAX_QUEUED) return;
+    socket.send(stage(bytes, length), to.port, to.host);
+    this.#queued = socket.getSendQueueCount();
+    if (this.#queued > 0) replaceOutgoing();
   }
 
   close(): void {

@@ -1,0 +1,73 @@
+import type * as Werift from 'werift';
+import type { Address, Candidate } from '../../../src/util/media.js';
+import { addressAttribute, attribute, classes, type Message } from '../stun/message.js';
+import { weriftModule } from '../stun/werift.js';
+import type { IcePort } from './ice-port.js';
+
+const { Candidate: WeriftCandidate } = weriftModule<'Candidate'>('ice/src/candidate.js');
+const { Event } = weriftModule<'Event'>('common/src/event.js');
+
+const ROLE_CONFLICT = 487;
+
+/** The wait after each transmission of a check: 6.3 s in all, where werift would give up after 1.5 s. */
+const CHECK_WAITS_MS = [100, 200, 400, 800, 1600, 1600, 1600];
+
+/** A consent check is sent once (RFC 7675 section 5.1), and its answer counts until the next is due. */
+const CONSENT_WAITS_MS = [4000];
+
+type WeriftAddress = Readonly<[host: string, port: number]>;
+
+/** werift knows only component 1, and refuses peer-reflexive candidates that come by signalling. */
+export function toWerift({ foundation, priority, host, port, type }: Candidate): Werift.Candidate {
+  return new WeriftCandidate(foundation, 1, 'udp', priority, host, port, type === 'prflx' ? 'srflx' : type);
+}
+
+/** Shows one of our ports to one werift connection, in place of a socket of its own. Only checks pass here. */
+export class CheckLink implements Werift.Protocol {
+  readonly type = 'stun';
+  readonly port: IcePort;
+  readonly localCandidate: Werift.Candidate;
+  readonly onRequestReceived = new Event<[Message, WeriftAddress, Buffer]>();
+  readonly onDataReceived = new Event<[Buffer]>();
+  readonly #answered: (by: Address, seenAs: Address | undefined) => void;
+  readonly #changed: () => void;
+
+  /** `answered` tells of each success; `changed` of each end of a check. */
+  constructor(
+    port: IcePort,
+    answered: (by: Address, seenAs: Address | undefined) => void,
+    changed: () => void,
+  ) {
+    this.port = port;
+    this.localCandidate = toWerift(port.candidate);
+    this.#answered = answered;
+    this.#changed = changed;
+  }
+
+  async request(
+    request: Message,
+    [host, port]: WeriftAddress,
+    key?: Buffer,
+    options?: number | Werift.TransactionRequestOptions,
+  ): Promise<[Message, WeriftAddress]> {
+    const waitsMs = typeof options === 'object' ? CONSENT_WAITS_MS : CHECK_WAITS_MS;
+    const response = await this.port.client.request(request, { host, port }, { key, waitsMs });
+    this.#changed();
+    if (response?.messageClass === classes.RESPONSE) {
+      this.#answered({ host, port }, addressAttribute(response, 'XOR-MAPPED-ADDRESS'));
+      return [response, [host, port]];
+    }
+    // werift sees no other error than this one: it would repeat a check that got 401 without end or pause.
+    const conflict = response && attribute(response, 'ERROR-CODE')?.[0] === ROLE_CONFLICT;
+    throw Object.assign(new Error('the check failed'), conflict && { response });
+  }
+
+  async sendStun({ bytes }: Message, [host, port]: WeriftAddress): Promise<void> {
+    this.port.send(bytes, bytes.length, { host, port });
+  }
+
+  // Media does not go through werift, and the port has another owner.
+  async sendData(): Promise<void> {}
+  async connectionMade(): Promise<void> {}
+  async close(): Promise<void> {}
+}

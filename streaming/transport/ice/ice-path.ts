@@ -1,0 +1,230 @@
+import { log, messageOf } from '../../../src/util/log.js';
+import type { Component } from '../../../src/util/media.js';
+import type { Block } from '../../kernel/block.js';
+import { PathEmitter, type Report } from '../path-emitter.js';
+import { RawRoutes } from '../raw/raw-routes.js';
+import type { Message } from '../stun/message.js';
+import type {
+  CandidatePair,
+  Path,
+  PathOptions,
+  PathReceiver,
+  RemoteEndpoint,
+  Servers,
+} from '../transport.js';
+import { deliver } from '../udp/datagram.js';
+import { Generation } from './generation.js';
+import { IceEndpoint } from './ice-endpoint.js';
+import type { IcePort, Peer } from './ice-port.js';
+
+/** After a restart, the far end may use the old pair for a little longer than we do (RFC 8445 section 8.3.1). */
+const LINGER_MS = 3000;
+
+/** How long the fork that is heard must be silent before another is. */
+const FORK_SILENCE_MS = 300;
+
+const MAX_GENERATIONS = 6;
+const MAX_REMOVED = 64;
+
+/** ICE (RFC 8445), with trickle, restarts and forks. Media goes straight to the nominated pair's socket. */
+export class IcePath extends PathEmitter implements Path {
+  readonly #receiver: PathReceiver;
+  readonly #options: PathOptions;
+  readonly #endpoints = new Map<string, IceEndpoint>();
+  /** The usernames of forks that were removed, which are not heard any more. */
+  #removed: readonly string[] = [];
+  /** The oldest first. */
+  #generations: readonly Generation[] = [];
+  #servers: Servers = { stun: [], relays: [] };
+  #active: IceEndpoint | undefined;
+  /** For far ends that turn out to have no ICE. */
+  #plain: RawRoutes | undefined;
+  #linger: NodeJS.Timeout | undefined;
+
+  constructor(receiver: PathReceiver, options: PathOptions) {
+    super();
+    this.#receiver = receiver;
+    this.#options = options;
+  }
+
+  get pair(): CandidatePair | undefined {
+    const route = this.#active?.routes[1];
+    return route ? { local: route.local, remote: route.remote } : this.#plain?.pair;
+  }
+
+  gather(servers: Servers): void {
+    const generation = this.#generate(servers);
+    if (generation) for (const endpoint of this.#endpoints.values()) endpoint.begin(generation);
+  }
+
+  restart(servers: Servers): void {
+    if (this.#generations.length === 0 || this.#plain?.pair || !this.#generate(servers)) return;
+    for (const endpoint of this.#endpoints.values()) if (endpoint.credentials) endpoint.unansweredRestarts++;
+  }
+
+  setEndpoint(id: string, remote: RemoteEndpoint): void {
+    if (!this.admits(id, this.#endpoints)) return;
+    const endpoint = this.#endpoints.get(id) ?? new IceEndpoint(id, this.#reportState, () => this.#reroute());
+    this.#endpoints.set(id, endpoint);
+    if (remote.plain) return this.#setPlainEndpoint(id, remote);
+    const before = endpoint.credentials;
+    const credentials =
+      remote.credentials?.username && remote.credentials.password ? remote.credentials : before;
+    endpoint.describe({ ...remote, credentials });
+    this.#removed = this.#removed.filter((username) => username !== credentials?.username);
+    if (credentials?.username === before?.username && credentials?.password === before?.password)
+      return endpoint.update();
+    // New credentials either answer a restart of ours or ask for one (RFC 8445 section 9).
+    if (before && endpoint.unansweredRestarts === 0) this.restart(this.#servers);
+    if (endpoint.unansweredRestarts > 0) endpoint.unansweredRestarts--;
+    const generation = this.#generations.at(-1);
+    if (generation) endpoint.begin(generation);
+  }
+
+  removeEndpoint(id: string): void {
+    const endpoint = this.#endpoints.get(id);
+    this.#plain?.removeEndpoint(id);
+    this.#endpoints.delete(id);
+    endpoint?.close();
+    const username = endpoint?.credentials?.username;
+    if (username && !this.#endpointNamed(username))
+      this.#removed = [...this.#removed, username].slice(-MAX_REMOVED);
+    if (this.#active === endpoint) this.#active = undefined;
+    this.#reroute();
+  }
+
+  relatch(): void {
+    this.#plain?.relatch();
+  }
+
+  sendRtp(packet: Block, length: number): void {
+    const route = this.#active?.routes[1];
+    if (route) route.port.send(packet.bytes, length, route.remote);
+    else this.#plain?.sendRtp(packet, length);
+  }
+
+  sendRtcp(packet: Block, length: number): void {
+    const route = this.#active?.rtcpRoute;
+    if (route) route.port.send(packet.bytes, length, route.remote);
+    else this.#plain?.sendRtcp(packet, length);
+  }
+
+  protected release(): void {
+    clearTimeout(this.#linger);
+    for (const endpoint of this.#endpoints.values()) endpoint.close();
+    for (const generation of this.#generations) generation.close();
+    this.#endpoints.clear();
+    this.#active = undefined;
+  }
+
+  /** Opens and announces a generation. When a restart cannot have one, the call goes on with what it has. */
+  #generate(servers: Servers): Generation | undefined {
+    if (this.closed) return undefined;
+    this.#servers = servers;
+    if (this.#generations.length >= MAX_GENERATIONS) this.#prune();
+    try {
+      if (this.#generations.length >= MAX_GENERATIONS) throw new Error('too many restarts are under way');
+      const generation: Generation = new Generation(this.#options, {
+        check: (port, peer, request) => this.#check(generation, port, peer, request),
+        media: (port, peer, datagram) => this.#media(port.candidate.component, peer, datagram),
+      });
+      this.#generations = [...this.#generations, generation];
+      queueMicrotask(() => void this.#announce(generation, servers));
+      return generation;
+    } catch (error) {
+      if (this.#generations.length === 0) this.fail(messageOf(error));
+      else log.warn(`cannot restart ICE: ${messageOf(error)}`);
+      return undefined;
+    }
+  }
+
+  async #announce(generation: Generation, servers: Servers): Promise<void> {
+    const isNewest = (): boolean => generation === this.#generations.at(-1);
+    this.emit('credentials', generation.credentials);
+    this.emit('candidates', [...generation.candidates]);
+    await generation.gather(servers, (candidate) => {
+      if (isNewest()) this.emit('candidates', [candidate]);
+      for (const endpoint of this.#endpoints.values()) endpoint.update();
+    });
+    if (!isNewest()) return;
+    this.emit('gathered');
+    this.#plain?.listen(generation.defaultPorts);
+  }
+
+  #setPlainEndpoint(id: string, { candidates }: RemoteEndpoint): void {
+    if (!this.#plain) {
+      this.#plain = new RawRoutes(this.#receiver, this.#options.latching ?? true, this.report);
+      this.#plain.listen(this.#generations.at(-1)?.defaultPorts ?? []);
+    }
+    this.#plain.setEndpoint(id, candidates);
+  }
+
+  #endpointNamed(username: string): IceEndpoint | undefined {
+    for (const endpoint of this.#endpoints.values()) if (endpoint.hasUsername(username)) return endpoint;
+    return undefined;
+  }
+
+  #check(generation: Generation, port: IcePort, peer: Peer, request: Message): void {
+    if (this.#removed.includes(peer.username)) return;
+    const endpoint = this.#endpointNamed(peer.username);
+    // Some far ends follow our restart without changing their own credentials.
+    if (
+      generation === this.#generations.at(-1) &&
+      endpoint?.credentials?.username === peer.username &&
+      !endpoint.uses(generation)
+    )
+      endpoint.begin(generation);
+    const agent = endpoint?.agentFor(generation, peer.username, port.candidate.component);
+    if (agent) return agent.check(port, peer, request);
+    port.confirm(request, peer);
+    if (!peer.earlyCheck?.attributesKeys.includes('USE-CANDIDATE')) peer.earlyCheck = request;
+  }
+
+  #media(component: Component, peer: Peer, datagram: Buffer): void {
+    if (this.#removed.includes(peer.username)) return;
+    if (this.#endpoints.size <= 1) return void deliver(datagram, component, this.#receiver);
+    // One fork is heard at a time, and it is the one that we send to.
+    const endpoint = this.#active?.hasUsername(peer.username)
+      ? this.#active
+      : this.#endpointNamed(peer.username);
+    const nowMs = performance.now();
+    if (endpoint !== this.#active && this.#active && nowMs - this.#active.heardMs < FORK_SILENCE_MS) return;
+    if (!deliver(datagram, component, this.#receiver) || !endpoint?.routes[1]) return;
+    endpoint.heardMs = nowMs;
+    this.#active = endpoint;
+  }
+
+  #reroute(): void {
+    if (this.closed) return;
+    if (!this.#active?.routes[1])
+      this.#active = [...this.#endpoints.values()].findLast(({ routes }) => routes[1]);
+    if (!this.#active) return;
+    this.#active.wasConnected = true;
+    for (const generation of this.#generations) if (this.#active.uses(generation)) generation.stopKeepalive();
+    clearTimeout(this.#linger);
+    if (this.#generations.length > 1) this.#linger = setTimeout(() => this.#prune(), LINGER_MS);
+  }
+
+  #prune(): void {
+    const endpoints = [...this.#endpoints.values()];
+    for (const endpoint of endpoints) endpoint.prune();
+    const newest = this.#generations.at(-1);
+    const unused = this.#generations.filter(
+      (old) => old !== newest && !endpoints.some((endpoint) => endpoint.uses(old)),
+    );
+    for (const generation of unused) generation.close();
+    this.#generations = this.#generations.filter((generation) => !unused.includes(generation));
+  }
+
+  /** Passes on what endpoints report, and fails the path when none is left. */
+  readonly #reportState: Report = (name, ...args) => {
+    this.emit(name, ...args);
+    const endpoints = [...this.#endpoints.values()];
+    if (endpoints.length === 0 || !endpoints.every(({ failed }) => failed)) return;
+    this.fail(
+      endpoints.some(({ wasConnected }) => wasConnected)
+        ? 'the far end has answered no ICE consent check for 30 s'
+        : 'no pair of ICE candidates worked within 30 s',
+    );
+  };
+}

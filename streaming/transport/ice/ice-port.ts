@@ -1,0 +1,104 @@
+import type { Address, Candidate, Credentials } from '../../../src/util/media.js';
+import { attribute, classes, createMessage, decode, encode, methods, type Message } from '../stun/message.js';
+import { StunClient } from '../stun/stun-client.js';
+import type { Family } from '../udp/address.js';
+import { isStun } from '../udp/datagram.js';
+import type { DatagramListener, Wire } from '../udp/wire.js';
+
+const BINDING_REQUEST = 0x0001;
+const MAX_PEERS = 64;
+
+/** An address that has proved to know a password of this session. */
+export interface Peer extends Address {
+  /** Its username fragment, which tells forks apart. */
+  username: string;
+  /** A check that came before signalling told whose it is. */
+  earlyCheck?: Message;
+}
+
+export interface PortListener {
+  /** Gets only checks that carry our username and are signed with our password. */
+  check(port: IcePort, peer: Peer, request: Message): void;
+  media(port: IcePort, peer: Peer, datagram: Buffer): void;
+}
+
+/** A host or relayed candidate: the gate through which only authenticated checks, and their senders' media, pass. */
+export class IcePort implements Wire {
+  readonly family: Family;
+  readonly candidate: Candidate;
+  readonly client: StunClient;
+  /** Gets what is not STUN and comes from no peer. */
+  onDatagram: DatagramListener = () => {};
+  readonly #wire: Wire;
+  readonly #usernamePrefix: string;
+  readonly #key: Buffer;
+  readonly #listener: PortListener;
+  readonly #peers: Peer[] = [];
+
+  constructor(wire: Wire, candidate: Candidate, credentials: Credentials, listener: PortListener) {
+    this.family = wire.family;
+    this.candidate = candidate;
+    this.client = new StunClient(wire);
+    this.#wire = wire;
+    this.#usernamePrefix = `${credentials.username}:`;
+    this.#key = Buffer.from(credentials.password);
+    this.#listener = listener;
+    wire.onDatagram = (datagram, host, port) => this.#receive(datagram, host, port);
+  }
+
+  get peers(): readonly Peer[] {
+    return this.#peers;
+  }
+
+  /** Lets media in from an address. Undefined when there are too many already. */
+  admit({ host, port }: Address, username: string): Peer | undefined {
+    let peer = this.#peerAt(host, port);
+    if (!peer && this.#peers.length < MAX_PEERS) this.#peers.push((peer = { host, port, username }));
+    if (peer) peer.username = username;
+    return peer;
+  }
+
+  /** Answers a check with success (RFC 8445 section 7.3.1.2). */
+  confirm(request: Message, { host, port }: Address): void {
+    const attributes = { 'XOR-MAPPED-ADDRESS': [host, port] } as const;
+    const bytes = encode(
+      createMessage(methods.BINDING, classes.RESPONSE, attributes, request.transactionId),
+      this.#key,
+    );
+    this.send(bytes, bytes.length, { host, port });
+  }
+
+  send(bytes: Buffer, length: number, to: Address): void {
+    this.#wire.send(bytes, length, to);
+  }
+
+  close(): void {
+    this.client.close();
+    this.#wire.close();
+  }
+
+  #peerAt(host: string, port: number): Peer | undefined {
+    for (const peer of this.#peers) if (peer.port === port && peer.host === host) return peer;
+    return undefined;
+  }
+
+  #receive(datagram: Buffer, host: string, port: number): void {
+    if (!isStun(datagram)) {
+      const peer = this.#peerAt(host, port);
+      if (peer) this.#listener.media(this, peer, datagram);
+      else this.onDatagram(datagram, host, port);
+    } else if (datagram.readUInt16BE(0) === BINDING_REQUEST) this.#check(datagram, { host, port });
+    else this.client.receive(datagram, { host, port });
+  }
+
+  /** A check that fails gets no answer at all, so that the port reflects nothing to a forged address. */
+  #check(datagram: Buffer, from: Address): void {
+    // Searching first spares a flood the cost of parsing and hashing.
+    const request = datagram.includes(this.#usernamePrefix) && decode(datagram, this.#key);
+    if (!request || attribute(request, 'PRIORITY') === undefined) return;
+    const username = attribute(request, 'USERNAME');
+    if (!username?.startsWith(this.#usernamePrefix)) return;
+    const peer = this.admit(from, username.slice(this.#usernamePrefix.length));
+    if (peer) this.#listener.check(this, peer, request);
+  }
+}

@@ -1,0 +1,123 @@
+import { log } from '../../../src/util/log.js';
+import type { Address } from '../../../src/util/media.js';
+import { familyOf, formatAddress, resolveHost, sameAddress } from '../udp/address.js';
+import { isStun } from '../udp/datagram.js';
+import type { Wire } from '../udp/wire.js';
+import { within } from './deadline.js';
+import {
+  addressAttribute,
+  attribute,
+  classes,
+  createMessage,
+  decode,
+  encode,
+  methods,
+  type Message,
+} from './message.js';
+
+/** The wait after each transmission. RFC 8489's 39.5 s in all is too long to hold up a call. */
+const DISCOVERY_WAITS_MS = [100, 200, 400, 800];
+const DISCOVERY_MS = 1500;
+const MAX_SERVERS = 4;
+
+export interface RequestOptions {
+  /** One transmission for each, followed by that wait. */
+  readonly waitsMs: readonly number[];
+  /** Signs the request. A response must then be signed with it too. */
+  readonly key?: Buffer;
+  /** Error codes that count without a signature, because they say that the key is not accepted. */
+  readonly unsignedErrors?: readonly number[];
+}
+
+interface Transaction {
+  readonly bytes: Buffer;
+  readonly to: Address;
+  readonly options: RequestOptions;
+  timer?: NodeJS.Timeout;
+  hurried?: boolean;
+  finish(response?: Message): void;
+}
+
+/** Sends STUN requests on a wire and matches the responses (RFC 8489 section 6). */
+export class StunClient {
+  readonly #wire: Pick<Wire, 'family' | 'send'>;
+  readonly #pending = new Map<string, Transaction>();
+  #closed = false;
+
+  constructor(wire: Pick<Wire, 'family' | 'send'>) {
+    this.#wire = wire;
+  }
+
+  /** Resolves with the response, success or error; or with nothing if none comes or the client closes. */
+  request(request: Message, to: Address, options: RequestOptions): Promise<Message | undefined> {
+    if (this.#closed) return Promise.resolve(undefined);
+    return new Promise((resolve) => {
+      const id = request.transactionIdHex;
+      const finish = (response?: Message): void => {
+        clearTimeout(transaction.timer);
+        this.#pending.delete(id);
+        resolve(response);
+      };
+      const transaction: Transaction = { bytes: encode(request, options.key), to, options, finish };
+      this.#pending.set(id, transaction);
+      this.#transmit(transaction, 0);
+    });
+  }
+
+  /** Takes any datagram, and ignores all but the responses that are awaited. */
+  receive(datagram: Buffer, from: Address): void {
+    const transaction = isStun(datagram) && this.#pending.get(datagram.toString('hex', 8, 20));
+    if (!transaction || !sameAddress(transaction.to, from)) return;
+    const { key, unsignedErrors } = transaction.options;
+    const verified = decode(datagram, key);
+    const response = verified ?? decode(datagram);
+    if (response?.messageClass === classes.RESPONSE && verified) transaction.finish(response);
+    if (response?.messageClass !== classes.ERROR) return;
+    const code = attribute(response, 'ERROR-CODE')?.[0];
+    if (code !== undefined && (verified || unsignedErrors?.includes(code))) transaction.finish(response);
+  }
+
+  /** Repeats, once, what waits for an address that has just proved to be in reach. */
+  hurry(address: Address): void {
+    for (const transaction of this.#pending.values()) {
+      if (transaction.hurried || !sameAddress(transaction.to, address)) continue;
+      transaction.hurried = true;
+      this.#wire.send(transaction.bytes, transaction.bytes.length, address);
+    }
+  }
+
+  /** The address that this wire is seen from, by whichever server answers first. */
+  async discover(servers: readonly Address[]): Promise<Address | undefined> {
+    const queries = servers.slice(0, MAX_SERVERS).map((server) => this.#query(server));
+    return within(DISCOVERY_MS, Promise.any(queries)).catch(() => {
+      if (servers.length > 0 && !this.#closed)
+        log.debug(`no IPv${this.#wire.family} address from STUN at ${servers.map(formatAddress).join(', ')}`);
+      return undefined;
+    });
+  }
+
+  close(): void {
+    this.#closed = true;
+    for (const transaction of this.#pending.values()) transaction.finish();
+  }
+
+  async #query(server: Address): Promise<Address> {
+    const host = (await resolveHost(server.host)).find((ip) => familyOf(ip) === this.#wire.family);
+    const request = createMessage(methods.BINDING, classes.REQUEST);
+    const response =
+      host && (await this.request(request, { host, port: server.port }, { waitsMs: DISCOVERY_WAITS_MS }));
+    // Servers from before RFC 5389 send only MAPPED-ADDRESS.
+    const mapped =
+      response &&
+      (addressAttribute(response, 'XOR-MAPPED-ADDRESS') ?? addressAttribute(response, 'MAPPED-ADDRESS'));
+    if (!mapped) throw new Error('no address');
+    return mapped;
+  }
+
+  #transmit(transaction: Transaction, attempt: number): void {
+    const waitMs = transaction.options.waitsMs[attempt];
+    if (waitMs === undefined) return transaction.finish();
+    transaction.timer = setTimeout(() => this.#transmit(transaction, attempt + 1), waitMs);
+    this.#wire.send(transaction.bytes, transaction.bytes.length, transaction.to);
+  }
+}

@@ -1,0 +1,137 @@
+import { log, messageOf } from '../../../src/util/log.js';
+import type { Address } from '../../../src/util/media.js';
+import {
+  addressAttribute,
+  attribute,
+  classes,
+  createMessage,
+  decode,
+  methods,
+  type Message,
+} from '../stun/message.js';
+import { familyOf, formatAddress, sameAddress, type Family } from '../udp/address.js';
+import { MAX_DATAGRAM_BYTES } from '../udp/udp-socket.js';
+import type { DatagramListener, Wire } from '../udp/wire.js';
+import { CHANNEL_HEADER_BYTES, channelData, FIRST_CHANNEL, writeChannelData } from './frames.js';
+import type { TurnServer } from './turn-server.js';
+
+const UDP = 17 << 24;
+const IPV6 = 2 << 24;
+const DEFAULT_LIFETIME_S = 600;
+const MAX_CHANNELS = 128;
+
+/** A permission lasts 300 s (RFC 8656 section 9), and binding its channel again renews it. */
+const REBIND_MS = 240_000;
+
+/** How often the timer runs. It also keeps a NAT's mapping to the server alive. */
+const TICK_MS = 15_000;
+
+interface Channel {
+  readonly peer: Address;
+  rebindAtMs: number;
+}
+
+const outgoing = Buffer.alloc(MAX_DATAGRAM_BYTES);
+
+/**
+ * An address on a TURN server (RFC 8656), used like a socket. werift's client is not used: it makes promises for
+ * every packet, lets permissions lapse, and its timer holds the process for minutes after it is closed.
+ */
+export class Allocation implements Wire {
+  readonly family: Family;
+  readonly relayed: Address;
+  /** Where the server sees us. */
+  readonly mapped: Address | undefined;
+  onDatagram: DatagramListener = () => {};
+  readonly #server: TurnServer;
+  /** By channel number, from the first. */
+  readonly #channels: Channel[] = [];
+  readonly #timer = setInterval(() => this.#tick(), TICK_MS);
+  #refreshAtMs = 0;
+
+  /** From here on, closing the allocation closes `server`. */
+  static async open(server: TurnServer): Promise<Allocation> {
+    const family = server.family === 6 ? { 'REQUESTED-ADDRESS-FAMILY': IPV6 } : {};
+    const response = await server.request(methods.ALLOCATE, { 'REQUESTED-TRANSPORT': UDP, ...family });
+    const relayed = addressAttribute(response, 'XOR-RELAYED-ADDRESS');
+    if (!relayed) throw new Error('the answer has no relayed address');
+    return new Allocation(server, relayed, response);
+  }
+
+  private constructor(server: TurnServer, relayed: Address, response: Message) {
+    this.family = familyOf(relayed.host);
+    this.relayed = relayed;
+    this.mapped = addressAttribute(response, 'XOR-MAPPED-ADDRESS');
+    this.#server = server;
+    this.#granted(response);
+    server.onFrame = (frame) => this.#receive(frame);
+  }
+
+  send(bytes: Buffer, length: number, to: Address): void {
+    const index = this.#channelTo(to);
+    if (index < 0 || CHANNEL_HEADER_BYTES + length > outgoing.length) return;
+    this.#server.send(outgoing, writeChannelData(outgoing, FIRST_CHANNEL + index, bytes, length));
+  }
+
+  close(): void {
+    clearInterval(this.#timer);
+    this.#server.tell(methods.REFRESH, { LIFETIME: 0 });
+    this.#server.close();
+  }
+
+  /** Data may follow its ChannelBind at once (RFC 8656 section 12), at the risk of being dropped. */
+  #channelTo(peer: Address): number {
+    const channels = this.#channels;
+    for (let index = 0; index < channels.length; index++) {
+      const channel = channels[index];
+      if (channel && sameAddress(channel.peer, peer)) return index;
+    }
+    if (channels.length >= MAX_CHANNELS) return -1;
+    const channel = { peer, rebindAtMs: 0 };
+    this.#bind(channel, channels.push(channel) - 1);
+    return channels.length - 1;
+  }
+
+  #bind(channel: Channel, index: number): void {
+    const { host, port } = channel.peer;
+    this.#server
+      .request(methods.CHANNEL_BIND, {
+        'CHANNEL-NUMBER': FIRST_CHANNEL + index,
+        'XOR-PEER-ADDRESS': [host, port],
+      })
+      .then(
+        () => (channel.rebindAtMs = performance.now() + REBIND_MS),
+        (error: unknown) =>
+          log.debug(`no relay channel to ${formatAddress(channel.peer)}: ${messageOf(error)}`),
+      );
+  }
+
+  #granted(response: Message): void {
+    const lifetimeMs = (attribute(response, 'LIFETIME') ?? DEFAULT_LIFETIME_S) * 1000;
+    this.#refreshAtMs = performance.now() + lifetimeMs / 2 - TICK_MS;
+  }
+
+  /** What fails stays due, and so is tried again on the next tick. */
+  #tick(): void {
+    const nowMs = performance.now();
+    const { bytes } = createMessage(methods.BINDING, classes.INDICATION);
+    this.#server.send(bytes, bytes.length);
+    for (const [index, channel] of this.#channels.entries())
+      if (nowMs >= channel.rebindAtMs) this.#bind(channel, index);
+    if (nowMs < this.#refreshAtMs) return;
+    this.#server.request(methods.REFRESH, {}).then(
+      (response) => this.#granted(response),
+      (error: unknown) =>
+        log.debug(`the relay ${formatAddress(this.relayed)} was not renewed: ${messageOf(error)}`),
+    );
+  }
+
+  #receive(frame: Buffer): void {
+    if (frame.length < CHANNEL_HEADER_BYTES) return;
+    const index = frame.readUInt16BE(0) - FIRST_CHANNEL;
+    const indication = index < 0 ? decode(frame) : undefined;
+    const peer = indication ? addressAttribute(indication, 'XOR-PEER-ADDRESS') : this.#channels[index]?.peer;
+    const data = indication ? attribute(indication, 'DATA') : channelData(frame);
+    if (peer && data) this.onDatagram(data, peer.host, peer.port);
+  }
+}

@@ -1,0 +1,107 @@
+import { createHash } from 'node:crypto';
+import type { Address, Relay } from '../../../src/util/media.js';
+import {
+  attribute,
+  classes,
+  createMessage,
+  encode,
+  type Message,
+  type MessageAttributes,
+} from '../stun/message.js';
+import { StunClient } from '../stun/stun-client.js';
+import { familyOf, type Family } from '../udp/address.js';
+import { bindPort, type PortRange } from '../udp/ports.js';
+import type { Wire } from '../udp/wire.js';
+import { StreamWire } from './stream-wire.js';
+
+const UNAUTHENTICATED = 401;
+const STALE_NONCE = 438;
+
+/** The wait after each transmission. A stream repeats by itself. */
+const WAITS_MS = { udp: [200, 400, 800, 1100], tcp: [2500], tls: [2500] };
+
+type Method = Message['messageMethod'];
+
+/** The connection to one TURN server, and requests with its long-term credentials (RFC 8489 section 9.2). */
+export class TurnServer {
+  /** Gets what is not a response: ChannelData and indications. */
+  onFrame: (frame: Buffer) => void = () => {};
+  readonly #relay: Relay;
+  readonly #address: Address;
+  readonly #wire: Wire;
+  readonly #client: StunClient;
+  #proof: { readonly key: Buffer; readonly attributes: MessageAttributes } | undefined;
+  #silence = 'no answer';
+
+  /** `address` is the relay's IP address and port. */
+  constructor(relay: Relay, address: Address, range: PortRange) {
+    this.#relay = relay;
+    this.#address = address;
+    this.#wire =
+      relay.protocol === 'udp'
+        ? bindPort(familyOf(address.host) === 4 ? '0.0.0.0' : '::', range)
+        : new StreamWire(relay, address, (reason) => {
+            this.#silence = reason;
+            this.close();
+          });
+    this.#client = new StunClient(this.#wire);
+    this.#wire.onDatagram = (frame, host, port) => {
+      if (host !== address.host || port !== address.port) return;
+      // Of all that a server sends, only responses begin with a 1.
+      if (frame[0] === 1) this.#client.receive(frame, address);
+      else this.onFrame(frame);
+    };
+  }
+
+  get family(): Family {
+    return this.#wire.family;
+  }
+
+  /** Resolves with the success response. Rejects with the server's reason, or with why there was none. */
+  async request(method: Method, attributes: MessageAttributes): Promise<Message> {
+    let response = await this.#attempt(method, attributes);
+    if (this.#acceptChallenge(response)) response = await this.#attempt(method, attributes);
+    if (response.messageClass === classes.RESPONSE) return response;
+    throw new Error(`error ${attribute(response, 'ERROR-CODE')?.join(' ')}`);
+  }
+
+  /** Sends a request whose response does not matter. */
+  tell(method: Method, attributes: MessageAttributes): void {
+    const bytes = encode(this.#message(method, attributes), this.#proof?.key);
+    this.send(bytes, bytes.length);
+  }
+
+  send(frame: Buffer, length: number): void {
+    this.#wire.send(frame, length, this.#address);
+  }
+
+  close(): void {
+    this.#client.close();
+    this.#wire.close();
+  }
+
+  #message(method: Method, attributes: MessageAttributes): Message {
+    return createMessage(method, classes.REQUEST, { ...attributes, ...this.#proof?.attributes });
+  }
+
+  async #attempt(method: Method, attributes: MessageAttributes): Promise<Message> {
+    const response = await this.#client.request(this.#message(method, attributes), this.#address, {
+      waitsMs: WAITS_MS[this.#relay.protocol],
+      key: this.#proof?.key,
+      unsignedErrors: [UNAUTHENTICATED, STALE_NONCE],
+    });
+    if (!response) throw new Error(this.#silence);
+    return response;
+  }
+
+  #acceptChallenge(response: Message): boolean {
+    const code = attribute(response, 'ERROR-CODE')?.[0];
+    const REALM = attribute(response, 'REALM') ?? this.#proof?.attributes.REALM;
+    const NONCE = attribute(response, 'NONCE');
+    if ((code !== UNAUTHENTICATED && code !== STALE_NONCE) || REALM === undefined || !NONCE) return false;
+    const { username, password } = this.#relay;
+    const key = createHash('md5').update(`${username}:${REALM}:${password}`).digest();
+    this.#proof = { key, attributes: { USERNAME: username, REALM, NONCE } };
+    return true;
+  }
+}
