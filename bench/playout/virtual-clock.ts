@@ -2,6 +2,7 @@ import type { Clock } from '../../streaming/engine/scheduler.js';
 
 /** Time that passes only when told to, for an engine and the simulated world around it. */
 export class VirtualClock implements Clock {
+  readonly originMs = Date.UTC(2030, 0);
   #nowMs = 1000;
   #wakeMs = Infinity;
   #wake = (): void => {};

@@ -1,4 +1,5 @@
 import type { Codec } from '../../src/util/media.js';
+import { audioLevelId, readAudioLevel } from './audio-level.js';
 import type { AudioPort } from './audio.js';
 import { type DigitListener, DigitReceiver } from './dtmf/digit-receiver.js';
 import { Playout } from './playout/playout.js';
@@ -7,6 +8,7 @@ import { Timeline } from './playout/timeline.js';
 import { header } from './rtp/header.js';
 import { type IncomingStream, UNWANTED } from './rtp/incoming-stream.js';
 import type { Scheduler } from './scheduler.js';
+import type { Agreement, CoderLookup } from './session.js';
 
 const MAX_PACKET_MS = 240;
 
@@ -17,7 +19,6 @@ export interface ReceiverListener {
 
 /** Sorts the RTP packets of an audio session: key presses to the listener, and sound to the playout. */
 export class AudioReceiver {
-  readonly formats = new ReceiveFormats();
   readonly digits: DigitReceiver;
   readonly playout: Playout;
   /** Of the latest audio. */
@@ -25,6 +26,8 @@ export class AudioReceiver {
   packetTimeMs = 0;
 
   readonly #stream: IncomingStream;
+  readonly #formats = new ReceiveFormats();
+  #audioLevelId: number | undefined;
   #timeline = new Timeline();
   #on = false;
   /** Packets that used a sequence number and had nothing to play. */
@@ -35,11 +38,18 @@ export class AudioReceiver {
     this.#stream = stream;
     this.digits = new DigitReceiver(listener.digit);
     try {
-      this.playout = new Playout(scheduler, this.formats, this.digits, port, (error) => listener.fail(error));
+      this.playout = new Playout(scheduler, this.#formats, this.digits, port, (error) =>
+        listener.fail(error),
+      );
     } catch (error) {
       this.digits.close();
       throw error;
     }
+  }
+
+  configure(agreement: Agreement, coders: CoderLookup): void {
+    this.#formats.configure(agreement.receive, coders);
+    this.#audioLevelId = audioLevelId(agreement, 'recv');
   }
 
   setReceiving(on: boolean): void {
@@ -51,7 +61,7 @@ export class AudioReceiver {
 
   /** Takes the packet in `header`, and returns whether it is of this session. */
   receive(nowMs: number): boolean {
-    const format = this.formats.get(header.payloadType);
+    const format = this.#formats.get(header.payloadType);
     if (!format) return false;
     const durationMs = this.#durationOf(format);
     // An empty packet keeps a NAT binding alive (RFC 6263).
@@ -72,7 +82,7 @@ export class AudioReceiver {
     this.#on = false;
     this.playout.close();
     this.digits.close();
-    this.formats.close();
+    this.#formats.close();
   }
 
   #durationOf(format: ReceiveFormat): number {
@@ -89,6 +99,8 @@ export class AudioReceiver {
     const { clockRateHz } = this.codec ?? format.codec;
     this.#stream.measureJitter(clockRateHz, nowMs);
     if (!this.#on) return;
+    if (this.#audioLevelId && !this.playout.decodes)
+      this.playout.level.observe(readAudioLevel(this.#audioLevelId), durationMs);
 
     const atMs = this.#timeline.place(this.#stream.run, sequence, clockRateHz, durationMs, nowMs);
     const index = sequence - this.#soundless;

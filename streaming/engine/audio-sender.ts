@@ -1,11 +1,12 @@
 import { Block } from '../kernel/block.js';
 import { heap, kernel } from '../kernel/kernel.js';
+import { AUDIO_LEVEL_BYTES, writeAudioLevel } from './audio-level.js';
 import type { AudioPort, EncodedAudioSource } from './audio.js';
 import type { AudioEncoder } from './coder.js';
 import { type ToneListener, ToneQueue } from './dtmf/tone-queue.js';
 import { Tone } from './dtmf/tone.js';
 import { sharedFrame } from './frame.js';
-import { LevelMeter, decibels } from './level-meter.js';
+import { LevelMeter } from './level-meter.js';
 import { MAX_PACKET_BYTES, PACKET_BLOCK_BYTES, type PacketLink } from './link.js';
 import { RTP_HEADER_BYTES } from './rtp/header.js';
 import type { OutgoingStream } from './rtp/outgoing-stream.js';
@@ -15,7 +16,6 @@ import { type SendFormat, listsEvent } from './send-format.js';
 /** After a longer stall the missed time is skipped: a far end would only drop so large a burst. */
 const MAX_CATCH_UP_MS = 500;
 const MIN_FRAME_MS = 2.5;
-const AUDIO_LEVEL_BYTES = 8;
 
 const packet = new Block(PACKET_BLOCK_BYTES);
 
@@ -156,10 +156,8 @@ export class AudioSender {
     const bytes = this.#encoder.encode(samples, count, packet.pointer + start, MAX_PACKET_BYTES - start);
     if (bytes === 0) return false;
     this.#stream.stamp(packet, this.#marker, codec.payloadType, this.#stream.timestampAt(fromMs), bytes);
-    if (audioLevelId) {
-      const level = -decibels(tone ? kernel.levelPower(samples, count) : power);
-      kernel.rtpAddAudioLevel(packet.pointer, audioLevelId, Math.round(level));
-    }
+    if (audioLevelId)
+      writeAudioLevel(packet.pointer, audioLevelId, tone ? kernel.levelPower(samples, count) : power);
     this.#link.sendRtp(packet, start + bytes);
     return true;
   }

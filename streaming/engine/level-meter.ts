@@ -2,6 +2,8 @@ import { kernel } from '../kernel/kernel.js';
 
 const SMOOTHING_MS = 300;
 const SILENCE_DB = -127;
+/** -50 dB. */
+const AUDIBLE_POWER = 1e-5;
 
 /** In dB relative to full scale, from -127 to 0. */
 export function decibels(power: number): number {
@@ -11,6 +13,8 @@ export function decibels(power: number): number {
 /** Applies one direction's gain, and follows the level that results. */
 export class LevelMeter {
   gain = 1;
+  /** How much of the audio was louder than background noise. */
+  audibleMs = 0;
   #power = NaN;
 
   get levelDb(): number | undefined {
@@ -21,9 +25,15 @@ export class LevelMeter {
   process(samples: number, count: number, durationMs: number): number {
     if (this.gain !== 1) kernel.levelScale(samples, count, this.gain);
     const power = kernel.levelPower(samples, count);
+    this.observe(power, durationMs);
+    return power;
+  }
+
+  observe(power: number, durationMs: number): void {
+    if (Number.isNaN(power)) return;
+    if (power > AUDIBLE_POWER) this.audibleMs += durationMs;
     const before = Number.isNaN(this.#power) ? power : this.#power;
     // The floor keeps a long silence from sinking into denormal numbers, which are slow.
     this.#power = Math.max(1e-20, before + ((power - before) * durationMs) / SMOOTHING_MS);
-    return power;
   }
 }

@@ -5,7 +5,10 @@ import { AudioSender } from './audio-sender.js';
 import type { AudioPort } from './audio.js';
 import { labelOf } from './codec-kind.js';
 import { DIGITS } from './dtmf/keypad.js';
+import { mosOf, ratingOf } from './e-model.js';
 import type { PacketLink, PacketReceiver } from './link.js';
+import { MAX_WAIT_MS } from './playout/delay-target.js';
+import type { VoiceMetrics } from './rtcp/extended-reporter.js';
 import { RtpSession } from './rtp/rtp-session.js';
 import type { Scheduler } from './scheduler.js';
 import { sendFormatOf } from './send-format.js';
@@ -33,10 +36,13 @@ export class RtpAudioSession extends Emitter<AudioSessionEvents> implements Audi
     const fail = (error: unknown): void => this.#fail(error);
     this.#rtp = new RtpSession(
       scheduler,
+      link,
       {
         receive: (nowMs) => this.#receiver.receive(nowMs),
         flowing: () => this.emit('flowing'),
         quiet: () => this.emit('quiet'),
+        reportedLoss: (fraction) => this.#sender.reportLoss(fraction),
+        voiceMetrics: () => this.#voiceMetrics(),
         fail,
       },
       options.mediaTimeoutMs,
@@ -61,17 +67,22 @@ export class RtpAudioSession extends Emitter<AudioSessionEvents> implements Audi
 
   configure(agreement: Agreement, coders: CoderLookup): void {
     this.#command(() => {
-      this.#receiver.formats.configure(agreement.receive, coders);
+      this.#rtp.rtcp.setExtendedReports(agreement.extendedReports);
+      this.#receiver.configure(agreement, coders);
       this.#sender.configure(sendFormatOf(agreement, coders));
     });
   }
 
   setSending(on: boolean): void {
-    this.#command(() => this.#sender.setSending(on));
+    this.#command(() => {
+      if (on) this.#rtp.rtcp.start();
+      this.#sender.setSending(on);
+    });
   }
 
   setReceiving(on: boolean): void {
     this.#command(() => {
+      if (on) this.#rtp.rtcp.start();
       this.#rtp.setReceiving(on);
       this.#receiver.setReceiving(on);
     });
@@ -97,7 +108,7 @@ export class RtpAudioSession extends Emitter<AudioSessionEvents> implements Audi
   }
 
   statistics(): StreamStatistics {
-    const { outgoing, incoming, invalid } = this.#rtp;
+    const { outgoing, incoming, invalid, rtcp } = this.#rtp;
     const { format, tones, level } = this.#sender;
     const { codec, playout, digits } = this.#receiver;
     const { late, concealedMs } = playout.buffer;
@@ -108,6 +119,8 @@ export class RtpAudioSession extends Emitter<AudioSessionEvents> implements Audi
         bytes: outgoing.bytes,
         digits: tones.digits,
         levelDb: level.levelDb,
+        lost: rtcp.remote.lost,
+        jitterMs: rtcp.remote.jitterMs,
       },
       received: {
         codec: codec && labelOf(codec),
@@ -119,12 +132,14 @@ export class RtpAudioSession extends Emitter<AudioSessionEvents> implements Audi
         late,
         duplicates: incoming.duplicates,
         invalid,
-        lossPercent: (100 * (incoming.lost + late)) / Math.max(1, incoming.packets + incoming.lost),
+        lossPercent: this.#lossPercent,
         jitterMs: incoming.jitterMs,
         bufferMs: playout.waitMs,
         concealedMs,
-        audibleMs: playout.audibleMs,
+        audibleMs: playout.level.audibleMs,
       },
+      roundTripMs: rtcp.remote.roundTripMs,
+      estimatedMos: codec && this.#voiceMetrics().conversationalMos,
     };
   }
 
@@ -144,6 +159,27 @@ export class RtpAudioSession extends Emitter<AudioSessionEvents> implements Audi
         log.warn(`while closing an audio session: ${messageOf(error)}`);
       }
     }
+  }
+
+  get #lossPercent(): number {
+    const { lost, packets } = this.#rtp.incoming;
+    return (100 * (lost + this.#receiver.playout.buffer.late)) / Math.max(1, packets + lost);
+  }
+
+  #voiceMetrics(): VoiceMetrics {
+    const { packetTimeMs, playout } = this.#receiver;
+    const { roundTripMs } = this.#rtp.rtcp.remote;
+    const rating = ratingOf(this.#lossPercent, packetTimeMs + (roundTripMs ?? 0) / 2 + playout.waitMs);
+    return {
+      late: playout.buffer.late,
+      packetTimeMs,
+      bufferMs: playout.waitMs,
+      maxBufferMs: MAX_WAIT_MS,
+      roundTripMs,
+      rating,
+      listeningMos: mosOf(ratingOf(this.#lossPercent, 0)),
+      conversationalMos: mosOf(rating),
+    };
   }
 
   #command(run: () => void): void {

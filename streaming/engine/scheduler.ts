@@ -2,6 +2,8 @@
 export interface Clock {
   /** Milliseconds on a scale that never goes back. */
   now(): number;
+  /** The Unix time at which `now` was 0. */
+  readonly originMs: number;
   /** Calls `wake` once at about that time, in place of any call still to come. `Infinity` only cancels. */
   wakeAt(atMs: number, wake: () => void): void;
 }
@@ -42,6 +44,10 @@ export class Scheduler {
 
   now(): number {
     return this.#clock.now();
+  }
+
+  unixMs(atMs: number): number {
+    return this.#clock.originMs + atMs;
   }
 
   /** What `ring` throws goes to `fail`, and the other alarms still ring. */

@@ -1,9 +1,9 @@
 import type { Codec } from '../../src/util/media.js';
+import { audioLevelId } from './audio-level.js';
 import { isTelephoneEvent } from './codec-kind.js';
 import type { AudioCoder } from './coder.js';
 import type { Agreement, CoderLookup } from './session.js';
 
-const AUDIO_LEVEL_URI = 'urn:ietf:params:rtp-hdrext:ssrc-audio-level';
 const DEFAULT_PACKET_TIME_MS = 20;
 const PACKET_TIMES_MS = [10, 20, 30, 40, 50, 60];
 
@@ -36,9 +36,7 @@ export function sendFormatOf(agreement: Agreement, coders: CoderLookup): SendFor
     coder,
     packetTimeMs: packetTimeOf(agreement, coder),
     events: events.find(({ clockRateHz }) => clockRateHz === codec.clockRateHz) ?? events[0],
-    audioLevelId: agreement.headerExtensions.find(
-      ({ uri, direction }) => uri === AUDIO_LEVEL_URI && direction.startsWith('send'),
-    )?.id,
+    audioLevelId: audioLevelId(agreement, 'send'),
   };
 }
 

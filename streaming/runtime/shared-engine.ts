@@ -6,6 +6,7 @@ let engine: Engine | undefined;
 
 // Every wait is worked out afresh from an absolute time, so lateness never adds up.
 const realClock: Clock = {
+  originMs: performance.timeOrigin,
   now: () => performance.now(),
   wakeAt(atMs, wake) {
     clearTimeout(timer);

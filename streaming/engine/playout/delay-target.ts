@@ -7,10 +7,10 @@ const TOLERATED_WAIT_MS = 32;
 const MIN_EXCESS_MS = 4;
 
 /** The target is the delay that all but the worst few of the latest packets needed. */
-const WINDOW_PACKETS = 1500;
-const WORST_PACKETS = 9;
+const WINDOW_PACKETS = 2000;
+const WORST_PACKETS = 14;
 /** No more of one burst are counted, so that a single spike, however long, does not raise the target. */
-const BURST_PACKETS = 6;
+const BURST_PACKETS = 8;
 const REVIEW_PACKETS = 25;
 /** For how many packets after a late one the delay may be raised. */
 const ALERT_PACKETS = 100;

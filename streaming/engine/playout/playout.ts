@@ -17,14 +17,13 @@ const CUT_MS = 25;
 const ADJUST_EVERY_MS = 40;
 /** After a longer stall of this process, the time is left out of what the sink gets. */
 const MAX_CATCH_UP_MS = 2000;
-/** -50 dB. */
-const AUDIBLE_POWER = 1e-5;
 
 /** Plays the jitter buffer to a port at a steady pace, and steers its delay. */
 export class Playout {
   readonly level = new LevelMeter();
   readonly buffer: JitterBuffer;
-  audibleMs = 0;
+  /** False when the port wants only the payloads. */
+  readonly decodes: boolean;
 
   readonly #port: AudioPort;
   readonly #digits: DigitReceiver;
@@ -47,10 +46,8 @@ export class Playout {
     this.#port = port;
     this.#digits = digits;
     const keepsPayloads = port.encodedSink !== undefined;
-    this.buffer = new JitterBuffer(formats, digits, {
-      keepsPayloads,
-      decodes: !keepsPayloads || !!port.sink,
-    });
+    this.decodes = !keepsPayloads || port.sink !== undefined;
+    this.buffer = new JitterBuffer(formats, digits, { keepsPayloads, decodes: this.decodes });
     this.#alarm = scheduler.alarm((nowMs) => this.#catchUp(nowMs), fail);
   }
 
@@ -146,16 +143,12 @@ export class Playout {
   #emit(count: number): void {
     const { waveform, payloads } = this.buffer;
     const { sink, encodedSink } = this.#port;
-    if (count > 0 && (sink || !encodedSink)) {
-      const frame = sharedFrame(count);
-      const samples = frame.byteOffset;
-      const durationMs = waveform.msOf(count);
-      waveform.take(samples, count);
-      const power = this.level.process(samples, count, durationMs);
-      if (power > AUDIBLE_POWER && !this.buffer.isConcealing) this.audibleMs += durationMs;
+    const frame = sharedFrame(count);
+    const samples = frame.byteOffset;
+    waveform.take(samples, count);
+    if (count > 0 && this.decodes) {
+      this.level.process(samples, count, waveform.msOf(count));
       sink?.write(frame, waveform.rateHz);
-    } else {
-      waveform.take(sharedFrame(count).byteOffset, count);
     }
     if (encodedSink) for (let payload; (payload = payloads.shift());) encodedSink.write(payload);
   }

@@ -8,9 +8,16 @@ const MAX_DROPOUT = 3000;
 const TAKEOVER_MS = 60;
 /** Nothing but repeats, in order, for this long means that the sender has gone back. */
 const REPLAY_MS = 30;
+/** A larger change of the transit time is a jump of the timestamps. */
+const MAX_JITTER_MS = 2000;
 
 /** What `accept` returns for a packet that is not to be used. */
 export const UNWANTED = -1;
+
+export interface ArrivalObserver {
+  arrived(sequence: number, nowMs: number): void;
+  transitChanged(byMs: number): void;
+}
 
 /**
  * The source that we listen to, and its reception statistics (RFC 3550 appendix A). When the SSRC changes
@@ -24,7 +31,7 @@ export class IncomingStream {
   jitterMs = 0;
   /** Signed, like `header.ssrc`. */
   ssrc = 0;
-  clockRateHz = 0;
+  observer: ArrivalObserver | undefined;
   /** Counts the runs: 0 until a packet has come. */
   run = 0;
   /** This run's unwrapped sequence numbers, and how many of them have come. */
@@ -34,6 +41,7 @@ export class IncomingStream {
 
   /** How many copies of each recent packet came. */
   readonly #copies = new Uint8Array(REMEMBERED_PACKETS);
+  #clockRateHz = 0;
   #lostBefore = 0;
   #highestTimestamp = 0;
   #lastTimestamp = 0;
@@ -56,6 +64,11 @@ export class IncomingStream {
     return this.#copies[sequence & (REMEMBERED_PACKETS - 1)] ?? 0;
   }
 
+  /** A time in the units of the source's RTP clock. */
+  ticksIn(ms: number): number {
+    return (ms * this.#clockRateHz) / 1000;
+  }
+
   /** Takes the packet in `header`. Returns its unwrapped sequence number in this run, or `UNWANTED`. */
   accept(nowMs: number): number {
     const step = ((header.sequence - this.highest) << 16) >> 16;
@@ -72,7 +85,7 @@ export class IncomingStream {
       if (isNewer || this.#refuse(nowMs) >= REPLAY_MS) return this.#restart(nowMs);
       if (sequence >= this.first) {
         this.duplicates++;
-        this.#copies[sequence & (REMEMBERED_PACKETS - 1)] = 2;
+        this.#copies[sequence & (REMEMBERED_PACKETS - 1)] = Math.min(255, this.copiesOf(sequence) + 1);
       }
       return UNWANTED;
     }
@@ -86,9 +99,12 @@ export class IncomingStream {
   measureJitter(clockRateHz: number, nowMs: number): void {
     const sentMs = (((header.timestamp - this.#lastTimestamp) | 0) * 1000) / clockRateHz;
     const changeMs = Math.abs(nowMs - this.#lastMeasuredMs - sentMs);
-    // A change of seconds is a jump of the timestamps.
-    if (clockRateHz === this.clockRateHz && changeMs < 2000) this.jitterMs += (changeMs - this.jitterMs) / 16;
-    this.clockRateHz = clockRateHz;
+
+    if (clockRateHz === this.#clockRateHz && changeMs < MAX_JITTER_MS) {
+      this.jitterMs += (changeMs - this.jitterMs) / 16;
+      this.observer?.transitChanged(changeMs);
+    }
+    this.#clockRateHz = clockRateHz;
     this.#lastTimestamp = header.timestamp;
     this.#lastMeasuredMs = nowMs;
   }
@@ -124,6 +140,7 @@ export class IncomingStream {
     this.bytes += header.payloadBytes;
     this.#lastArrivalMs = nowMs;
     this.#refused.sequence = NaN;
+    this.observer?.arrived(sequence, nowMs);
     return sequence;
   }
 }

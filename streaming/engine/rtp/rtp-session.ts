@@ -1,5 +1,6 @@
 import type { Block } from '../../kernel/block.js';
-import { MAX_PACKET_BYTES } from '../link.js';
+import { MAX_PACKET_BYTES, type PacketLink } from '../link.js';
+import { type RtcpListener, RtcpSession } from '../rtcp/rtcp-session.js';
 import type { Scheduler } from '../scheduler.js';
 import { parsePacket } from './header.js';
 import { IncomingStream } from './incoming-stream.js';
@@ -7,16 +8,17 @@ import { OutgoingStream } from './outgoing-stream.js';
 import { Watchdog, type WatchdogListener } from './watchdog.js';
 
 /** The part of a session that knows its media type. */
-export interface MediaHandler extends WatchdogListener {
+export interface MediaHandler extends WatchdogListener, RtcpListener {
   /** Takes the RTP packet in `header`, and returns whether it belongs to this session. */
   receive(nowMs: number): boolean;
   flowing(): void;
 }
 
-/** What audio and video sessions have in common: the two streams, and the watch on the far end. */
+/** What audio and video sessions have in common: the two streams, RTCP, and the watch on the far end. */
 export class RtpSession {
   readonly outgoing = new OutgoingStream();
   readonly incoming = new IncomingStream();
+  readonly rtcp: RtcpSession;
   /** Datagrams that were not RTP or RTCP of this session. */
   invalid = 0;
 
@@ -28,9 +30,10 @@ export class RtpSession {
   #flowing = false;
   #closed = false;
 
-  constructor(scheduler: Scheduler, media: MediaHandler, mediaTimeoutMs?: number) {
+  constructor(scheduler: Scheduler, link: PacketLink, media: MediaHandler, mediaTimeoutMs?: number) {
     this.#scheduler = scheduler;
     this.#media = media;
+    this.rtcp = new RtcpSession(scheduler, link, this.outgoing, this.incoming, media);
     const quiet = (): void => {
       this.#flowing = false;
       media.quiet();
@@ -43,7 +46,11 @@ export class RtpSession {
     const nowMs = this.#scheduler.now();
     const kind = length > MAX_PACKET_BYTES ? 'junk' : parsePacket(packet, length);
     try {
-      if (kind === 'rtp' ? this.#receiveRtp(nowMs) : kind === 'rtcp') {
+      const valid =
+        kind === 'rtp'
+          ? this.#receiveRtp(nowMs)
+          : kind === 'rtcp' && this.rtcp.receive(packet.bytes.subarray(0, length), nowMs);
+      if (valid) {
         this.#watchdog.heard(nowMs);
         return true;
       }
@@ -65,8 +72,10 @@ export class RtpSession {
   }
 
   close(): void {
+    if (this.#closed) return;
     this.#closed = true;
     this.#watchdog.close();
+    this.rtcp.close();
   }
 
   #receiveRtp(nowMs: number): boolean {
