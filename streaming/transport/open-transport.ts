@@ -1,4 +1,5 @@
 import { InputError } from '../../src/util/input-error.js';
+import { loadLibrary } from './datachannel/library.js';
 import { openPath } from './open-path.js';
 import { SecureTransport } from './secure/secure-transport.js';
 import type { OpenTransport, TransportKind, TransportOptions } from './transport.js';
@@ -24,5 +25,9 @@ export function checkTransportOptions(
 
 export const openTransport: OpenTransport = async (kind, receiver, options) => {
   checkTransportOptions(options);
+  if (kind === 'ice' && options.iceBackend === 'datachannel') {
+    const { DatachannelTransport } = await import('./datachannel/datachannel-transport.js');
+    return new DatachannelTransport(await loadLibrary(), receiver, options);
+  }
   return SecureTransport.open((receive) => openPath(kind, receive, options), receiver, options);
 };

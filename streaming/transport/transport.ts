@@ -35,6 +35,8 @@ export interface PathEvents {
   state: [endpoint: string, component: Component, state: EndpointState];
   /** A role conflict, or an ice-lite peer, has changed our role. */
   controlling: [endpoint: string, controlling: boolean];
+  /** Our half of the keying has changed by itself, and the far end must be told. */
+  rekeyed: [security: Security];
   /** Nothing can be carried any more. `security` is a failed handshake or a wrong fingerprint. */
   failed: [message: string, cause: 'network' | 'security'];
 }

@@ -6,6 +6,7 @@ import type {
   CandidatePair,
   Path,
   PathEvents,
+  PathReceiver,
   RemoteEndpoint,
   Servers,
   Transport,
@@ -15,9 +16,7 @@ import type { Protection } from './protection.js';
 
 const PASSED_ON = ['credentials', 'candidates', 'gathered', 'controlling', 'failed'] as const;
 
-type OpenPath = (
-  receiver: (packet: Block, length: number, component?: Component) => boolean,
-) => Promise<Path>;
+type OpenPath = (receiver: PathReceiver) => Promise<Path>;
 
 /** A path under an encryption policy. The code for SRTP and its keys loads only when a description calls for it. */
 export class SecureTransport extends Emitter<PathEvents> implements Transport {
@@ -59,9 +58,7 @@ export class SecureTransport extends Emitter<PathEvents> implements Transport {
     receiver: PacketReceiver,
     options: TransportOptions,
   ): Promise<Transport> {
-    const path = await openPath((packet, length, component = 1) =>
-      transport.#receive(packet, length, component),
-    );
+    const path = await openPath((packet, length, component) => transport.#receive(packet, length, component));
     const transport: SecureTransport = new SecureTransport(path, receiver, options);
     return transport;
   }

@@ -6,15 +6,10 @@ import {
   X509Certificate,
   type KeyObject,
 } from 'node:crypto';
-import { fingerprintOf } from './certificate.js';
+import { fingerprintOf, type Fingerprint } from './certificate.js';
 import { writeMessage, type Message } from './records.js';
 
 export type Role = 'client' | 'server';
-
-export interface Fingerprint {
-  readonly hash: string;
-  readonly fingerprint: string;
-}
 
 const CLIENT_HELLO = 1;
 const SERVER_HELLO = 2;

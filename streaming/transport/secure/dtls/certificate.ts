@@ -14,6 +14,11 @@ const DAY_MS = 86_400_000;
 /** RFC 8122 section 5, less MD2 and MD5, which it forbids. */
 const HASHES = ['sha-1', 'sha-224', 'sha-256', 'sha-384', 'sha-512'];
 
+export interface Fingerprint {
+  readonly hash: string;
+  readonly fingerprint: string;
+}
+
 export interface Certificate {
   readonly der: Buffer;
   readonly privateKeyPem: string;
@@ -51,7 +56,9 @@ export function createCertificate(): Certificate {
   return { der: der(SEQUENCE, signed, algorithm, signature), privateKeyPem: privateKey };
 }
 
-export const isKnownHash = (hash: string): boolean => HASHES.includes(hash.toLowerCase());
+export function isUsable({ hash, fingerprint }: Fingerprint): boolean {
+  return HASHES.includes(hash.toLowerCase()) && /^[\da-f]{2}(:[\da-f]{2}){19,63}$/i.test(fingerprint);
+}
 
 /** In the form of `a=fingerprint`. */
 export function fingerprintOf(certificate: Buffer, hash: string): string {

@@ -3,7 +3,7 @@ import type { Component, Security } from '../../../../src/util/media.js';
 import { PACKET_BLOCK_BYTES, type PacketLink } from '../../../engine/link.js';
 import { Block } from '../../../kernel/block.js';
 import { Association } from './association.js';
-import { createCertificate, fingerprintOf, isKnownHash, type Certificate } from './certificate.js';
+import { createCertificate, fingerprintOf, isUsable, type Certificate } from './certificate.js';
 
 export type DtlsParameters = NonNullable<Security['dtls']>;
 
@@ -11,11 +11,6 @@ export interface DtlsOwner {
   readonly link: PacketLink;
   readonly keyed: () => void;
   readonly failed: (message: string) => void;
-}
-
-/** Our role, given the far end's. RFC 5763 section 5 recommends that an answerer be active. */
-export function setupFor(remote: DtlsParameters): 'active' | 'passive' {
-  return remote.setup === 'active' ? 'passive' : 'active';
 }
 
 /** DTLS-SRTP for one stream. RTCP has a handshake and keys of its own unless it is muxed (RFC 5764 section 4.1). */
@@ -47,14 +42,15 @@ export class Dtls {
 
   /** Returns our half, or undefined if the fingerprint is of no use. The same far end keeps its handshake. */
   async agree(remote: DtlsParameters): Promise<DtlsParameters | undefined> {
-    if (!isKnownHash(remote.hash)) return undefined;
+    if (!isUsable(remote)) return undefined;
     const agreed = this.#agreed;
     const sameCertificate = agreed?.remote.fingerprint.toUpperCase() === remote.fingerprint.toUpperCase();
     if (agreed && sameCertificate && remote.setup !== agreed.setup) return this.#describe(agreed.setup);
 
     const stops = this.#stops;
     const { Handshake } = await import('./handshake.js');
-    const setup = setupFor(remote);
+    // RFC 5763 section 5 recommends that an answerer be active.
+    const setup = remote.setup === 'active' ? 'passive' : 'active';
     if (stops !== this.#stops) return this.#describe(setup);
     this.#agreed = { remote, setup };
     const role = setup === 'active' ? 'client' : 'server';

@@ -1,7 +1,7 @@
 import { messageOf } from '../../../../src/util/log.js';
 import type { SrtpKeys } from '../srtp/srtp-keys.js';
-import { Authenticator, type Fingerprint, type Role } from './authenticator.js';
-import type { Certificate } from './certificate.js';
+import { Authenticator, type Role } from './authenticator.js';
+import type { Certificate, Fingerprint } from './certificate.js';
 import { Inbox } from './inbox.js';
 import { Content, DTLS_1_2, readFragments, readRecords, writeRecord, type DtlsRecord } from './records.js';
 import { WeriftDtls } from './werift-dtls.js';

@@ -1,6 +1,6 @@
+import { RTP_HEADER_BYTES } from '../../../engine/rtp/header.js';
 import type { Block } from '../../../kernel/block.js';
 
-export const RTP_HEADER_BYTES = 12;
 export const RTP_SEQUENCE_AT = 2;
 export const RTP_SSRC_AT = 8;
 /** What SRTCP leaves in the clear. */

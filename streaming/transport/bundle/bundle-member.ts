@@ -1,0 +1,97 @@
+import { Emitter } from '../../../src/util/emitter.js';
+import type { Security } from '../../../src/util/media.js';
+import type { PacketReceiver } from '../../engine/link.js';
+import type { Block } from '../../kernel/block.js';
+import type { CandidatePair, PathEvents, RemoteEndpoint, Servers, Transport } from '../transport.js';
+import { Sources } from './sources.js';
+
+/** What a member asks of its bundle. */
+export interface Membership {
+  gather(servers: Servers): void;
+  /** `count` is how many restarts this member has seen or asked for. */
+  restart(count: number, servers: Servers): void;
+  endpointChanged(isNew: boolean): void;
+  leave(): void;
+}
+
+/** One stream's view of a shared transport. To its driver it is a transport of its own, with one far end. */
+export class BundleMember extends Emitter<PathEvents> implements Transport {
+  readonly sources = new Sources();
+  readonly receiver: PacketReceiver;
+  readonly #shared: Transport;
+  readonly #bundle: Membership;
+  #endpoint: { readonly id: string; readonly remote: RemoteEndpoint } | undefined;
+  #restarts: number;
+  #gathering = false;
+
+  constructor(shared: Transport, bundle: Membership, receiver: PacketReceiver, restarts: number) {
+    super();
+    this.receiver = receiver;
+    this.#shared = shared;
+    this.#bundle = bundle;
+    this.#restarts = restarts;
+  }
+
+  get pair(): CandidatePair | undefined {
+    return this.#shared.pair;
+  }
+
+  get security(): string {
+    return this.#shared.security;
+  }
+
+  get endpoint(): { readonly id: string; readonly remote: RemoteEndpoint } | undefined {
+    return this.#endpoint;
+  }
+
+  /** Whether its driver is ready to hear of candidates. */
+  get gathering(): boolean {
+    return this.#gathering;
+  }
+
+  negotiateSecurity(remote?: { readonly security?: Security }): Promise<Security | undefined> {
+    return this.#shared.negotiateSecurity(remote);
+  }
+
+  gather(servers: Servers): void {
+    this.#gathering = true;
+    this.#bundle.gather(servers);
+  }
+
+  setEndpoint(id: string, remote: RemoteEndpoint): void {
+    const isNew = id !== this.#endpoint?.id;
+    this.#endpoint = { id, remote };
+    this.#bundle.endpointChanged(isNew);
+  }
+
+  removeEndpoint(id: string): void {
+    if (id !== this.#endpoint?.id) return;
+    this.#endpoint = undefined;
+    this.#bundle.endpointChanged(false);
+  }
+
+  restart(servers: Servers): void {
+    this.#bundle.restart(++this.#restarts, servers);
+  }
+
+  relatch(): void {
+    this.#shared.relatch();
+  }
+
+  sendRtp(packet: Block, length: number): void {
+    this.#shared.sendRtp(packet, length);
+  }
+
+  sendRtcp(packet: Block, length: number): void {
+    this.#shared.sendRtcp(packet, length);
+  }
+
+  close(): void {
+    this.#bundle.leave();
+  }
+
+  /** For the bundle, to pass on the shared transport's events. */
+  override emit<Name extends keyof PathEvents>(name: Name, ...args: PathEvents[Name]): void {
+    super.emit(name, ...args);
+  }
+}

@@ -1,0 +1,142 @@
+import { describe, expect, test } from 'vitest';
+import { NO_SERVERS, udpPeer } from '../../support/path.js';
+import { run, until } from '../../support/process.js';
+import { rtcpPacket, rtpPacket } from '../../support/srtp.js';
+import { carries, offerAndAnswer, signal, watchedTransport } from '../../support/transport.js';
+
+let sequence = 0;
+
+async function expectMedia(a, b) {
+  for (const [from, to, ssrc] of [
+    [a, b, 1],
+    [b, a, 2],
+  ]) {
+    to.heard.length = 0;
+    await carries(from, to, () =>
+      rtpPacket(sequence++, { ssrc, payloadType: 111, payload: Buffer.alloc(1932, sequence) }),
+    );
+    await carries(from, to, () => rtcpPacket(ssrc));
+  }
+}
+
+test.each([
+  ['raw', 'sdes'],
+  ['raw', 'dtls'],
+  ['ice', 'sdes'],
+])('%s with %s carries RTP and RTCP', async (kind, keying) => {
+  const [a, b] = [await watchedTransport(kind), await watchedTransport(kind, { keying: [keying] })];
+  await offerAndAnswer(a, b);
+  await expectMedia(a, b);
+  expect(a.transport.security).toBe(`${keying} AES_CM_128_HMAC_SHA1_80`);
+});
+
+describe.each([
+  ['werift', 'werift'],
+  ['werift', 'datachannel'],
+  ['datachannel', 'werift'],
+  ['datachannel', 'datachannel'],
+])('ICE and DTLS from %s to %s', (...backEnds) => {
+  const ends = () => Promise.all(backEnds.map((iceBackend) => watchedTransport('ice', { iceBackend })));
+
+  test('carries RTP and RTCP, before and after each end restarts ICE', async () => {
+    const [a, b] = await ends();
+    await offerAndAnswer(a, b);
+    await Promise.all([a.sees(/1 connected/), b.sees(/1 connected/)]);
+    await expectMedia(a, b);
+
+    for (const [first, second] of [
+      [a, b],
+      [b, a],
+    ]) {
+      const before = [a, b].map(({ credentials }) => credentials.username);
+      let selections = 0;
+      for (const { transport } of [a, b]) void transport.next('selected').then(() => selections++);
+      first.transport.restart(NO_SERVERS);
+      await signal(first, second, second === a);
+      await second.transport.negotiateSecurity(first);
+      second.transport.restart(NO_SERVERS);
+      await signal(second, first, first === a);
+      await first.transport.negotiateSecurity(second);
+      await until('new pairs', () => selections === 2);
+      await expectMedia(a, b);
+      for (const { credentials } of [a, b]) expect(before).not.toContain(credentials.username);
+    }
+    expect([...a.events, ...b.events].join()).not.toContain('failed');
+  });
+
+  test('refuses a wrong fingerprint', async () => {
+    const [a, b] = await ends();
+    await offerAndAnswer(a, b, ({ dtls }) => ({
+      cryptos: [],
+      dtls: { ...dtls, fingerprint: Array(32).fill('AB').join(':') },
+    }));
+    await a.sees(/does not match the fingerprint.* security$/);
+    expect(a.events.join()).not.toContain('connected');
+  });
+});
+
+describe('the datachannel back end', () => {
+  const options = { iceBackend: 'datachannel' };
+  const node = (script, ...flags) =>
+    run(
+      process.execPath,
+      [
+        ...flags,
+        '--input-type=module',
+        '-e',
+        `
+      import { openTransport } from './dist/streaming/transport/open-transport.js';
+      const open = () => openTransport('ice', () => true, { iceBackend: 'datachannel' });
+      ${script}`,
+      ],
+      { timeout: 30_000 },
+    );
+
+  test('refuses a far end without DTLS', async () => {
+    const { transport } = await watchedTransport('ice', options);
+    await expect(transport.negotiateSecurity({})).rejects.toThrow('needs DTLS');
+  });
+
+  test('fails one stream, not the process, when its ports are taken', async () => {
+    const { port } = await udpPeer();
+    const end = await watchedTransport('ice', { ...options, portRange: { min: port, max: port } });
+    end.transport.gather(NO_SERVERS);
+    await end.sees(/port.* network$/);
+  });
+
+  test('keeps credentials with a line break out of its SDP', async () => {
+    const [a, b] = [await watchedTransport('ice', options), await watchedTransport('ice', options)];
+    a.transport.on('credentials', () => (a.credentials = { username: 'a\r\na=x', password: 'b' }));
+    a.security = await a.transport.negotiateSecurity();
+    await b.transport.negotiateSecurity(a);
+    for (const { transport } of [a, b]) transport.gather(NO_SERVERS);
+    await signal(a, b, false);
+    await b.sees(/credentials are malformed/);
+  });
+
+  test('lets the process exit, whatever state it was closed in', async () => {
+    const script = `
+      const [idle, gathering, a, b] = await Promise.all([open(), open(), open(), open()]);
+      const servers = { stun: [], relays: [] };
+      gathering.gather(servers);
+      gathering.restart(servers);
+      for (const transport of [idle, gathering]) transport.close();
+      await a.negotiateSecurity({ security: await b.negotiateSecurity({ security: await a.negotiateSecurity() }) });
+      for (const [from, to] of [[a, b], [b, a]]) {
+        const endpoint = { candidates: [] };
+        from.on('credentials', (credentials) => (endpoint.credentials = credentials));
+        from.on('candidates', (candidates) => endpoint.candidates.push(...candidates));
+        from.on('gathered', () => to.setEndpoint('far', endpoint));
+        from.gather(servers);
+      }
+      await Promise.all([a.next('selected'), b.next('selected')]);
+      for (const transport of [a, b]) transport.close();
+      console.log('closed');`;
+    expect(await node(script)).toEqual({ status: 0, stdout: 'closed\n', stderr: '' });
+  });
+
+  test('says what is missing when its addon cannot be loaded', async () => {
+    const { stdout } = await node('await open().catch((error) => console.log(String(error)))', '--no-addons');
+    expect(stdout).toMatch(/^InputError: .* needs the optional package node-datachannel/);
+  });
+});
