@@ -82,8 +82,8 @@ export class Agent {
     this.#connection = connection;
     this.#internals = connection as unknown as Internals;
     this.#internals.tieBreaker = tieBreaker;
-    // It may never settle, so the outcome is read from the check list.
-    connection.connect().catch(() => {});
+    // Started after the first update, to check at once. It may never settle: the outcome is read from the check list.
+    queueMicrotask(() => void connection.connect().catch(() => {}));
   }
 
   /** Takes up the ports and the candidates that are new. */

@@ -1,9 +1,19 @@
 import { readFileSync } from 'node:fs';
-import { networkInterfaces } from 'node:os';
+import { constants, networkInterfaces } from 'node:os';
 import { canonicalIp, familyOf, isUnspecified } from './address.js';
 
 /** Every address costs sockets and connectivity checks. */
 const MAX_ADDRESSES = 8;
+
+function listInterfaces(): ReturnType<typeof networkInterfaces> {
+  try {
+    return networkInterfaces();
+  } catch (error) {
+    // Listing takes a descriptor, and Node reports the lack of one as an unknown error.
+    const errno = Math.abs((error as { info?: { errno: number } }).info?.errno ?? 0);
+    throw errno === constants.errno.EMFILE ? new Error('out of file descriptors (EMFILE)') : error;
+  }
+}
 
 /** The interface of the IPv4 default route, where the system tells it. */
 function defaultInterface(): string | undefined {
@@ -18,7 +28,7 @@ function defaultInterface(): string | undefined {
  * The machine's addresses, best first: IPv4 before IPv6, and the default route's before the others.
  * Loopback is given only when there is nothing else, and IPv6 link-local never, as signalling has no zones.
  */
-export function machineAddresses(interfaces = networkInterfaces(), preferred = defaultInterface()): string[] {
+export function machineAddresses(interfaces = listInterfaces(), preferred = defaultInterface()): string[] {
   const all = Object.entries(interfaces)
     .flatMap(([name, entries = []]) => entries.map(({ address }) => ({ name, address })))
     .filter(({ address }) => !/^fe[89ab].:/.test(address))
