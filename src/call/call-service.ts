@@ -1,0 +1,74 @@
+import type { Service } from '../bus/index.js';
+import { constants } from '../cm/constants.js';
+import { BusError, MediaStreamDirection, MediaStreamType, tp } from '../spec/index.js';
+import { reasonFromWire } from '../spec/reasons.js';
+import type { Direction } from '../util/media.js';
+import type { Call } from './call.js';
+import type { Content } from './content.js';
+import type { CallContext } from './context.js';
+import { directionOf } from './directions.js';
+import { WIRE_TRANSPORT } from './stream-media.js';
+import type { NewContent } from './types.js';
+
+/** What a client can ask of a call. */
+interface UserActions {
+  alert(how: 'ringing' | 'queued'): void;
+  accept(): void;
+  addContent(content: NewContent, direction: Direction): Content;
+  canAddContents(): boolean;
+}
+
+/** Adds Channel.Type.Call1 to a call's channel, and checks the arguments that come through it. */
+export function addCallInterface(
+  call: Call,
+  context: CallContext,
+  initial: readonly NewContent[],
+  user: UserActions,
+): Service<typeof tp.Call> {
+  const audio = initial.find(({ type }) => type === 'audio');
+  const video = initial.find(({ type }) => type === 'video');
+  const immutable = {
+    ...constants({
+      HardwareStreaming: context.ownMedia,
+      InitialTransport: WIRE_TRANSPORT[context.settings.transport ?? 'raw'],
+      InitialAudio: audio !== undefined,
+      InitialVideo: video !== undefined,
+      InitialAudioName: audio ? audio.name || audio.type : '',
+      InitialVideoName: video ? video.name || video.type : '',
+    }),
+    MutableContents: () => user.canAddContents(),
+  };
+  return call.channel.addInterface(
+    tp.Call,
+    {
+      methods: {
+        SetRinging: () => user.alert('ringing'),
+        SetQueued: () => user.alert('queued'),
+        Accept: () => user.accept(),
+        Hangup: (reason, error, message) => {
+          if (call.ended) throw BusError.telepathy('NotAvailable', 'the call has ended');
+          call.hangUp(reasonFromWire([0, reason, error, message]));
+        },
+        AddContent: (name, type, direction) => {
+          const { Send, Receive, Bidirectional } = MediaStreamDirection;
+          if (type > MediaStreamType.Video)
+            throw BusError.telepathy('InvalidArgument', `there is no media type ${type}`);
+          if (direction > Bidirectional)
+            throw BusError.telepathy('InvalidArgument', `there is no direction ${direction}`);
+          if (!user.canAddContents())
+            throw BusError.telepathy('NotCapable', 'contents cannot be added to this call');
+          return user.addContent(
+            { name, type: type === MediaStreamType.Audio ? 'audio' : 'video' },
+            directionOf((direction & Send) !== 0, (direction & Receive) !== 0),
+          ).path;
+        },
+      },
+      properties: {
+        ...immutable,
+        ...context.status.properties,
+        Contents: () => call.contents.map(({ path }) => path),
+      },
+    },
+    Object.keys(immutable) as (keyof typeof immutable)[],
+  );
+}

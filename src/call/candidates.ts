@@ -1,0 +1,21 @@
+import type { Candidate, Credentials } from '../util/media.js';
+
+/** For each end of a stream. More are ignored. */
+export const MAX_CANDIDATES = 100;
+
+export interface CandidatePair {
+  readonly local: Candidate;
+  readonly remote: Candidate;
+}
+
+export function sameCandidate(a: Candidate, b: Candidate): boolean {
+  return a.component === b.component && a.host === b.host && a.port === b.port && a.protocol === b.protocol;
+}
+
+export function sameCandidates(a: readonly Candidate[], b: readonly Candidate[]): boolean {
+  return a.length === b.length && a.every((one) => b.some((other) => sameCandidate(one, other)));
+}
+
+export function sameCredentials(a: Credentials | undefined, b: Credentials | undefined): boolean {
+  return a?.username === b?.username && a?.password === b?.password;
+}

@@ -1,0 +1,141 @@
+import { BusError, SendingState } from '../spec/index.js';
+import { Emitter } from '../util/emitter.js';
+
+const { None, PendingSend, Sending, PendingStopSending } = SendingState;
+/** In the order of their RFC 4733 event codes. */
+const KEYS = '0123456789*#ABCD';
+const MAX_DIAL_STRING = 256;
+const TONE_MS = 100;
+const GAP_MS = 100;
+const PAUSE_MS = 3000;
+
+interface TonesEvents {
+  /** For the handler: DTMFChangeRequested. */
+  request: [event: number, state: number];
+  sending: [tones: string];
+  stopped: [cancelled: boolean];
+  deferred: [tones: string];
+}
+
+/** @throws BusError InvalidArgument */
+export function checkDialString(tones: string): void {
+  if (tones.length > MAX_DIAL_STRING || /[^\d*#a-dpxw,]/i.test(tones))
+    throw BusError.telepathy(
+      'InvalidArgument',
+      `a dial string is at most ${MAX_DIAL_STRING} of 0-9, *, #, A-D, "p", "x" or "," to pause, and "w" to wait`,
+    );
+}
+
+/** Sends one key that is held down, or a dial string. Each step waits for the handler to acknowledge the last. */
+export class Tones extends Emitter<TonesEvents> {
+  #event = 0;
+  #state: number = None;
+  /** A key is signalled once it sounds; a dial string, when it starts. */
+  #mode: 'idle' | 'key' | 'string' = 'idle';
+  #rest = '';
+  #stopping = false;
+  #deferred = '';
+  #timer: NodeJS.Timeout | undefined;
+
+  get event(): number {
+    return this.#event;
+  }
+
+  get state(): number {
+    return this.#state;
+  }
+
+  get busy(): boolean {
+    return this.#mode !== 'idle';
+  }
+
+  get deferred(): string {
+    return this.#deferred;
+  }
+
+  start(event: number): void {
+    if (event >= KEYS.length) throw BusError.telepathy('InvalidArgument', `there is no DTMF event ${event}`);
+    this.#begin('key');
+    this.#request(event, PendingSend);
+  }
+
+  dial(tones: string): void {
+    checkDialString(tones);
+    if (tones === '') return;
+    this.#begin('string');
+    this.#rest = tones;
+    this.emit('sending', tones);
+    this.#next();
+  }
+
+  stop(): void {
+    if (!this.busy) return;
+    this.#stopping = true;
+    if (this.#state === Sending) this.#release();
+    else if (this.#state === None) this.#finish();
+  }
+
+  /** A handler that cannot send a tone answers its start with None. */
+  acknowledge(event: number, state: number): void {
+    const pending = this.#state === PendingSend || this.#state === PendingStopSending;
+    const expected = state === None ? pending : state === Sending && this.#state === PendingSend;
+    if (event !== this.#event || !expected)
+      throw BusError.telepathy('InvalidArgument', `event ${event} was not asked to go to state ${state}`);
+    this.#state = state;
+    if (state === Sending) this.#sounding();
+    else if (this.#stopping || this.#rest === '') this.#finish();
+    else this.#after(GAP_MS, () => this.#next());
+  }
+
+  close(): void {
+    clearTimeout(this.#timer);
+  }
+
+  #begin(mode: 'key' | 'string'): void {
+    if (this.busy) throw BusError.telepathy('ServiceBusy', 'tones are being sent already');
+    this.#mode = mode;
+    this.#deferred = '';
+  }
+
+  #sounding(): void {
+    if (this.#mode === 'key') this.emit('sending', KEYS.charAt(this.#event));
+    if (this.#stopping) this.#release();
+    else if (this.#mode === 'string') this.#after(TONE_MS, () => this.#release());
+  }
+
+  #release(): void {
+    clearTimeout(this.#timer);
+    this.#request(this.#event, PendingStopSending);
+  }
+
+  #next(): void {
+    if (this.#rest === '') return this.#finish();
+    const key = this.#rest.charAt(0).toUpperCase();
+    this.#rest = this.#rest.slice(1);
+    if (KEYS.includes(key)) return this.#request(KEYS.indexOf(key), PendingSend);
+    if (key !== 'W') return this.#after(PAUSE_MS, () => this.#next());
+    this.#deferred = this.#rest;
+    this.#finish();
+    if (this.#deferred) this.emit('deferred', this.#deferred);
+  }
+
+  /** Letting go of a key is its normal end, and no cancellation. */
+  #finish(): void {
+    const cancelled = this.#stopping && this.#mode === 'string';
+    clearTimeout(this.#timer);
+    this.#mode = 'idle';
+    this.#rest = '';
+    this.#stopping = false;
+    this.emit('stopped', cancelled);
+  }
+
+  #request(event: number, state: number): void {
+    this.#event = event;
+    this.#state = state;
+    this.emit('request', event, state);
+  }
+
+  #after(delayMs: number, action: () => void): void {
+    this.#timer = setTimeout(action, delayMs);
+  }
+}

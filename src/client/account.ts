@@ -1,0 +1,144 @@
+import type { Bus, Peer, Proxy } from '../bus/index.js';
+import {
+  BusError,
+  ConnectionStatus,
+  ConnectionStatusReason,
+  fromQualified,
+  HandleType,
+  tp,
+  toQualified,
+  valueOf,
+  type Variants,
+} from '../spec/index.js';
+import { Emitter } from '../util/emitter.js';
+import { log, messageOf } from '../util/log.js';
+import { ClientCall } from './client-call.js';
+import { typeParameters, type ParameterValue } from './parameters.js';
+
+export type { ParameterValue };
+
+export interface AccountOptions {
+  /** The connection manager's name, such as `tpmedia`. */
+  readonly manager: string;
+  readonly protocol: string;
+  readonly parameters: Readonly<Record<string, ParameterValue | undefined>>;
+}
+
+interface AccountEvents {
+  /** Somebody is calling. */
+  call: [call: ClientCall];
+  /** For good. There is no error if a client asked for it. */
+  disconnected: [error: BusError | undefined];
+}
+
+/** One connection of any connection manager. */
+export class Account extends Emitter<AccountEvents> {
+  readonly busName: string;
+  readonly path: string;
+  /** The manager's end of the bus, for the connection's other interfaces. */
+  readonly peer: Peer;
+  readonly #connection: Proxy<typeof tp.Connection>;
+  readonly #connected: Promise<unknown>;
+  #selfId = '';
+  #error: BusError | undefined;
+  #disconnected = false;
+
+  /** Has the manager make a connection. It stays offline until `connect`, so listen for calls first. */
+  static async request(bus: Bus, { manager, protocol, parameters }: AccountOptions): Promise<Account> {
+    const name = `${tp.ConnectionManager.name}.${manager}`;
+    const peer = await bus.peer(name, { activate: true });
+    try {
+      const proxy = peer.proxy(`/${name.replaceAll('.', '/')}`, tp.ConnectionManager);
+      const typed = typeParameters(await proxy.call('GetParameters', protocol), parameters);
+      const [busName, path] = await proxy.call('RequestConnection', protocol, typed);
+      return new Account(await bus.peer(busName), busName, path);
+    } finally {
+      peer.close();
+    }
+  }
+
+  private constructor(peer: Peer, busName: string, path: string) {
+    super();
+    this.busName = busName;
+    this.path = path;
+    this.peer = peer;
+    this.#connection = peer.proxy(path, tp.Connection);
+    this.#connection.on('ConnectionError', (name, details) => {
+      this.#error = new BusError(name, valueOf('s', details['debug-message']) ?? name);
+    });
+    this.#connected = new Promise<void>((resolve) => {
+      this.on('disconnected', () => resolve());
+      this.#connection.on('StatusChanged', (status, reason) => {
+        if (status === ConnectionStatus.Connected) resolve();
+        if (status !== ConnectionStatus.Disconnected) return;
+        if (reason === ConnectionStatusReason.Requested) return this.#end(undefined);
+        this.#end(this.#error ?? BusError.telepathy('Disconnected', `disconnected for reason ${reason}`));
+      });
+    });
+    peer.on('vanished', (reason) => this.#end(BusError.telepathy('Disconnected', reason)));
+    peer.proxy(path, tp.Requests).on('NewChannels', (channels) => {
+      for (const [channel, properties] of channels) this.#announced(channel, properties);
+    });
+  }
+
+  /** The user's own identifier, once connected. */
+  get selfId(): string {
+    return this.#selfId;
+  }
+
+  /** Resolves once signed in, and rejects with the manager's BusError if that fails. */
+  async connect(): Promise<void> {
+    try {
+      await this.#connection.call('Connect');
+      await this.#connected;
+      const self = await this.#connection.get('SelfHandle');
+      [this.#selfId = ''] = await this.#connection.call('InspectHandles', HandleType.Contact, [self]);
+    } catch (error) {
+      throw this.#error ?? error;
+    }
+  }
+
+  async disconnect(): Promise<void> {
+    if (!this.#disconnected) await this.#connection.call('Disconnect');
+  }
+
+  /** Makes a call's channel. Nothing goes out until its `accept`. */
+  async createCall(target: string, { audio = true, video = false } = {}): Promise<ClientCall> {
+    const [path, properties] = await this.peer.proxy(this.path, tp.Requests).call('CreateChannel', {
+      ...toQualified(tp.Channel, {
+        ChannelType: tp.Call.name,
+        TargetHandleType: HandleType.Contact,
+        TargetID: target,
+      }),
+      ...toQualified(tp.Call, { InitialAudio: audio || undefined, InitialVideo: video || undefined }),
+    });
+    return ClientCall.open(this, path, properties);
+  }
+
+  /** Calls a contact. Resolves once the call is under way; `call.active()` waits for the answer. */
+  async call(target: string, contents?: { audio?: boolean; video?: boolean }): Promise<ClientCall> {
+    const call = await this.createCall(target, contents);
+    // If it has failed already, its end says why.
+    await call.accept().catch((error: unknown) => {
+      if (call.state !== 'Ended') throw error;
+    });
+    return call;
+  }
+
+  #announced(path: string, properties: Variants): void {
+    const { ChannelType, Requested } = fromQualified(tp.Channel, properties);
+    if (ChannelType !== tp.Call.name || Requested) return;
+    ClientCall.open(this, path, properties).then(
+      (call) => this.emit('call', call),
+      (error: unknown) => log.debug(`an incoming call went before it could be read: ${messageOf(error)}`),
+    );
+  }
+
+  #end(error: BusError | undefined): void {
+    if (this.#disconnected) return;
+    this.#disconnected = true;
+    this.#error = error;
+    this.emit('disconnected', error);
+    this.peer.close();
+  }
+}

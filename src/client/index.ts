@@ -1,0 +1,7 @@
+// `telepathy-media/client`: a user interface's side of the bus. See docs/client.md.
+export { connectBus, MemoryBus, type Bus } from '../bus/index.js';
+export { BusError } from '../spec/index.js';
+export type { CallReason } from '../spec/reasons.js';
+export { Account, type AccountOptions, type ParameterValue } from './account.js';
+export type { CallContent } from './call-content.js';
+export type { CallEnd, CallStateName, ClientCall } from './client-call.js';

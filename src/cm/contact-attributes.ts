@@ -1,0 +1,44 @@
+import { tp, variant, type Variant, type Variants } from '../spec/index.js';
+import type { Connection } from './connection.js';
+
+/** Gives a contact's attributes by their bare names. */
+type Source = (handle: number) => Variants;
+
+/** Connection.Interface.Contacts: gathers what each part knows of a contact. */
+export class ContactAttributes {
+  readonly #sources = new Map<string, Source>();
+
+  constructor(connection: Connection) {
+    const { contacts } = connection;
+    this.add(tp.Connection.name, (handle) => ({ 'contact-id': variant('s', contacts.inspect(handle)) }));
+    connection.addInterface(tp.Contacts, {
+      methods: {
+        GetContactAttributes: (handles, interfaces) => {
+          connection.requireConnected();
+          const valid = handles.filter((handle) => contacts.has(handle));
+          return new Map(valid.map((handle) => [handle, this.of(handle, interfaces)]));
+        },
+        GetContactByID: (id, interfaces) => {
+          connection.requireConnected();
+          const handle = contacts.ensure(id);
+          return [handle, this.of(handle, interfaces)];
+        },
+      },
+      properties: { ContactAttributeInterfaces: () => [...this.#sources.keys()] },
+    });
+  }
+
+  add(interfaceName: string, source: Source): void {
+    this.#sources.set(interfaceName, source);
+  }
+
+  /** A contact's identifier, and its attributes from those of `interfaces` that exist. */
+  of(handle: number, interfaces: readonly string[]): Variants {
+    const attributes: Record<string, Variant> = {};
+    for (const [iface, source] of this.#sources) {
+      if (iface !== tp.Connection.name && !interfaces.includes(iface)) continue;
+      for (const [name, value] of Object.entries(source(handle))) attributes[`${iface}/${name}`] = value;
+    }
+    return attributes;
+  }
+}

@@ -1,0 +1,104 @@
+import type { Bus, ExportedObject } from '../bus/index.js';
+import { callClasses } from '../call/call-classes.js';
+import { tp, toQualified, type Interface, type PropertyValues, type Variants } from '../spec/index.js';
+import type { MediaType } from '../util/media.js';
+import { classesToWire, type ChannelClass } from './channel-request.js';
+import type { Connection, ConnectionHooks } from './connection.js';
+import { constants } from './constants.js';
+import { normalize } from './handles.js';
+import { protocolElement } from './names.js';
+import {
+  parametersFromWire,
+  parametersToWire,
+  type ParameterTable,
+  type ParameterValues,
+} from './parameters.js';
+
+/** What an opt-in part tells clients before there is a connection. */
+export interface ProtocolFeature {
+  readonly connectionInterfaces?: readonly string[];
+  readonly channelClasses?: readonly ChannelClass[];
+  /** An interface for the Protocol object, with its properties, which never change. */
+  readonly protocolInterface?: {
+    readonly iface: Interface;
+    readonly properties: Readonly<Record<string, unknown>>;
+  };
+  /** More lines for the protocol's group in the `.manager` file. */
+  readonly managerFileLines?: readonly string[];
+}
+
+export interface Protocol<Table extends ParameterTable = ParameterTable> {
+  /** Such as `sip` or `local-xmpp`. */
+  readonly name: string;
+  readonly englishName?: string;
+  readonly icon?: string;
+  readonly vcardField?: string;
+  readonly parameters: Table;
+  /** What its calls can carry. Its connections then each make a `Calls`. */
+  readonly calls?: readonly MediaType[];
+  readonly features?: readonly ProtocolFeature[];
+  /** Gives a contact's identifier in its one true form, or throws. Default: unchanged. */
+  normalizeContact?(id: string): string;
+  /** The same for rooms. Without it the protocol has none. */
+  normalizeRoom?(id: string): string;
+  /** What tells one account from another. Default: the parameter `account`. */
+  identifyAccount?(parameters: ParameterValues<Table>): string;
+  /** Adds the parts of a new connection. It may throw a BusError to refuse the parameters. */
+  createConnection(connection: Connection, parameters: ParameterValues<Table>): ConnectionHooks;
+}
+
+/** Checks a protocol's name, and gives its hooks the types of its parameters. */
+export function defineProtocol<const Table extends ParameterTable>(protocol: Protocol<Table>): Protocol {
+  if (!/^[A-Za-z][A-Za-z0-9-]*$/.test(protocol.name))
+    throw new TypeError(`a protocol's name is letters, digits and "-", not "${protocol.name}"`);
+  return protocol as unknown as Protocol;
+}
+
+export function identifyAccount(protocol: Protocol, parameters: ParameterValues<ParameterTable>): string {
+  return protocol.identifyAccount?.(parameters) ?? String(parameters['account'] ?? '');
+}
+
+export function describeProtocol(protocol: Protocol): PropertyValues<typeof tp.Protocol> {
+  const { name, features = [] } = protocol;
+  return {
+    Interfaces: features.flatMap((feature) => feature.protocolInterface?.iface.name ?? []),
+    Parameters: parametersToWire(protocol.parameters),
+    ConnectionInterfaces: [
+      ...[tp.Requests, tp.Contacts, tp.ContactCapabilities].map((iface) => iface.name),
+      ...features.flatMap((feature) => feature.connectionInterfaces ?? []),
+    ],
+    RequestableChannelClasses: classesToWire([
+      ...callClasses(protocol.calls ?? []),
+      ...features.flatMap((feature) => feature.channelClasses ?? []),
+    ]),
+    VCardField: protocol.vcardField ?? '',
+    EnglishName: protocol.englishName ?? name,
+    Icon: protocol.icon ?? `im-${name}`,
+    AuthenticationTypes: [],
+  };
+}
+
+/** The immutable properties of all its interfaces. */
+export function protocolProperties(protocol: Protocol): Variants {
+  return (protocol.features ?? []).reduce(
+    (all, { protocolInterface: extra }) => ({
+      ...all,
+      ...(extra && toQualified(extra.iface, extra.properties)),
+    }),
+    toQualified(tp.Protocol, describeProtocol(protocol)),
+  );
+}
+
+export function exportProtocol(bus: Bus, managerPath: string, protocol: Protocol): ExportedObject {
+  const object = bus.export(`${managerPath}/${protocolElement(protocol.name)}`);
+  object.implement(tp.Protocol, {
+    methods: {
+      IdentifyAccount: (given) => identifyAccount(protocol, parametersFromWire(protocol.parameters, given)),
+      NormalizeContact: (id) => normalize(id, (text) => protocol.normalizeContact?.(text) ?? text),
+    },
+    properties: constants(describeProtocol(protocol)),
+  });
+  for (const { protocolInterface: extra } of protocol.features ?? [])
+    if (extra) object.implement(extra.iface, { methods: {}, properties: constants(extra.properties) });
+  return object;
+}
