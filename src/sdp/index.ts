@@ -2,6 +2,6 @@
 
 export { parseSdp } from './parse.js';
 export { SdpError } from './sdp-error.js';
-export { decline, profileOf } from './session.js';
+export { applyBundle, decline, profileOf } from './session.js';
 export type { MediaSection, RtpSection, SessionDescription, UnusedSection } from './session.js';
 export { writeSdp } from './write.js';

@@ -54,3 +54,17 @@ export function profileOf({ security, feedback }: MediaDescription): string {
   const base = security?.dtls ? 'UDP/TLS/RTP/SAVP' : security?.cryptos.length ? 'RTP/SAVP' : 'RTP/AVP';
   return feedback?.avpf ? `${base}F` : base;
 }
+
+/** The session once its first BUNDLE group is accepted: all sections of the group have the first one's transport. */
+export function applyBundle(session: SessionDescription): SessionDescription {
+  const [mids = []] = session.bundles;
+  const tagged = session.media.find(({ mid }) => mid === mids[0]);
+  if (tagged?.kind !== 'rtp') return session;
+  const { candidates, ice, rtcpMux } = tagged;
+  const media = session.media.map((section): MediaSection => {
+    if (section.kind !== 'rtp' || !mids.some((mid) => mid === section.mid)) return section;
+    const description = { ...section.description, security: tagged.description.security, bundled: true };
+    return { ...section, candidates, ice, rtcpMux, description };
+  });
+  return { ...session, media };
+}

@@ -121,4 +121,16 @@ const security: Extension = {
     }),
 };
 
-export const EXTENSIONS: readonly Extension[] = [headerExtensions, feedback, extendedReports, security];
+const bundle: Extension = {
+  name: tp.Bundle.name,
+  read: (properties) => (fromQualified(tp.Bundle, properties).Bundled ? { bundled: true } : undefined),
+  write: ({ bundled }) => (bundled ? toQualified(tp.Bundle, { Bundled: true }) : undefined),
+};
+
+export const EXTENSIONS: readonly Extension[] = [
+  headerExtensions,
+  feedback,
+  extendedReports,
+  security,
+  bundle,
+];

@@ -72,6 +72,8 @@ export interface MediaDescription {
   readonly feedback?: Feedback;
   readonly extendedReports?: ExtendedReports;
   readonly security?: Security;
+  /** The stream shares one transport with the call's other bundled streams (RFC 9143). */
+  readonly bundled?: boolean;
 }
 
 export interface Address {

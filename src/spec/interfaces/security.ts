@@ -4,3 +4,6 @@ import { declareInterface } from '../declaration.js';
 export const Security = declareInterface('tpmedia.MediaDescription.Security1', {
   properties: { Cryptos: 'as', Fingerprint: '(ss)', Setup: 's' },
 });
+
+/** Our own addition too, since Call1 gives each stream a transport to itself. See docs/sdp.md. */
+export const Bundle = declareInterface('tpmedia.MediaDescription.Bundle1', { properties: { Bundled: 'b' } });

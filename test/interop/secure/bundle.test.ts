@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { Bundles } from '../../../streaming/transport/bundle/bundles.js';
+import { CallBundle } from '../../../streaming/transport/bundle/call-bundle.js';
 import { NO_SERVERS } from '../../support/path.js';
 import { until } from '../../support/process.js';
 import { hex, rtcpPacket, rtpPacket } from '../../support/srtp.js';
@@ -11,12 +11,10 @@ const rtp = (ssrc, payloadType) => () => rtpPacket(sequence++, { ssrc, payloadTy
 describe.each(['werift', 'datachannel'])('a bundle on %s', (iceBackend) => {
   /** A connected stream at each end, for each call of the result. */
   function twoCalls() {
-    const calls = [new Bundles(), new Bundles()];
-    return async (payloadType, { remoteSsrcs = [], ours = [], name = 'main' } = {}) => {
+    const calls = [new CallBundle(), new CallBundle()];
+    return async (payloadType, { remoteSsrcs = [], ours = [] } = {}) => {
       const ends = await Promise.all(
-        calls.map((bundles) =>
-          watchedTransport('ice', { iceBackend }, (...args) => bundles.join(name, ...args)),
-        ),
+        calls.map((bundle) => watchedTransport('ice', { iceBackend }, (...args) => bundle.join(...args))),
       );
       for (const { transport } of ends)
         transport.sources.expect({ receive: [{ payloadType }], remoteSsrcs }, ours);
@@ -74,10 +72,5 @@ describe.each(['werift', 'datachannel'])('a bundle on %s', (iceBackend) => {
     await until('new pairs', () => selections === 4);
     await carries(...streams[1], rtp(2, 96));
     expect(generations).toEqual([streams[0][0].credentials]);
-  });
-
-  test('is apart from a bundle of another name', async () => {
-    const add = twoCalls();
-    expect((await add(0))[0].credentials).not.toEqual((await add(0, { name: 'other' }))[0].credentials);
   });
 });

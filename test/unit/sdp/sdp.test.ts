@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { decline, parseSdp, profileOf, SdpError, writeSdp } from '../../../src/sdp/index.js';
+import { applyBundle, decline, parseSdp, profileOf, SdpError, writeSdp } from '../../../src/sdp/index.js';
 import { BROWSER, HEAD, PHONE, sdp } from './samples.js';
 
 const audio = (...lines) => parseSdp(sdp(...HEAD, 'm=audio 4000 RTP/AVP 0', ...lines)).media[0];
@@ -72,6 +72,13 @@ describe('reading', () => {
         ],
       },
     });
+  });
+
+  test("a bundle gives its sections the first one's transport, and leaves the others alone", () => {
+    const [sound, video] = applyBundle(parseSdp(BROWSER)).media;
+    expect(video).toMatchObject({ mid: '1', ice: sound.ice, rtcpMux: true });
+    expect(video.description).toMatchObject({ bundled: true, security: { dtls: { setup: 'active' } } });
+    expect(applyBundle(parseSdp(PHONE))).toEqual(parseSdp(PHONE));
   });
 
   test('RTCP is on the next port unless a=rtcp says otherwise', () => {

@@ -1,5 +1,6 @@
 import { X509Certificate } from 'node:crypto';
-import { DtlsClient, DtlsServer, HashAlgorithm, SignatureAlgorithm, type DtlsSocket } from 'werift';
+import type { DtlsSocket } from 'werift';
+import { weriftModule } from '../../stun/werift.js';
 import type { SrtpKeys } from '../srtp/srtp-keys.js';
 import { KEY_BYTES } from '../srtp/session-keys.js';
 import { SrtpReceiver } from '../srtp/srtp-receiver.js';
@@ -16,6 +17,10 @@ import {
   type DtlsRecord,
   type Message,
 } from './records.js';
+
+const { DtlsClient, DtlsServer, HashAlgorithm, SignatureAlgorithm } = weriftModule<
+  'DtlsClient' | 'DtlsServer' | 'HashAlgorithm' | 'SignatureAlgorithm'
+>('dtls/src/index.js');
 
 /** werift's numbers for the roles. */
 const SESSION_TYPES = { client: 1, server: 2 } as const;

@@ -10,22 +10,19 @@ async function openBundle(kind: TransportKind, options: TransportOptions): Promi
   return bundle;
 }
 
-/** The bundles of one call, by name. */
-export class Bundles {
-  readonly #bundles = new Map<string, Promise<Bundle>>();
+/** A call's bundle, which is opened for the first stream that joins, and again if all have left. */
+export class CallBundle {
+  #opening: Promise<Bundle> | undefined;
 
-  /** The first stream to ask for a name opens its transport. */
   async join(
-    name: string,
     kind: TransportKind,
     receiver: PacketReceiver,
     options: TransportOptions,
   ): Promise<BundleMember> {
-    const opening = this.#bundles.get(name) ?? openBundle(kind, options);
-    this.#bundles.set(name, opening);
+    const opening = (this.#opening ??= openBundle(kind, options));
     const bundle = await opening;
     if (!bundle.closed) return bundle.join(receiver);
-    if (this.#bundles.get(name) === opening) this.#bundles.delete(name);
-    return this.join(name, kind, receiver, options);
+    if (this.#opening === opening) this.#opening = undefined;
+    return this.join(kind, receiver, options);
   }
 }
