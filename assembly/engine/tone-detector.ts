@@ -14,7 +14,7 @@ const MAX_WINDOW = (BLOCKS * MAX_RATE_HZ) / 100;
 /** The mean square of one tone at about -36 dBm0. */
 const MIN_POWER: f32 = 65000;
 const MIN_ROUGH_SHARE: f32 = 0.5;
-const MIN_SHARE: f32 = 0.85;
+const MIN_SHARE: f32 = 0.92;
 /** Q.24 allows the row to be 8 dB above the column or 4 dB below it. These add a margin. */
 const MAX_ROW_OVER_COLUMN: f32 = 10;
 const MAX_COLUMN_OVER_ROW: f32 = 4;
@@ -138,17 +138,17 @@ function strongestTone(detector: Detector, first: i32): i32 {
   return best;
 }
 
-/** The power of a tone, or 0 if its peak is more than 2.5% off: midway between Q.24's two limits. */
+/** The power of a tone, or 0 if its peak is over 2.25% off, which lies between Q.24's two limits. */
 function powerInTune(detector: Detector, tone: i32): f32 {
   let peak: f32 = 0;
-  let peakPercent = 0;
-  for (let percent = -3; percent <= 3; percent++) {
-    const power = powerAt(detector, toneHz(tone) * (1 + f32(percent) / 100));
+  let peakPercent: f32 = 0;
+  for (let percent: f32 = -2.5; percent <= 2.5; percent += 0.5) {
+    const power = powerAt(detector, toneHz(tone) * (1 + percent / 100));
     if (power <= peak) continue;
     peak = power;
     peakPercent = percent;
   }
-  return abs(peakPercent) < 3 ? peak : 0;
+  return abs(peakPercent) <= 2 ? peak : 0;
 }
 
 function examine(detector: Detector): i32 {

@@ -2,11 +2,11 @@
 import type { Row, Suite } from '../measure.js';
 import { compareConcealment } from '../playout/concealment.js';
 import { playTrace } from '../playout/simulation.js';
-import { speechOf } from '../playout/speech.js';
+import { voices } from '../playout/voices.js';
 import { TRACES, seededRandom } from '../playout/traces.js';
 
 export const run: Suite = () => {
-  const voice = speechOf(['en', 'en+f3', 'en-us+m3']);
+  const voice = voices(3);
   const traces = Object.entries(TRACES).flatMap(([name, trace]): Row[] => {
     const { latePercent, meanDelayMs, bestFixedMs } = playTrace(voice, trace(seededRandom(1)));
     return [

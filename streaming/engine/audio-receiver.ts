@@ -4,7 +4,7 @@ import type { AudioPort } from './audio.js';
 import { type DigitListener, DigitReceiver } from './dtmf/digit-receiver.js';
 import { Playout } from './playout/playout.js';
 import { type ReceiveFormat, ReceiveFormats } from './playout/receive-formats.js';
-import { Timeline } from './playout/timeline.js';
+
 import { header } from './rtp/header.js';
 import { type IncomingStream, UNWANTED } from './rtp/incoming-stream.js';
 import type { Scheduler } from './scheduler.js';
@@ -28,7 +28,6 @@ export class AudioReceiver {
   readonly #stream: IncomingStream;
   readonly #formats = new ReceiveFormats();
   #audioLevelId: number | undefined;
-  #timeline = new Timeline();
   #on = false;
   /** Packets that used a sequence number and had nothing to play. */
   #soundless = 0;
@@ -54,9 +53,7 @@ export class AudioReceiver {
 
   setReceiving(on: boolean): void {
     this.#on = on;
-    if (on) return;
-    this.#timeline = new Timeline();
-    this.playout.stop();
+    if (!on) this.playout.stop();
   }
 
   /** Takes the packet in `header`, and returns whether it is of this session. */
@@ -102,9 +99,9 @@ export class AudioReceiver {
     if (this.#audioLevelId && !this.playout.decodes)
       this.playout.level.observe(readAudioLevel(this.#audioLevelId), durationMs);
 
-    const atMs = this.#timeline.place(this.#stream.run, sequence, clockRateHz, durationMs, nowMs);
+    const atMs = this.playout.timeline.place(this.#stream.run, sequence, clockRateHz, durationMs, nowMs);
     const index = sequence - this.#soundless;
-    this.playout.insert(atMs, durationMs, index, this.#timeline.typicalTransitMs, nowMs);
+    this.playout.insert(atMs, durationMs, index, nowMs);
     if (index === this.#lastIndex + 2 && format.kind === 'audio' && format.decoder.conceal)
       this.playout.couldRepair(atMs - durationMs);
     this.#lastIndex = index;

@@ -107,6 +107,13 @@ export class RtpAudioSession extends Emitter<AudioSessionEvents> implements Audi
     this.#receiver.playout.level.gain = heard;
   }
 
+  playoutOffsetMs(): number | undefined {
+    const report = this.#rtp.rtcp.remote.senderReport;
+    if (report?.ssrc !== this.#rtp.incoming.ssrc) return undefined;
+    const playedMs = this.#receiver.playout.playTimeOf(report.timestamp);
+    return playedMs === undefined ? undefined : playedMs - report.ntpMs;
+  }
+
   statistics(): StreamStatistics {
     const { outgoing, incoming, invalid, rtcp } = this.#rtp;
     const { format, tones, level } = this.#sender;

@@ -64,6 +64,11 @@ export interface AudioSession extends MediaSession, EventSource<AudioSessionEven
   stopTone(): void;
   /** Scales what is sent and what is heard: 0 mutes, and 1 leaves the samples untouched. */
   setGains(sent: number, heard: number): void;
+  /**
+   * For lip sync: the engine's time at which a sample is played, less that sample's NTP time at the sender.
+   * Undefined until there is both audio and a sender report.
+   */
+  playoutOffsetMs(): number | undefined;
 }
 
 export interface AudioSessionOptions {

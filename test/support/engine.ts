@@ -164,6 +164,7 @@ export function connect(a, b, delayMs = (_bytes) => 0.2) {
 export function farEnd(listener) {
   const { clock } = listener;
   const far = {
+    clock,
     ssrc: 0xfa12,
     sequence: 65500,
     timestamp: 2 ** 32 - 4000,

@@ -3,8 +3,8 @@ import { header } from '../rtp/header.js';
 import { DIGITS, MAX_EVENT_DURATION } from './keypad.js';
 
 const REMEMBERED_PRESSES = 8;
-/** After this long, a press that has ended may be sent again with the same timestamp, as a replayed capture is. */
-const REPLAY_MS = 2000;
+/** A first packet that comes this long after its press has ended is no duplicate: a capture is being replayed. */
+const REPLAY_MS = 300;
 
 interface Press {
   readonly ssrc: number;
@@ -21,6 +21,7 @@ interface Press {
  * enough, and neither the marker bit, the end bit, the pace nor the clock rate matters.
  */
 export class EventReceiver {
+  /** The latest first. */
   readonly #presses: Press[] = [];
 
   /** Takes the packet in `header`. Returns the event of a key that was not known to be down. */
@@ -36,15 +37,16 @@ export class EventReceiver {
       press.timestamp = timestamp;
       press.duration = fields & 0xffff;
     }
-    if (fields & 0x10000) press.endedMs = nowMs;
+    if (fields & 0x10000) press.endedMs = Math.min(press.endedMs, nowMs);
     if (known) return undefined;
-    if (this.#presses.push(press) > REMEMBERED_PRESSES) this.#presses.shift();
+    if (this.#presses.unshift(press) > REMEMBERED_PRESSES) this.#presses.pop();
     return event;
   }
 
   #find(event: number, nowMs: number): Press | undefined {
     for (const press of this.#presses) {
-      if (press.ssrc !== header.ssrc || press.event !== event || nowMs - press.endedMs > REPLAY_MS) continue;
+      if (press.ssrc !== header.ssrc || press.event !== event) continue;
+      if (header.marker && nowMs - press.endedMs > REPLAY_MS) continue;
       const step = (header.timestamp - press.timestamp) | 0;
       if (step <= 0 && ((header.timestamp - press.start) | 0) >= 0) return press;
       // The next segment of a long press, or a sender that moves the timestamp with every packet.

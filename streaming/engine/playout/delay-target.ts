@@ -3,6 +3,7 @@ export const MIN_WAIT_MS = 15;
 export const MAX_WAIT_MS = 500;
 /** Up to here a wait is left alone, so that on a steady link the samples pass untouched. */
 const TOLERATED_WAIT_MS = 32;
+
 /** A smaller excess is not worth a cut. */
 const MIN_EXCESS_MS = 4;
 

@@ -114,6 +114,12 @@ export class JitterBuffer {
     return holeMs > TOLERANCE_MS;
   }
 
+  /** Drops this much of what is to come. */
+  discard(ms: number): void {
+    this.#cursorMs = this.#playedMs = this.#cursorMs + ms;
+    for (; (this.#queue.head?.atMs ?? Infinity) < this.#cursorMs; this.late++) this.#queue.dropHead();
+  }
+
   close(): void {
     this.#queue.close();
     this.#waveform.close();

@@ -6,6 +6,7 @@ import { type Alarm, type Scheduler, TICK_MS, tickAfter, tickBefore } from '../s
 import { DelayTarget, MIN_WAIT_MS } from './delay-target.js';
 import { JitterBuffer } from './jitter-buffer.js';
 import type { ReceiveFormats } from './receive-formats.js';
+import { Timeline } from './timeline.js';
 
 const FRAME_MS = 20;
 /** Shorter frames take packets later, which saves delay where jitter has made it long. They cost more CPU. */
@@ -15,8 +16,11 @@ const LONG_WAIT_MS = 35;
 const CUT_MS = 25;
 /** Changes of the delay are spaced out, which keeps speech within about a third of its pace. */
 const ADJUST_EVERY_MS = 40;
+const CHRONIC_FRAMES = 5;
 /** After a longer stall of this process, the time is left out of what the sink gets. */
 const MAX_CATCH_UP_MS = 2000;
+/** A larger backlog is dropped instead of being played faster. */
+const MAX_EXCESS_MS = 1500;
 
 /** Plays the jitter buffer to a port at a steady pace, and steers its delay. */
 export class Playout {
@@ -28,13 +32,14 @@ export class Playout {
   readonly #port: AudioPort;
   readonly #digits: DigitReceiver;
   readonly #alarm: Alarm;
+  #timeline = new Timeline();
   #target = new DelayTarget();
   #playing = false;
   /** When the next frame is due, and when the alarm should ring. */
   #dueMs = 0;
   #alarmMs = 0;
   #adjustedMs = 0;
-  #typicalTransitMs = 0;
+  #waitedFrames = 0;
 
   constructor(
     scheduler: Scheduler,
@@ -53,7 +58,16 @@ export class Playout {
 
   /** How long a typical packet waits before it is played. */
   get waitMs(): number {
-    return this.#playing ? Math.max(0, this.#delayMs - this.#typicalTransitMs) : 0;
+    return this.#playing ? Math.max(0, this.#delayMs - this.#timeline.typicalTransitMs) : 0;
+  }
+
+  get timeline(): Timeline {
+    return this.#timeline;
+  }
+
+  /** When a sample with this timestamp is played, if the stream and its delay stay as they are. */
+  playTimeOf(timestamp: number): number | undefined {
+    return this.#playing ? this.#timeline.placeOf(timestamp) + this.#delayMs : undefined;
   }
 
   get #delayMs(): number {
@@ -61,8 +75,9 @@ export class Playout {
   }
 
   /** Takes the packet in `header`, with its place on the timeline. */
-  insert(atMs: number, durationMs: number, index: number, typicalTransitMs: number, nowMs: number): void {
-    this.#typicalTransitMs = typicalTransitMs;
+  insert(atMs: number, durationMs: number, index: number, nowMs: number): void {
+    // While a frame is overdue, the time at which a packet is read says nothing of the network.
+    if (!this.#playing || nowMs <= this.#dueMs) this.#timeline.observe(atMs, nowMs);
     if (!this.#playing && atMs > -Infinity) {
       this.#playing = true;
       this.#dueMs = tickAfter(nowMs + MIN_WAIT_MS);
@@ -85,6 +100,7 @@ export class Playout {
     if (!this.#playing) return;
     this.#playing = false;
     this.#alarm.cancel();
+    this.#timeline = new Timeline();
     this.#target = new DelayTarget();
     const { buffer } = this;
     while (buffer.hasPackets || buffer.waveform.pending > 0) {
@@ -106,14 +122,12 @@ export class Playout {
   }
 
   #catchUp(nowMs: number): void {
-    const stalled = nowMs - this.#alarmMs > TICK_MS;
     if (nowMs - this.#dueMs > MAX_CATCH_UP_MS) this.#dueMs = tickBefore(nowMs);
     while (this.#playing && this.#dueMs <= nowMs) {
       const frameMs = this.waitMs > LONG_WAIT_MS ? SHORT_FRAME_MS : FRAME_MS;
+      if (this.#isWorthWaiting(frameMs, nowMs)) return this.#ringAt(tickAfter(nowMs + 1));
+      this.#noteWaiting(frameMs);
       this.#adjust(frameMs);
-      // After a stall of this process, the packet may well be in a socket that has not been read yet.
-      if (stalled && !this.buffer.decode(frameMs) && !this.buffer.hasPackets && !this.buffer.isConcealing)
-        return this.#ringAt(nowMs + TICK_MS);
       this.buffer.fill(frameMs);
       this.#dueMs += frameMs;
       this.#emit(this.buffer.waveform.samplesIn(frameMs));
@@ -122,13 +136,34 @@ export class Playout {
     if (this.#playing) this.#ringAt(this.#dueMs);
   }
 
+  /**
+   * If this process was held up, a packet that seems to be missing may lie in a socket that has not been
+   * read. A late timer shows that; on a steady link it is likely enough to be worth one tick anyway.
+   */
+  #isWorthWaiting(frameMs: number, nowMs: number): boolean {
+    const { buffer } = this;
+    if (buffer.decode(frameMs) || buffer.hasPackets || buffer.isConcealing) return false;
+    return nowMs - this.#alarmMs > TICK_MS || (frameMs === FRAME_MS && this.#alarmMs <= this.#dueMs);
+  }
+
+  /** When frame after frame has to wait, the cause is no stall but a sender whose clock is slow. */
+  #noteWaiting(frameMs: number): void {
+    this.#waitedFrames =
+      this.#alarmMs === this.#dueMs + TICK_MS && !this.buffer.isConcealing ? this.#waitedFrames + 1 : 0;
+    if (this.#waitedFrames < CHRONIC_FRAMES) return;
+    this.#target.observe(this.buffer.positionMs, this.#dueMs + frameMs);
+    this.#target.missed();
+  }
+
   #adjust(frameMs: number): void {
     if (this.#dueMs - this.#adjustedMs < ADJUST_EVERY_MS) return;
-    const correctionMs = this.#target.correctionMs(this.#delayMs, this.#typicalTransitMs);
+    const correctionMs = this.#target.correctionMs(this.#delayMs, this.#timeline.typicalTransitMs);
     if (correctionMs === 0) return;
     this.#adjustedMs = this.#dueMs;
     const { buffer } = this;
-    if (correctionMs > 0) {
+    if (correctionMs < -MAX_EXCESS_MS) {
+      buffer.discard(-correctionMs);
+    } else if (correctionMs > 0) {
       if (buffer.decode(frameMs)) buffer.waveform.stretch();
     } else if (!(buffer.isConcealing && buffer.skipHole(-correctionMs))) {
       buffer.decode(Math.max(CUT_MS, frameMs + Math.min(CUT_MS, -correctionMs)));

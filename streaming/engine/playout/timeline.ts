@@ -23,10 +23,15 @@ export class Timeline {
   #atMs = -Infinity;
   #endMs = -Infinity;
 
+  /** By the clock of the newest packet. */
+  placeOf(timestamp: number): number {
+    return this.#atMs + (((timestamp - this.#timestamp) | 0) * 1000) / this.#clockRateHz;
+  }
+
   /** Places the packet in `header`. A straggler from before a jump gets `-Infinity`. */
   place(run: number, sequence: number, clockRateHz: number, durationMs: number, nowMs: number): number {
     const sameClock = run === this.#run && clockRateHz === this.#clockRateHz;
-    let atMs = this.#atMs + (((header.timestamp - this.#timestamp) | 0) * 1000) / clockRateHz;
+    let atMs = this.placeOf(header.timestamp);
     if (run === this.#run && sequence < this.#sequence)
       return sameClock && atMs < this.#atMs ? atMs : -Infinity;
 
@@ -42,11 +47,14 @@ export class Timeline {
     this.#timestamp = header.timestamp;
     this.#atMs = atMs;
     this.#endMs = atMs + durationMs;
-    this.#observe(nowMs - atMs);
+
     return atMs;
   }
 
-  #observe(transitMs: number): void {
+  /** Takes the arrival of a packet into the typical transit. */
+  observe(atMs: number, nowMs: number): void {
+    const transitMs = nowMs - atMs;
+    if (transitMs === Infinity) return;
     // Some senders stop their timestamps during a hold, which looks like a transit of that length.
     this.typicalTransitMs = Math.max(this.typicalTransitMs, transitMs - MAX_LAG_MS);
     const errorMs = transitMs - this.typicalTransitMs;

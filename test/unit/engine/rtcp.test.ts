@@ -184,3 +184,14 @@ test('the E-model gives the scores of G.107 annex B, and falls with loss and del
   far.say(noise(80_000));
   expect(a.session.statistics().estimatedMos).toBeCloseTo(3.92, 1);
 });
+
+test("the playout offset leads from the sender's wall clock to the time of play", () => {
+  const a = party();
+  const b = party({ world: a.world });
+  connect(a, b, () => 70);
+  a.clock.advance(500);
+  expect(b.session.playoutOffsetMs()).toBeUndefined();
+  a.clock.advance(3000);
+  const sentNtpMs = a.clock.originMs + 2208988800_000 + a.sent[0].atMs;
+  expect(sentNtpMs + b.session.playoutOffsetMs()).toBeCloseTo(b.frames[0].atMs, 1);
+});
