@@ -1,0 +1,144 @@
+import type { AudioPort, AudioSink, AudioSource } from '../engine/audio.js';
+import { LiveQueue } from './live-queue.js';
+import { mix } from './mix.js';
+import { samplesIn } from './samples.js';
+
+const MAX_MEMBERS = 32;
+const LOCAL_FRAME_MS = 10;
+/** How far one member may get ahead before the local mix stops waiting for the others. */
+const PATIENCE_MS = 60;
+
+/** A session's place at a hub. */
+export interface HubPort extends AudioPort {
+  readonly source: AudioSource;
+  readonly sink: AudioSink;
+  /** From now on it hears silence and is not heard. */
+  leave(): void;
+}
+
+class Member {
+  readonly fromLocal = new LiveQueue();
+  readonly toLocal = new LiveQueue();
+  /** All that it hears. */
+  hears = [this.fromLocal];
+  /** Its voice, in the `hears` of each other party to a conference. */
+  tells: LiveQueue[] = [];
+  /** Whether the local mix waits for it. */
+  speaking = false;
+}
+
+/**
+ * Shares one local port among sessions: each hears the local source, and the local sink hears their mix. In a
+ * conference they also hear each other, but never themselves. A lone member is wired straight through.
+ *
+ * A hub has no clock: its members' reads and writes drive it. The local side runs at the highest rate seen.
+ */
+export class AudioHub {
+  #local: AudioPort;
+  readonly #conference: boolean;
+  #members: Member[] = [];
+  #toLocal: LiveQueue[] = [];
+  #rateHz = 0;
+  #frame: Int16Array | undefined;
+
+  constructor(local: AudioPort, { conference = false }: { conference?: boolean } = {}) {
+    this.#local = local;
+    this.#conference = conference;
+  }
+
+  /** Swaps the local port while sessions run. Given a conference's `join()`, it moves a whole call into that. */
+  setLocal(local: AudioPort): void {
+    this.#local = local;
+  }
+
+  /** @throws RangeError past 32 members. */
+  join(): HubPort {
+    if (this.#members.length === MAX_MEMBERS)
+      throw new RangeError(`at most ${MAX_MEMBERS} streams can be mixed`);
+    const member = new Member();
+    if (this.#conference) {
+      for (const other of this.#members) {
+        connect(member, other);
+        connect(other, member);
+      }
+    }
+    this.#setMembers([...this.#members, member]);
+
+    let present = true;
+    return {
+      source: { read: (frame, rateHz) => present && this.#read(member, frame, rateHz) },
+      sink: {
+        write: (frame, rateHz) => {
+          if (present) this.#write(member, frame, rateHz);
+        },
+      },
+      leave: () => {
+        present = false;
+        this.#remove(member);
+      },
+    };
+  }
+
+  #setMembers(members: Member[]): void {
+    this.#members = members;
+    this.#toLocal = members.map((member) => member.toLocal);
+  }
+
+  #remove(member: Member): void {
+    const others = this.#members.filter((other) => other !== member);
+    for (const other of others) {
+      other.hears = other.hears.filter((queue) => !member.tells.includes(queue));
+      other.tells = other.tells.filter((queue) => !member.hears.includes(queue));
+    }
+    this.#setMembers(others);
+  }
+
+  #read(member: Member, frame: Int16Array, rateHz: number): boolean {
+    const source = this.#local.source;
+    if (this.#members.length === 1) return source?.read(frame, rateHz) ?? false;
+
+    const local = this.#localFrame(rateHz);
+    while (source && !member.fromLocal.has(frame.length, rateHz)) {
+      if (!source.read(local, this.#rateHz)) local.fill(0);
+      for (const { fromLocal } of this.#members) fromLocal.write(local, this.#rateHz);
+    }
+    return mix(member.hears, frame, rateHz);
+  }
+
+  #write(member: Member, frame: Int16Array, rateHz: number): void {
+    const sink = this.#local.sink;
+    if (this.#members.length === 1) return sink?.write(frame, rateHz);
+
+    for (const queue of member.tells) queue.write(frame, rateHz);
+    if (!sink) return;
+    const local = this.#localFrame(rateHz);
+    const impatient = member.toLocal.durationMs >= PATIENCE_MS;
+    member.toLocal.write(frame, rateHz);
+    member.speaking = true;
+    if (impatient) for (const other of this.#members) other.speaking &&= this.#isReady(other, local);
+    while (this.#allReady(local) && mix(this.#toLocal, local, this.#rateHz)) sink.write(local, this.#rateHz);
+  }
+
+  #isReady(member: Member, local: Int16Array): boolean {
+    return member.toLocal.has(local.length, this.#rateHz);
+  }
+
+  #allReady(local: Int16Array): boolean {
+    for (const member of this.#members) if (member.speaking && !this.#isReady(member, local)) return false;
+    return true;
+  }
+
+  #localFrame(memberRateHz: number): Int16Array {
+    if (!this.#frame || memberRateHz > this.#rateHz) {
+      this.#rateHz = memberRateHz;
+      this.#frame = new Int16Array(samplesIn(LOCAL_FRAME_MS, memberRateHz));
+    }
+    return this.#frame;
+  }
+}
+
+function connect(speaker: Member, listener: Member): void {
+  const queue = new LiveQueue();
+  speaker.tells.push(queue);
+  listener.hears.push(queue);
+}

@@ -1,0 +1,28 @@
+import type { Stats } from 'node:fs';
+import { getSystemErrorMap } from 'node:util';
+import { messageOf } from '../../src/util/log.js';
+import type { AudioSink, AudioSource } from '../engine/audio.js';
+
+/** A source or sink that holds a file, a pipe or a program until it is closed. Closing never rejects. */
+export interface Closable {
+  close(): Promise<void> | void;
+}
+export type ClosableSource = AudioSource & Closable;
+export type ClosableSink = AudioSink & Closable;
+
+/** How sources and sinks tell their owner what happened. */
+export interface Listener {
+  readonly playbackEnded: () => void;
+  readonly problem: (message: string) => void;
+}
+
+/** The same for every name of one file. */
+export function identityOf(stats: Stats): string {
+  return `${stats.dev}:${stats.ino}`;
+}
+
+/** Such as "no space left on device", without the system call and path that Node adds. */
+export function reasonOf(error: unknown): string {
+  const errno = (error as NodeJS.ErrnoException | undefined)?.errno;
+  return getSystemErrorMap().get(errno ?? 0)?.[1] ?? messageOf(error);
+}

@@ -1,0 +1,119 @@
+import { fstatSync } from 'node:fs';
+import { stat } from 'node:fs/promises';
+import { Emitter, type EventSource } from '../../src/util/emitter.js';
+import { InputError } from '../../src/util/input-error.js';
+import type { AudioPort, AudioSink, AudioSource } from '../engine/audio.js';
+import { type Closable, identityOf, type Listener } from './ends.js';
+import { LiveQueue } from './live-queue.js';
+import { openPlayer, openStdin } from './open-player.js';
+import { openRecorder, openStdout, PIPE_RATE_HZ } from './open-recorder.js';
+import { checkedRate } from './samples.js';
+
+export interface AudioOptions {
+  /** A sound file to send, or `-` for raw PCM from standard input. */
+  readonly play?: string;
+  /** Starts the file again whenever it ends. */
+  readonly loop?: boolean;
+  /** A WAV file for what is heard, or `-` for raw PCM on standard output. */
+  readonly record?: string;
+  /** Sends back what is heard. */
+  readonly echo?: boolean;
+  /** Uses the speaker and, unless a file plays, the microphone: `true`, or `SYSTEM[:MICROPHONE+SPEAKER]`. */
+  readonly device?: boolean | string;
+  /** Of raw PCM (by default 16 kHz) and of the recording (by default that of the call's first codec). */
+  readonly rateHz?: number;
+}
+
+export interface AudioEvents {
+  /** The last of `play` has been sent. */
+  playbackEnded: [];
+  /** Something went wrong, such as a full disk. The call can go on. */
+  problem: [message: string];
+}
+
+export interface OpenedAudio extends AudioPort, EventSource<AudioEvents> {
+  /** Finishes the recording and lets go of everything. It never rejects, and may be called again. */
+  close(): Promise<void>;
+}
+
+async function checkOptions({ play, loop, record, echo, device, rateHz }: AudioOptions): Promise<void> {
+  if (play === '' || record === '') throw new InputError('a file name cannot be empty');
+  if (echo && play) throw new InputError('cannot both echo and play a file');
+  if (echo && device) throw new InputError('cannot both echo and use a sound device');
+  if (loop && (!play || play === '-')) throw new InputError('looping needs a file to play');
+  if (rateHz !== undefined) checkedRate(rateHz);
+  if (!play || !record) return;
+
+  const [played, recorded] = await Promise.all(
+    [play, record].map(async (path, fd) =>
+      path === '-' ? fstatSync(fd) : stat(path).catch(() => undefined),
+    ),
+  );
+  if (played?.isFile() && recorded && identityOf(played) === identityOf(recorded))
+    throw new InputError(`cannot record to ${record}: it is the file being played`);
+}
+
+class LocalAudio extends Emitter<AudioEvents> implements OpenedAudio {
+  source: AudioSource | undefined;
+  sink: AudioSink | undefined;
+  readonly #owned: Closable[] = [];
+  #closing: Promise<void> | undefined;
+
+  async open({ play, loop = false, record, echo, device, rateHz }: AudioOptions): Promise<void> {
+    const listener: Listener = {
+      playbackEnded: () => this.emit('playbackEnded'),
+      problem: (message) => this.emit('problem', message),
+    };
+    const rawRateHz = rateHz ?? PIPE_RATE_HZ;
+    if (play === '-') this.source = this.#own(openStdin(rawRateHz, listener));
+    else if (play) this.source = this.#own(await openPlayer(play, loop, listener));
+    if (echo) this.source = this.#hear(new LiveQueue());
+    if (device) {
+      const { openDevice } = await import('./device/open-device.js');
+      const { microphone, speaker } = await openDevice(device === true ? '' : device, listener.problem);
+      this.source ??= this.#own(microphone);
+      this.#hear(this.#own(speaker));
+    }
+    // Last, so that an older recording is replaced only when all else is in order.
+    if (record === '-') this.#hear(this.#own(openStdout(rawRateHz, listener)));
+    else if (record) this.#hear(this.#own(await openRecorder(record, rateHz, listener)));
+  }
+
+  close(): Promise<void> {
+    this.#closing ??= Promise.all(this.#owned.map(async (end) => end.close())).then(() => undefined);
+    return this.#closing;
+  }
+
+  #own<End extends Closable>(end: End): End {
+    this.#owned.push(end);
+    return end;
+  }
+
+  #hear<Sink extends AudioSink>(sink: Sink): Sink {
+    const earlier = this.sink;
+    const both: AudioSink = {
+      write(frame, rateHz) {
+        earlier?.write(frame, rateHz);
+        sink.write(frame, rateHz);
+      },
+    };
+    this.sink = earlier ? both : sink;
+    return sink;
+  }
+}
+
+/**
+ * Opens the local end of one call's audio.
+ * @throws InputError for unreadable input, an unwritable recording, a missing device or options that conflict.
+ */
+export async function openAudio(options: AudioOptions): Promise<OpenedAudio> {
+  await checkOptions(options);
+  const audio = new LocalAudio();
+  try {
+    await audio.open(options);
+    return audio;
+  } catch (error) {
+    await audio.close();
+    throw error;
+  }
+}

@@ -1,0 +1,123 @@
+import type { Stats } from 'node:fs';
+import { stat } from 'node:fs/promises';
+import { pipeline } from 'node:stream/promises';
+import { InputError } from '../../src/util/input-error.js';
+import { decodeFile, decodePipe } from './audio-file.js';
+import { ClipPlayer } from './clip-player.js';
+import { Clip } from './clip.js';
+import { type ClosableSource, identityOf, type Listener, reasonOf } from './ends.js';
+import { PcmInput } from './pcm-input.js';
+import { bytesOf, type SampleStream } from './samples.js';
+
+const MAX_CLIP_FILE_BYTES = 4 * 1024 * 1024;
+const CLIPS_KEPT = 4;
+
+/** By version of the file, the one last used coming last. */
+const clips = new Map<string, Promise<Clip | undefined>>();
+let stdinTaken = false;
+
+async function loadClip(path: string): Promise<Clip | undefined> {
+  const reading = new AbortController();
+  try {
+    return await Clip.load(await decodeFile(path, reading.signal));
+  } finally {
+    reading.abort();
+  }
+}
+
+async function sharedClip(path: string, stats: Stats): Promise<Clip | undefined> {
+  const version = `${identityOf(stats)}:${stats.size}:${stats.ctimeMs}`;
+  const clip = clips.get(version) ?? loadClip(path);
+  clips.delete(version);
+  clips.set(version, clip);
+  for (const old of [...clips.keys()].slice(0, -CLIPS_KEPT)) clips.delete(old);
+  try {
+    return await clip;
+  } catch (error) {
+    clips.delete(version);
+    throw error;
+  }
+}
+
+/** Plays PCM as it comes, until it ends or `reading` is aborted. */
+function playStream(
+  name: string,
+  bytes: AsyncIterable<Buffer>,
+  rateHz: number,
+  reading: AbortController,
+  listener: Listener,
+): ClosableSource {
+  const input = new PcmInput(rateHz);
+  // What was read before a failure still plays.
+  async function* untilFailure(): AsyncGenerator<Buffer> {
+    try {
+      yield* bytes;
+    } catch (error) {
+      if (!reading.signal.aborted) listener.problem(`cannot play the rest of ${name}: ${reasonOf(error)}`);
+    }
+  }
+  pipeline(untilFailure, input, { signal: reading.signal }).then(listener.playbackEnded, () => undefined);
+  return { read: (frame, frameRateHz) => input.read(frame, frameRateHz), close: () => reading.abort() };
+}
+
+/** The samples of `first`, and then of the file at `path` again and again. */
+async function* repeat(first: SampleStream, path: string, signal: AbortSignal): AsyncGenerator<Int16Array> {
+  yield* first.chunks;
+  while (!signal.aborted) {
+    const round = new AbortController();
+    const stop = (): void => round.abort();
+    signal.addEventListener('abort', stop);
+    try {
+      const { rateHz, chunks } = await decodeFile(path, round.signal);
+      if (rateHz !== first.rateHz) throw new InputError('its sample rate has changed');
+      yield* notEmpty(chunks);
+    } finally {
+      signal.removeEventListener('abort', stop);
+      stop();
+    }
+  }
+}
+
+async function* notEmpty(chunks: AsyncIterable<Int16Array>): AsyncGenerator<Int16Array> {
+  let empty = true;
+  for await (const chunk of chunks) {
+    empty = false;
+    yield chunk;
+  }
+  if (empty) throw new InputError('it holds no audio');
+}
+
+async function* asBytes(chunks: AsyncIterable<Int16Array>): AsyncGenerator<Buffer> {
+  for await (const chunk of chunks) yield bytesOf(chunk);
+}
+
+/** Plays a file or a named pipe. A short file is shared among its players, and anything else is streamed. */
+export async function openPlayer(path: string, loop: boolean, listener: Listener): Promise<ClosableSource> {
+  const reading = new AbortController();
+  try {
+    const stats = await stat(path);
+    if (!stats.isFile() && !stats.isFIFO()) throw new InputError('it is neither a file nor a pipe');
+    if (stats.isFIFO() && loop) throw new InputError('a pipe cannot be looped');
+    const clip =
+      stats.isFile() && stats.size <= MAX_CLIP_FILE_BYTES ? await sharedClip(path, stats) : undefined;
+    if (clip?.empty) throw new InputError('it holds no audio');
+    if (clip) return new ClipPlayer(clip, loop, listener.playbackEnded);
+
+    const stream = await (stats.isFile() ? decodeFile : decodePipe)(path, reading.signal);
+    const chunks = loop ? repeat(stream, path, reading.signal) : notEmpty(stream.chunks);
+    return playStream(path, asBytes(chunks), stream.rateHz, reading, listener);
+  } catch (error) {
+    reading.abort();
+    throw new InputError(`cannot play ${path}: ${reasonOf(error)}`, { cause: error });
+  }
+}
+
+/** Plays raw PCM from standard input, which can serve one call only. */
+export function openStdin(rateHz: number, listener: Listener): ClosableSource {
+  if (stdinTaken) throw new InputError('standard input can be played into one call only');
+  if (process.stdin.isTTY) throw new InputError('standard input is a terminal: pipe raw PCM into it');
+  stdinTaken = true;
+  const reading = new AbortController();
+  reading.signal.addEventListener('abort', () => process.stdin.destroy());
+  return playStream('standard input', process.stdin, rateHz, reading, listener);
+}

@@ -1,0 +1,98 @@
+import { log } from '../../src/util/log.js';
+import { type ClosableSink, reasonOf } from './ends.js';
+import { RateConverter } from './rate-converter.js';
+import { samplesIn } from './samples.js';
+import { WavWriter } from './wav-writer.js';
+
+// A batch is what SIGKILL can lose. It is short while recordings are few, and grows with their number,
+// since each write costs as much as a few packets.
+const MIN_BATCH_MS = 200;
+const BATCH_MS_PER_RECORDING = 40;
+const MAX_BATCH_SAMPLES = 16_384;
+const MAX_BACKLOG_BATCHES = 64;
+const MAX_SPARE_BUFFERS = 64;
+
+const spareBuffers: Int16Array[] = [];
+let recordings = 0;
+
+/** Records to a WAV file at one rate: the one given, or else that of the first frame. */
+export class Recording implements ClosableSink {
+  readonly #path: string;
+  readonly #rateHz: number | undefined;
+  readonly #problem: (message: string) => void;
+  readonly #writer: WavWriter;
+  readonly #reported = new Set<string>();
+  #converter: RateConverter | undefined;
+  #buffer: Int16Array | undefined;
+  #buffered = 0;
+  #widestHz = 0;
+
+  /** Takes over `fd`, an empty file. */
+  constructor(path: string, fd: number, rateHz: number | undefined, problem: (message: string) => void) {
+    this.#path = path;
+    this.#rateHz = rateHz;
+    this.#problem = problem;
+    this.#writer = new WavWriter(fd, (error) => this.#report(reasonOf(error)));
+    // A call that never carries audio still leaves a valid file.
+    this.#writer.append({ samples: new Int16Array(0), rateHz: rateHz ?? 8000, written: () => undefined });
+    recordings++;
+  }
+
+  write(frame: Int16Array, rateHz: number): void {
+    if (rateHz > this.#widestHz) this.#widen(rateHz);
+    this.#converter?.write(frame, rateHz);
+  }
+
+  async close(): Promise<void> {
+    this.#converter?.flush();
+    this.#submit();
+    this.#converter = undefined;
+    this.#widestHz = Infinity;
+    recordings--;
+    await this.#writer.close();
+  }
+
+  #widen(rateHz: number): void {
+    this.#widestHz = rateHz;
+    const fileHz = this.#converter?.rateHz ?? this.#rateHz ?? rateHz;
+    this.#converter ??= new RateConverter(fileHz, (samples) => this.#collect(samples, fileHz));
+    if (this.#rateHz === undefined && rateHz > fileHz)
+      log.warn(
+        `the call moved to ${rateHz} Hz, but ${this.#path} stays at ${fileHz} Hz; --rate sets its rate`,
+      );
+  }
+
+  #collect(samples: Int16Array, rateHz: number): void {
+    if (samples.length > MAX_BATCH_SAMPLES) {
+      this.#collect(samples.subarray(0, MAX_BATCH_SAMPLES), rateHz);
+      return this.#collect(samples.subarray(MAX_BATCH_SAMPLES), rateHz);
+    }
+    if (this.#buffered + samples.length > MAX_BATCH_SAMPLES) this.#submit();
+    this.#buffer ??= spareBuffers.pop() ?? new Int16Array(MAX_BATCH_SAMPLES);
+    this.#buffer.set(samples, this.#buffered);
+    this.#buffered += samples.length;
+    const batchMs = Math.max(MIN_BATCH_MS, recordings * BATCH_MS_PER_RECORDING);
+    if (this.#buffered >= samplesIn(batchMs, rateHz) && this.#writer.backlog === 0) this.#submit();
+  }
+
+  #submit(): void {
+    const buffer = this.#buffer;
+    if (!buffer || !this.#converter) return;
+    const samples = buffer.subarray(0, this.#buffered);
+    this.#buffer = undefined;
+    this.#buffered = 0;
+    const written = (): void => {
+      if (spareBuffers.length < MAX_SPARE_BUFFERS) spareBuffers.push(buffer);
+    };
+    if (this.#writer.backlog < MAX_BACKLOG_BATCHES)
+      return this.#writer.append({ samples, rateHz: this.#converter.rateHz, written });
+    written();
+    this.#report('the disk is too slow');
+  }
+
+  #report(reason: string): void {
+    if (this.#reported.has(reason)) return;
+    this.#reported.add(reason);
+    this.#problem(`audio is missing from ${this.#path}: ${reason}`);
+  }
+}

@@ -1,0 +1,38 @@
+import { InputError } from '../../src/util/input-error.js';
+import { heap, kernel } from '../kernel/kernel.js';
+
+const MIN_RATE_HZ = 2000;
+const MAX_RATE_HZ = 768_000;
+
+/** Where the kernel's resampler and mixer take their samples from. */
+export const kernelInput = new Int16Array(heap.buffer, kernel.ioInput(), kernel.ioInputSamples());
+/** Where they leave their result. */
+export const kernelOutput = new Int16Array(heap.buffer, kernel.ioOutput(), kernel.ioOutputSamples());
+
+/** Mono samples on their way from a file or a pipe. */
+export interface SampleStream {
+  readonly rateHz: number;
+  readonly chunks: AsyncIterable<Int16Array>;
+}
+
+/** @throws InputError for a rate that the resampler does not take. */
+export function checkedRate(rateHz: number): number {
+  if (Number.isInteger(rateHz) && rateHz >= MIN_RATE_HZ && rateHz <= MAX_RATE_HZ) return rateHz;
+  throw new InputError(
+    `a sample rate must be a whole number from ${MIN_RATE_HZ} to ${MAX_RATE_HZ} Hz, not ${rateHz}`,
+  );
+}
+
+export function samplesIn(durationMs: number, rateHz: number): number {
+  return Math.round((durationMs * rateHz) / 1000);
+}
+
+/** Like `set` with a `subarray`, but makes no view: for a frame, that costs more than the copy. */
+export function copy(from: Int16Array, start: number, to: Int16Array, offset: number, count: number): void {
+  for (let i = 0; i < count; i++) to[offset + i] = from[start + i] ?? 0;
+}
+
+/** A view of the same memory. */
+export function bytesOf(samples: Int16Array): Buffer {
+  return Buffer.from(samples.buffer, samples.byteOffset, samples.byteLength);
+}
