@@ -65,8 +65,7 @@ export function relayToWire(relay: Relay): Variants {
 /** Undefined for an entry without an address, or of an unknown type. */
 export function relayFromWire(info: Variants): Relay | undefined {
   const host = valueOf('s', info['ip']);
-  // The spec says "q"; deployed connection managers send "u".
-  const port = valueOf('q', info['port']) ?? valueOf('u', info['port']) ?? 0;
+  const port = valueOf('q', info['port']) ?? 0;
   const protocol = valueOf('s', info['type']) ?? 'udp';
   if (!host || !isPort(port) || (protocol !== 'udp' && protocol !== 'tcp' && protocol !== 'tls'))
     return undefined;

@@ -13,4 +13,4 @@ export * from './enums.js';
 export * from './errors.js';
 export * as tp from './interfaces/index.js';
 export * from './properties.js';
-export * from './values.js';
+export { valueOf, variant, type Value, type Variant, type Variants } from './values.js';

@@ -2,15 +2,15 @@
 // name in requests, channel details and media descriptions.
 import { propertyOf, type Interface, type PropertyValues } from './declaration.js';
 import { BusError } from './errors.js';
-import type { Variant, Variants } from './values.js';
+import { hasType, type Variant, type Variants } from './values.js';
 
 function read<I extends Interface>(iface: I, from: Variants, prefix: string): Partial<PropertyValues<I>> {
   const values: Record<string, unknown> = {};
   for (const name of Object.keys(iface.properties)) {
     const given = from[prefix + name];
     if (!given) continue;
-    const expected = propertyOf(iface, name)?.signature;
-    if (given.signature !== expected)
+    const expected = propertyOf(iface, name)?.signature ?? '';
+    if (!hasType(expected, given))
       throw BusError.telepathy(
         'InvalidArgument',
         `${iface.name}.${name} should have type "${expected}", but has "${given.signature}"`,

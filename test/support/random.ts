@@ -7,13 +7,4 @@ fc.configureGlobal({
 });
 export { fc };
 
-/** A repeatable stream of numbers in [0, 1). */
-export function seededRandom(seed) {
-  let state = seed;
-  return () => {
-    state = (state + 0x9e3779b9) | 0;
-    let mixed = Math.imul(state ^ (state >>> 16), 0x85ebca6b);
-    mixed = Math.imul(mixed ^ (mixed >>> 13), 0xc2b2ae35);
-    return ((mixed ^ (mixed >>> 16)) >>> 0) / 2 ** 32;
-  };
-}
+export { seededRandom } from '../../src/util/random.js';

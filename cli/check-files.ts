@@ -1,0 +1,33 @@
+// A bad file should stop a command before any call starts, not fail each call.
+import { accessSync, constants, statSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { InputError } from '../src/util/input-error.js';
+import { messageOf } from '../src/util/log.js';
+import { openAudio, type AudioOptions } from '../streaming/io/open-audio.js';
+
+/** Leaves a file that is there as it is. @throws InputError */
+export function checkWritable(path: string): void {
+  try {
+    const found = statSync(path, { throwIfNoEntry: false });
+    if (found?.isDirectory()) throw new Error('it is a folder');
+    accessSync(found ? path : dirname(path), constants.W_OK);
+  } catch (error) {
+    throw new InputError(`cannot write ${path}: ${messageOf(error)}`);
+  }
+}
+
+/** Whether opening it uses it up. */
+function isPipe(path: string): boolean {
+  try {
+    return path === '-' || !statSync(path).isFile();
+  } catch {
+    return false;
+  }
+}
+
+/** Checks the audio for as many as `calls` calls. @throws InputError */
+export async function checkAudio({ play, loop, echo, record }: AudioOptions, calls: number): Promise<void> {
+  if (calls > 1 && (play === '-' || record === '-')) throw new InputError('- (stdin or stdout) can serve only one call');
+  if (record !== undefined && record !== '-') checkWritable(record);
+  if (play === undefined || !isPipe(play)) await (await openAudio({ play, loop, echo })).close();
+}

@@ -1,0 +1,54 @@
+import { connectBus, isBusName, isObjectPath } from '../../src/bus/index.js';
+import { InputError } from '../../src/util/input-error.js';
+import { log, messageOf } from '../../src/util/log.js';
+import { checkMediaOptions } from '../../streaming/media/check-options.js';
+import { Handler } from '../../streaming/media/handler.js';
+import { checkAudio } from '../check-files.js';
+import { defineCommand, EXIT } from '../command.js';
+import { seconds } from '../flags.js';
+import { AUDIO_FLAGS, audioOfCall, audioOptions, MEDIA_FLAGS, mediaOptions } from '../media-flags.js';
+import { RESULT_FLAGS, Results, type CallSummary } from '../results.js';
+import { watchForStop } from '../stop.js';
+
+export const command = defineCommand({
+  synopsis: 'attach BUS_NAME CHANNEL...',
+  description:
+    'Streams the media of these call channels, and exits when all have closed. It never accepts or hangs up.\n' +
+    'With several channels, --record F writes F, F.1, F.2...',
+  operands: { min: 2, max: Infinity },
+  flags: { ...AUDIO_FLAGS, ...MEDIA_FLAGS, duration: seconds('stop the media and exit after this long'), ...RESULT_FLAGS },
+
+  async run(flags, [busName = '', ...paths]) {
+    const channels = [...new Set(paths)];
+    const bad = channels.find((channel) => !isObjectPath(channel));
+    if (!isBusName(busName)) throw new InputError(`"${busName}" is not a bus name`);
+    if (bad !== undefined) throw new InputError(`"${bad}" is not an object path`);
+    const [audio, media] = [audioOptions(flags), mediaOptions(flags)];
+    await checkMediaOptions(media);
+    await checkAudio(audio, channels.length);
+    const results = new Results(flags);
+
+    const bus = await connectBus();
+    const handler = new Handler(bus, (index) => ({ ...media, ...audioOfCall(audio, index), ignoreHardwareStreaming: false }));
+    const stop = watchForStop(flags.duration);
+    void stop.requested.then(() => handler.close());
+
+    // One channel that cannot be had does not stop the others.
+    let unusableInput = false;
+    const stream = (channel: string): Promise<CallSummary> =>
+      handler.handleChannel(busName, channel).then(
+        (call) => results.watch(call),
+        (error: unknown) => {
+          log.warn(messageOf(error));
+          unusableInput ||= error instanceof InputError;
+          return { channel, error: messageOf(error), problems: [], streams: [] };
+        },
+      );
+    const calls = await Promise.all(channels.map(stream));
+    stop.cancel();
+    bus.close();
+    await results.finish({ calls });
+    if (unusableInput) return EXIT.usage;
+    return calls.some(({ error }) => error) ? EXIT.failure : EXIT.success;
+  },
+});

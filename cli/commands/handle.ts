@@ -1,0 +1,76 @@
+import { connectBus, isBusName } from '../../src/bus/index.js';
+import { InputError } from '../../src/util/input-error.js';
+import { log } from '../../src/util/log.js';
+import { checkMediaOptions } from '../../streaming/media/check-options.js';
+import { Handler } from '../../streaming/media/handler.js';
+import { attend } from '../attendant.js';
+import { checkAudio } from '../check-files.js';
+import { CLIENT_NAME, exportClient } from '../client.js';
+import { defineCommand, EXIT } from '../command.js';
+import { seconds, text, toggle } from '../flags.js';
+import { AUDIO_FLAGS, audioOfCall, audioOptions, MEDIA_FLAGS, mediaOptions } from '../media-flags.js';
+import { RESULT_FLAGS, Results } from '../results.js';
+import { traceTo } from '../selftest/trace.js';
+import { watchForStop } from '../stop.js';
+
+export const command = defineCommand({
+  synopsis: 'handle',
+  description:
+    'Streams the calls that Mission Control dispatches, with the microphone and speaker unless told otherwise.\n' +
+    'It starts the calls that the user places, and answers those that the user has approved.',
+  flags: {
+    ...AUDIO_FLAGS,
+    ...MEDIA_FLAGS,
+    answer: toggle('answer every incoming call at once'),
+    for: text('BUS_NAME', 'serve only this connection manager, with media alone, and exit when it does'),
+    trace: text('SOCKET', "send each call's steps and levels to this Unix socket, as selftest asks"),
+    duration: seconds('exit after this long'),
+    ...RESULT_FLAGS,
+  },
+
+  async run(flags) {
+    const { for: owner, play, record, echo } = flags;
+    if (owner !== undefined && !isBusName(owner)) throw new InputError(`"${owner}" is not a bus name`);
+    const audio = audioOptions({ ...flags, device: flags.device ?? !(play || record || echo) });
+    const media = { ...mediaOptions(flags), ignoreHardwareStreaming: owner !== undefined };
+    await checkMediaOptions(media);
+    await checkAudio(audio, Infinity);
+    const results = new Results(flags);
+
+    const bus = await connectBus();
+    const tracer = flags.trace === undefined ? undefined : await traceTo(flags.trace);
+    const handler = new Handler(bus, (index) => ({ ...media, ...audioOfCall(audio, index), taps: tracer?.taps }));
+    handler.on('call', (call) => tracer?.follow(call));
+    handler.on('call', (call) => void results.watch(call).then((summary) => results.print(summary)));
+    const stop = watchForStop(flags.duration);
+    const busLost = bus.next('closed');
+    try {
+      if (owner === undefined) {
+        const leave = new AbortController();
+        const attending = new Set<Promise<void>>();
+        exportClient(bus, handler, undefined, (dispatched) => {
+          const done = attend(bus, dispatched, { answer: flags.answer, leave: leave.signal });
+          attending.add(done);
+          void done.then(() => attending.delete(done));
+        });
+        if (!(await bus.requestName(CLIENT_NAME))) throw new Error(`${CLIENT_NAME} is running already`);
+        log.debug(`waiting for calls as ${CLIENT_NAME}`);
+        await Promise.race([stop.requested, busLost]);
+        leave.abort();
+        await Promise.all(attending);
+      } else {
+        const manager = await bus.peer(owner);
+        exportClient(bus, handler, manager.uniqueName);
+        console.log(bus.uniqueName);
+        await Promise.race([stop.requested, manager.next('vanished')]);
+      }
+      if (bus.closed) throw (await busLost)[0] ?? new Error('the bus has gone');
+      return EXIT.success;
+    } finally {
+      stop.cancel();
+      await handler.close();
+      bus.close();
+      await results.finish();
+    }
+  },
+});

@@ -1,0 +1,25 @@
+// A call's events and figures in plain words.
+import { isIPv6 } from 'node:net';
+import type { Candidate } from '../src/util/media.js';
+import type { Call } from '../streaming/media/call.js';
+import type { CandidatePair } from '../streaming/transport/transport.js';
+
+function describeCandidate({ host, port, type }: Candidate): string {
+  return `${isIPv6(host) ? `[${host}]` : host}:${port} (${type})`;
+}
+
+export function describePair({ local, remote }: CandidatePair): string {
+  return `${describeCandidate(local)} <-> ${describeCandidate(remote)}`;
+}
+
+/** Says each step of a call as it happens. Problems and digits are left to the caller. */
+export function narrate(call: Call, say: (step: string) => void): void {
+  call.on('state', (state) => say(`call ${state}`));
+  call.on('codec', (codec) => say(`agreed on ${codec}`));
+  call.on('connected', (pair) => say(`connected ${describePair(pair)}`));
+  call.on('sending', (on) => say(on ? 'sending' : 'stopped sending'));
+  call.on('receiving', (on) => say(on ? 'listening' : 'stopped listening'));
+  call.on('flowing', () => say('media is arriving'));
+  call.on('quiet', () => say('no media is arriving'));
+  call.on('playbackEnded', () => say('played to the end'));
+}

@@ -1,0 +1,84 @@
+import { within } from '../../src/cm/deadline.js';
+import type { StreamReport } from '../../streaming/media/call.js';
+import type { CandidatePair } from '../../streaming/transport/transport.js';
+import { columns } from '../command.js';
+import { describePair } from '../describe.js';
+import { compare } from './envelope.js';
+import type { Party } from './party.js';
+import type { Outcome } from './script.js';
+
+/** Below this, what was heard is not what was played. Half of the packets lost still gives more. */
+const MIN_LIKENESS = 0.6;
+const CLOSE_LIMIT_MS = 5000;
+
+/** What `--json` prints. The single figures are for the direction from A to B. */
+export interface Verdict {
+  readonly ok: boolean;
+  readonly failures: readonly string[];
+  readonly codec?: string;
+  readonly security?: string;
+  readonly pair?: CandidatePair;
+  readonly setupMs?: number;
+  /** Mouth to ear, measured on the signal. */
+  readonly delayMs?: number;
+  readonly lossPercent?: number;
+  readonly estimatedMos?: number;
+  readonly digitsSent: string;
+  readonly digitsReceived: string;
+  readonly a: readonly StreamReport[];
+  readonly b: readonly StreamReport[];
+}
+
+const audioOf = ({ streams }: Party): StreamReport | undefined => streams.find(({ type }) => type === 'audio');
+
+/** The delay from one party to the other, or what is wrong. */
+async function listen(from: Party, to: Party): Promise<{ delayMs?: number; failure?: string }> {
+  const closed = Promise.all([from.closed, to.closed]);
+  if (!(await within(CLOSE_LIMIT_MS, closed)))
+    return { failure: `${to.name}'s handler gave no result` };
+  const [[{ spoken }], [{ heard }]] = await closed;
+  const found = compare(spoken, heard);
+  if (!audioOf(to)?.received.packets || (found && found.likeness < MIN_LIKENESS))
+    return { failure: `${from.name}'s audio did not arrive at ${to.name}` };
+  return { delayMs: found?.delayMs };
+}
+
+export async function judge([a, b]: readonly [Party, Party], { setupMs, error }: Outcome, dialled = ''): Promise<Verdict> {
+  const [there, back] = await Promise.all([listen(a, b), listen(b, a)]);
+  const [sender, receiver] = [audioOf(a), audioOf(b)];
+  const keys = dialled.replaceAll(',', '');
+  const wrongDigits = dialled && b.digits !== keys ? `A dialled "${keys}", but B got "${b.digits}"` : undefined;
+  const problems = [...a.problems, ...b.problems];
+  const failures = [...new Set([...problems, error, there.failure, back.failure, wrongDigits])].flatMap((it) => it || []);
+  return {
+    ok: failures.length === 0,
+    failures,
+    codec: sender?.sent.codec,
+    security: sender?.security,
+    pair: sender?.pair,
+    setupMs: setupMs && Math.round(setupMs),
+    delayMs: there.delayMs,
+    lossPercent: receiver?.received.lossPercent,
+    estimatedMos: receiver?.estimatedMos,
+    digitsSent: sender?.sent.digits ?? '',
+    digitsReceived: b.digits,
+    a: a.streams,
+    b: b.streams,
+  };
+}
+
+export function describeVerdict(verdict: Verdict): string {
+  const { codec, security, pair, setupMs, delayMs, lossPercent, estimatedMos, digitsSent, digitsReceived } = verdict;
+  const rows: [string, string | false | undefined][] = [
+    ['codec', codec],
+    ['encryption', security],
+    ['candidate pair', pair && describePair(pair)],
+    ['set-up time', setupMs !== undefined && `${setupMs} ms`],
+    ['delay', delayMs !== undefined && `${delayMs} ms, mouth to ear`],
+    ['loss', lossPercent !== undefined && `${lossPercent.toFixed(1)}%`],
+    ['quality', estimatedMos !== undefined && `MOS ${estimatedMos.toFixed(1)} (an E-model estimate)`],
+    ['digits', `sent ${digitsSent || 'none'}, received ${digitsReceived || 'none'}`],
+  ];
+  const ending = verdict.ok ? 'PASS: audio arrived both ways' : `FAIL: ${verdict.failures.join('; ')}`;
+  return `\n${columns(rows.map(([name, value]) => [name, value || 'unknown']))}\n\n${ending}`;
+}

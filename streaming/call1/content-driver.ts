@@ -1,0 +1,134 @@
+import type { Peer, Proxy } from '../../src/bus/index.js';
+import { CallContentPacketizationType, MediaStreamType, SendingState, tp } from '../../src/spec/index.js';
+import type { MediaType } from '../../src/util/media.js';
+import type { MediaCall } from '../media/media-call.js';
+import { Children } from './children.js';
+import { Descriptions } from './descriptions.js';
+import { Failure, isGone, tell } from './failure.js';
+import { followMute } from './mute.js';
+import { StreamDriver, type ContentContext } from './stream-driver.js';
+import { Tones } from './tones.js';
+import { followVolumes, type Gains } from './volume.js';
+
+const MAX_STREAMS = 32;
+
+/** What a content needs to know of its channel. */
+export interface ChannelContext {
+  readonly peer: Peer;
+  readonly call: MediaCall;
+  readonly muted: boolean;
+  expectsMediaFrom(contact: number): boolean;
+}
+
+/** The streaming side of a Call1.Content. */
+export class ContentDriver {
+  readonly #channel: ChannelContext;
+  readonly #media: Proxy<typeof tp.ContentMedia>;
+  #streams: Children<StreamDriver> | undefined;
+  #descriptions: Descriptions | undefined;
+  #volumes: Gains = { sent: 1, heard: 1 };
+  #muted = false;
+  #closed = false;
+
+  constructor(channel: ChannelContext, path: string) {
+    this.#channel = channel;
+    this.#media = channel.peer.proxy(path, tp.ContentMedia);
+    this.#start().catch((error: unknown) => this.#fail(error));
+  }
+
+  /** Something that the streams depend on has changed. */
+  refresh(): void {
+    for (const stream of this.#streams?.all ?? []) stream.refresh();
+  }
+
+  async setCodecs(codecs: readonly string[]): Promise<void> {
+    await this.#descriptions?.setCodecs(codecs);
+  }
+
+  restartIce(): void {
+    for (const stream of this.#streams?.all ?? []) stream.restartIce();
+  }
+
+  close(): void {
+    this.#closed = true;
+    this.#channel.peer.forget(this.#media.path);
+    this.#descriptions?.close();
+    this.#streams?.close();
+  }
+
+  async #start(): Promise<void> {
+    const { peer, call } = this.#channel;
+    const { path } = this.#media;
+    const content = peer.proxy(path, tp.Content);
+    const { Type, Interfaces = [] } = await content.getAll();
+    if (this.#closed) return;
+    if (Type !== MediaStreamType.Audio) throw new Failure('Media.UnsupportedType', 'video is not supported');
+    const type: MediaType = 'audio';
+
+    // No audio may leave before the mute state and the volumes are known.
+    await this.#followGains(Interfaces);
+
+    const streams = new Children(MAX_STREAMS, (stream) => new StreamDriver(context, stream));
+    const tones = new Tones(streams, (event, state) => tell(this.#media.call('AcknowledgeDTMFChange', event, state)));
+    const descriptions = new Descriptions({
+      type,
+      call,
+      peer,
+      media: this.#media,
+      streams,
+      fail: (error) => this.#fail(error),
+    });
+    const context: ContentContext = {
+      type,
+      call,
+      peer,
+      descriptions,
+      tones,
+      gains: () => (this.#muted || this.#channel.muted ? { ...this.#volumes, sent: 0 } : this.#volumes),
+      expectsMediaFrom: (contact) => this.#channel.expectsMediaFrom(contact),
+    };
+    if (this.#closed) return this.close();
+    [this.#streams, this.#descriptions] = [streams, descriptions];
+    await Promise.all([this.#followStreams(content, streams), this.#followMedia(descriptions, tones)]);
+  }
+
+  async #followGains(interfaces: readonly string[]): Promise<void> {
+    const { peer } = this.#channel;
+    const { path } = this.#media;
+    await followMute(peer, path, interfaces, (muted) => {
+      this.#muted = muted;
+      this.refresh();
+    });
+    if (!interfaces.includes(tp.AudioControl.name)) return;
+    await followVolumes(peer.proxy(path, tp.AudioControl), (volumes) => {
+      this.#volumes = volumes;
+      this.refresh();
+    });
+  }
+
+  async #followStreams(content: Proxy<typeof tp.Content>, streams: Children<StreamDriver>): Promise<void> {
+    content.on('StreamsAdded', (paths) => streams.add(paths));
+    content.on('StreamsRemoved', (paths) => streams.remove(paths));
+    streams.add(await content.get('Streams'));
+  }
+
+  async #followMedia(descriptions: Descriptions, tones: Tones): Promise<void> {
+    const properties = await this.#media.getAll();
+    if (this.#closed) return;
+    const { Packetization = 0, CurrentDTMFEvent = 0, CurrentDTMFState = SendingState.None } = properties;
+    if (Packetization !== CallContentPacketizationType.RTP)
+      throw new Failure('Media.UnsupportedType', `packetization ${Packetization} is not supported; only RTP (0) is`);
+    descriptions.follow(properties);
+    this.#media.on('DTMFChangeRequested', (event, state) => tones.request(event, state));
+    tones.request(CurrentDTMFEvent, CurrentDTMFState);
+  }
+
+  #fail(error: unknown): void {
+    if (this.#closed) return;
+    this.close();
+    if (isGone(error)) return;
+    const failure = Failure.from(error);
+    this.#channel.call.problem(failure.message);
+    tell(this.#media.call('Fail', failure.reason));
+  }
+}

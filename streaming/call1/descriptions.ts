@@ -1,0 +1,218 @@
+import type { Peer, Proxy } from '../../src/bus/index.js';
+import {
+  descriptionFromWire,
+  descriptionToWire,
+  tp,
+  type DescriptionProperties,
+  type PropertyValues,
+  type Variants,
+} from '../../src/spec/index.js';
+import { messageOf } from '../../src/util/log.js';
+import type { Codec, MediaDescription, MediaType } from '../../src/util/media.js';
+import { Negotiation, type Accepted } from '../codecs/negotiation.js';
+import type { MediaCall } from '../media/media-call.js';
+import type { MediaStream } from '../media/media-stream.js';
+import { Failure, isGone, tell } from './failure.js';
+
+const MAX_CONTACTS = 256;
+
+/** What the descriptions need of a stream's driver. */
+export interface DescribedStream {
+  /** Resolves when `media` is there, or never will be. */
+  readonly opened: Promise<void>;
+  readonly media: MediaStream | undefined;
+  hasMember(contact: number): boolean;
+  refresh(): void;
+}
+
+interface Context {
+  readonly type: MediaType;
+  readonly call: MediaCall;
+  readonly peer: Peer;
+  readonly media: Proxy<typeof tp.ContentMedia>;
+  readonly streams: { readonly all: readonly DescribedStream[] };
+  fail(error: unknown): void;
+}
+
+/** Where the negotiation with one contact stands. */
+interface Contact {
+  readonly negotiation: Negotiation;
+  /** Our last description, as the connection manager has it. */
+  readonly local: DescriptionProperties;
+  readonly agreed?: Accepted;
+}
+
+/** The payload types that mean something else in `next` than they did in `previous`. */
+function changedCodecs(previous: readonly Codec[], next: readonly Codec[]): number[] {
+  const before = new Set(previous.map((codec) => JSON.stringify(codec)));
+  return next.filter((codec) => !before.has(JSON.stringify(codec))).map(({ payloadType }) => payloadType);
+}
+
+/** Answers a content's MediaDescription offers, one at a time, and keeps what was agreed with each contact. */
+export class Descriptions {
+  readonly #context: Context;
+  /** By handle, oldest first. Handle 0 stands for everyone. */
+  readonly #contacts = new Map<number, Contact>();
+  #codecs: readonly string[] | undefined;
+  #queue: Promise<unknown> = Promise.resolve();
+  #pendingOffer: string | undefined;
+  #offered = false;
+  #accepted = false;
+
+  constructor(context: Context) {
+    this.#context = context;
+    this.#codecs = context.call.options.codecs;
+  }
+
+  /** Whether the connection manager has our codecs. rakia hangs if it gets candidates before them. */
+  get accepted(): boolean {
+    return this.#accepted;
+  }
+
+  follow({ MediaDescriptionOffer: [path, offer] = ['/', {}] }: Partial<PropertyValues<typeof tp.ContentMedia>>): void {
+    const { media } = this.#context;
+    media.on('NewMediaDescriptionOffer', (next, properties) => this.#offer(next, properties));
+    media.on('MediaDescriptionOfferDone', () => (this.#pendingOffer = undefined));
+    media.on('MediaDescriptionsRemoved', (contacts) => {
+      for (const contact of contacts) this.#contacts.delete(contact);
+      this.#refreshStreams();
+    });
+    if (path !== '/') this.#offer(path, offer);
+  }
+
+  /** The newest agreement that applies to a stream. */
+  agreedFor(stream: DescribedStream): Accepted | undefined {
+    const applying = [...this.#contacts].filter(([handle]) => this.#streamsOf(handle).includes(stream));
+    return applying.findLast(([, { agreed }]) => agreed)?.[1].agreed;
+  }
+
+  /** Offers other codecs. They are used once the far end's answer has come. */
+  setCodecs(codecs: readonly string[]): Promise<void> {
+    return this.#inTurn(async () => {
+      for (const [handle, contact] of [...this.#contacts]) {
+        if (handle === 0 && this.#contacts.size > 1) continue;
+        const negotiation = new Negotiation(this.#context.type, { codecs });
+        const { ssrcs, security, codecs: previous } = contact.local.description;
+        const description = { ...negotiation.offer(), ssrcs, security };
+        const updated = changedCodecs(previous, description.codecs);
+        const local = { ...contact.local, description, updated, furtherNegotiationRequired: true };
+        await this.#context.media.call('UpdateLocalMediaDescription', descriptionToWire(local));
+        if (this.#contacts.has(handle)) this.#contacts.set(handle, { ...contact, negotiation, local });
+      }
+      this.#codecs = codecs;
+    });
+  }
+
+  close(): void {
+    this.#pendingOffer = undefined;
+  }
+
+  #inTurn(task: () => Promise<void>): Promise<void> {
+    const result = this.#queue.then(task);
+    this.#queue = result.catch(() => undefined);
+    return result;
+  }
+
+  #offer(path: string, properties: Variants): void {
+    this.#pendingOffer = path;
+    const offer = this.#context.peer.proxy(path, tp.MediaDescription);
+    this.#inTurn(() => this.#answer(offer, properties)).catch((error: unknown) => {
+      if (!isGone(error)) this.#context.fail(error);
+    });
+  }
+
+  async #answer(offer: Proxy<typeof tp.MediaDescription>, properties: Variants): Promise<void> {
+    await Promise.all(this.#context.streams.all.map(({ opened }) => opened));
+    if (this.#pendingOffer !== offer.path) return;
+    let contact: Contact;
+    try {
+      contact = await this.#negotiate(descriptionFromWire(properties));
+    } catch (error) {
+      return this.#reject(offer, Failure.from(error));
+    }
+    if (this.#pendingOffer !== offer.path) return;
+
+    const handle = contact.local.contact;
+    this.#contacts.delete(handle);
+    this.#contacts.set(handle, contact);
+    // The streams take the agreement first: one whose SSRC collides with the far end's picks another.
+    this.#refreshStreams();
+    const ssrcs = this.#streamsOf(handle).flatMap(({ media }) => media?.session.ssrcs ?? []);
+    const local = { ...contact.local, description: { ...contact.local.description, ssrcs } };
+    this.#contacts.set(handle, { ...contact, local });
+    await offer.call('Accept', descriptionToWire(local));
+    this.#accepted = true;
+    this.#refreshStreams();
+  }
+
+  async #negotiate(remote: DescriptionProperties): Promise<Contact> {
+    const known = this.#contacts.get(remote.contact);
+    if (!known && this.#contacts.size >= MAX_CONTACTS)
+      throw new Failure('NotAvailable', `a content has descriptions for at most ${MAX_CONTACTS} contacts`);
+    const negotiation = known?.negotiation ?? this.#newNegotiation();
+
+    let agreed = known?.agreed;
+    let description: MediaDescription;
+    if (remote.hasRemoteInformation) {
+      agreed = await negotiation.accept(remote.description);
+      if (!agreed) {
+        const names = remote.description.codecs.map(({ name, payloadType }) => name || payloadType).join(', ');
+        throw new Failure('Media.CodecsIncompatible', `no codec in common: the far end has ${names || 'none'}`);
+      }
+      description = agreed.local;
+    } else {
+      description = negotiation.offer();
+      this.#offered = true;
+    }
+
+    // What we say to an answer is not signalled, so only what we say to an offer can be an update.
+    const isUpdate = known && remote.furtherNegotiationRequired;
+    const local: DescriptionProperties = {
+      description: { ...description, security: await this.#negotiateSecurity(remote) },
+      contact: remote.contact,
+      hasRemoteInformation: false,
+      furtherNegotiationRequired: false,
+      updated: isUpdate ? changedCodecs(known.local.description.codecs, description.codecs) : [],
+      interfaces: remote.interfaces,
+    };
+    return { negotiation, local, agreed };
+  }
+
+  /** An offer that went to everyone is answered under each contact's own handle. */
+  #newNegotiation(): Negotiation {
+    const negotiation = new Negotiation(this.#context.type, { codecs: this.#codecs });
+    if (this.#offered) negotiation.offer();
+    return negotiation;
+  }
+
+  async #negotiateSecurity(remote: DescriptionProperties): Promise<MediaDescription['security']> {
+    const transports = this.#streamsOf(remote.contact).flatMap(({ media }) => media?.transport ?? []);
+    const mayOffer = !remote.hasRemoteInformation && remote.interfaces.includes(tp.Security.name);
+    // A description has room for the keys of one transport. Several can only be clear, if the policy allows.
+    const theirs = transports.length > 1 ? {} : mayOffer ? undefined : remote.description;
+    try {
+      const [ours] = await Promise.all(transports.map((transport) => transport.negotiateSecurity(theirs)));
+      return ours;
+    } catch (error) {
+      throw new Failure('EncryptionNotAvailable', messageOf(error));
+    }
+  }
+
+  #reject(offer: Proxy<typeof tp.MediaDescription>, failure: Failure): void {
+    if (this.#pendingOffer !== offer.path) return;
+    tell(offer.call('Reject', failure.reason));
+    // rakia keeps a content whose answer was rejected, and the call would stay up in silence.
+    if ([...this.#contacts.values()].some(({ agreed }) => agreed)) this.#context.call.problem(failure.message);
+    else this.#context.fail(failure);
+  }
+
+  /** The streams that a contact's description is for. A lone stream may not list its member yet. */
+  #streamsOf(contact: number): readonly DescribedStream[] {
+    const { all } = this.#context.streams;
+    return contact === 0 || all.length === 1 ? all : all.filter((stream) => stream.hasMember(contact));
+  }
+
+  #refreshStreams(): void {
+    for (const stream of this.#context.streams.all) stream.refresh();
+  }
+}

@@ -1,0 +1,17 @@
+// `telepathy-media`: the streaming API. See docs/library.md.
+export { connectBus, MemoryBus, type Bus } from '../src/bus/index.js';
+export { InputError } from '../src/util/input-error.js';
+export { registerCodec, type CustomCodec } from './codecs/register.js';
+export type {
+  AudioSink,
+  AudioSource,
+  EncodedAudio,
+  EncodedAudioSink,
+  EncodedAudioSource,
+  ReceivedAudio,
+} from './engine/audio.js';
+export { PcmInput } from './io/pcm-input.js';
+export { PcmOutput } from './io/pcm-output.js';
+export { attach } from './media/attach.js';
+export type { AttachOptions, Call, CallEvents, CallResult, CallStateName, StreamReport } from './media/call.js';
+export { Handler } from './media/handler.js';
