@@ -16,13 +16,18 @@ interface Options {
  * With no approver running, Mission Control hands over every incoming call unasked. Answering that would open
  * the microphone to anyone, so such a call only rings.
  */
-export async function attend(bus: Bus, { busName, call, wanted }: Dispatched, { answer, leave }: Options): Promise<void> {
+export async function attend(
+  bus: Bus,
+  { busName, call, wanted }: Dispatched,
+  { answer, leave }: Options,
+): Promise<void> {
   const note = (error: unknown): void => log.debug(`${call.channel}: ${messageOf(error)}`);
   const peer = await bus.peer(busName).catch(note);
   if (!peer) return;
   const control = peer.proxy(call.channel, tp.Call);
   const close = (): void => void peer.proxy(call.channel, tp.Channel).call('Close').catch(note);
-  const hangUp = (reason: number): void => void control.call('Hangup', reason, '', '').catch(note).then(close);
+  const hangUp = (reason: number): void =>
+    void control.call('Hangup', reason, '', '').catch(note).then(close);
   const hangUpIfEmpty = (contents: readonly string[]): void => {
     if (contents.length === 0) hangUp(CallStateChangeReason.MediaError);
   };
@@ -33,7 +38,8 @@ export async function attend(bus: Bus, { busName, call, wanted }: Dispatched, { 
   leave.addEventListener('abort', onLeave);
   try {
     const { CallState: state, Contents = [] } = await control.getAll();
-    if (state === CallState.Ended || Contents.length === 0 || leave.aborted) hangUp(CallStateChangeReason.MediaError);
+    if (state === CallState.Ended || Contents.length === 0 || leave.aborted)
+      hangUp(CallStateChangeReason.MediaError);
     else await control.call(wanted || answer ? 'Accept' : 'SetRinging');
   } catch (error) {
     note(error);

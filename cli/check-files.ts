@@ -27,7 +27,8 @@ function isPipe(path: string): boolean {
 
 /** Checks the audio for as many as `calls` calls. @throws InputError */
 export async function checkAudio({ play, loop, echo, record }: AudioOptions, calls: number): Promise<void> {
-  if (calls > 1 && (play === '-' || record === '-')) throw new InputError('- (stdin or stdout) can serve only one call');
+  if (calls > 1 && (play === '-' || record === '-'))
+    throw new InputError('- (stdin or stdout) can serve only one call');
   if (record !== undefined && record !== '-') checkWritable(record);
   if (play === undefined || !isPipe(play)) await (await openAudio({ play, loop, echo })).close();
 }

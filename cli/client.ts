@@ -7,7 +7,10 @@ import type { Handler } from '../streaming/media/handler.js';
 export const CLIENT_NAME = `${tp.Client.name}.tpmedia`;
 const CLIENT_PATH = `/${CLIENT_NAME.replaceAll('.', '/')}`;
 
-const callWithContact = toQualified(tp.Channel, { ChannelType: tp.Call.name, TargetHandleType: HandleType.Contact });
+const callWithContact = toQualified(tp.Channel, {
+  ChannelType: tp.Call.name,
+  TargetHandleType: HandleType.Contact,
+});
 
 export const CHANNEL_FILTER: readonly Variants[] = [
   { ...callWithContact, ...toQualified(tp.Call, { InitialAudio: true }) },

@@ -26,7 +26,10 @@ export function columns(rows: readonly (readonly [string, string])[]): string {
   return rows.map(([left, right]) => `  ${left.padEnd(width)}  ${right}`).join('\n');
 }
 
-function parse(args: readonly string[], flags: Flags): { values: Record<string, unknown>; operands: string[] } {
+function parse(
+  args: readonly string[],
+  flags: Flags,
+): { values: Record<string, unknown>; operands: string[] } {
   const options = Object.fromEntries(
     Object.entries(flags).map(([name, { value }]) => [name, { type: value ? 'string' : 'boolean' } as const]),
   );
@@ -58,7 +61,9 @@ export function defineCommand<const F extends Flags>(definition: Definition<F>):
   return async (args) => {
     const { values, operands } = parse(args, flags);
     if (values['help']) {
-      const rows = Object.entries(flags).map(([name, { value = '', help }]) => [`--${name} ${value}`, help] as const);
+      const rows = Object.entries(flags).map(
+        ([name, { value = '', help }]) => [`--${name} ${value}`, help] as const,
+      );
       console.log(`Usage: ${usage}\n\n${description}\n\n${columns(rows)}`);
       return EXIT.success;
     }

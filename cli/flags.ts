@@ -37,7 +37,11 @@ export function choice<const T extends string>(choices: readonly T[], help: stri
   };
 }
 
-export function number(value: string, help: string, { min = 0, max = Infinity, whole = false } = {}): Flag<number> {
+export function number(
+  value: string,
+  help: string,
+  { min = 0, max = Infinity, whole = false } = {},
+): Flag<number> {
   return {
     value,
     help,
@@ -59,7 +63,8 @@ export function digits(help: string): Flag<string> {
   return {
     value: 'DIGITS',
     help,
-    read: (given) => matching(/^[0-9*#A-D,]+$/, '0-9, *, #, A-D, or a comma for a pause')(given.toUpperCase()),
+    read: (given) =>
+      matching(/^[0-9*#A-D,]+$/, '0-9, *, #, A-D, or a comma for a pause')(given.toUpperCase()),
   };
 }
 

@@ -63,7 +63,14 @@ export function toArguments(flags: HandlerFlags): string[] {
 
 export function audioOptions(flags: FlagValues<typeof AUDIO_FLAGS>): AudioOptions {
   const { play, loop, record, echo } = flags;
-  return { play, loop, record, echo, device: flags['device-name'] ?? flags.device, rateHz: flags['sample-rate'] };
+  return {
+    play,
+    loop,
+    record,
+    echo,
+    device: flags['device-name'] ?? flags.device,
+    rateHz: flags['sample-rate'],
+  };
 }
 
 /** The audio of a command's call number `index`: `--record F` writes F, F.1, F.2... */
@@ -73,7 +80,15 @@ export function audioOfCall(audio: AudioOptions, index: number): AudioOptions {
 }
 
 export function mediaOptions(flags: FlagValues<typeof MEDIA_FLAGS>): MediaOptions {
-  const { codec, loss = 0, jitter = 0, security, encryption, 'port-range': ports, 'media-timeout': timeoutSeconds } = flags;
+  const {
+    codec,
+    loss = 0,
+    jitter = 0,
+    security,
+    encryption,
+    'port-range': ports,
+    'media-timeout': timeoutSeconds,
+  } = flags;
   const implied = security && (security === 'none' ? 'off' : 'required');
   if (implied && encryption && (implied === 'off') !== (encryption === 'off'))
     throw new InputError(`--security ${security} contradicts --encryption ${encryption}`);

@@ -15,7 +15,8 @@ export function watchForStop(durationSeconds?: number): Stop {
       cancel();
       resolve(why);
     };
-    const timer = durationSeconds === undefined ? undefined : setTimeout(stop, durationSeconds * 1000, 'duration');
+    const timer =
+      durationSeconds === undefined ? undefined : setTimeout(stop, durationSeconds * 1000, 'duration');
     for (const signal of SIGNALS) process.on(signal, stop);
     cancel = () => {
       clearTimeout(timer);

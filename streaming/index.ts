@@ -13,5 +13,12 @@ export type {
 export { PcmInput } from './io/pcm-input.js';
 export { PcmOutput } from './io/pcm-output.js';
 export { attach } from './media/attach.js';
-export type { AttachOptions, Call, CallEvents, CallResult, CallStateName, StreamReport } from './media/call.js';
+export type {
+  AttachOptions,
+  Call,
+  CallEvents,
+  CallResult,
+  CallStateName,
+  StreamReport,
+} from './media/call.js';
 export { Handler } from './media/handler.js';

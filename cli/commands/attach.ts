@@ -16,7 +16,12 @@ export const command = defineCommand({
     'Streams the media of these call channels, and exits when all have closed. It never accepts or hangs up.\n' +
     'With several channels, --record F writes F, F.1, F.2...',
   operands: { min: 2, max: Infinity },
-  flags: { ...AUDIO_FLAGS, ...MEDIA_FLAGS, duration: seconds('stop the media and exit after this long'), ...RESULT_FLAGS },
+  flags: {
+    ...AUDIO_FLAGS,
+    ...MEDIA_FLAGS,
+    duration: seconds('stop the media and exit after this long'),
+    ...RESULT_FLAGS,
+  },
 
   async run(flags, [busName = '', ...paths]) {
     const channels = [...new Set(paths)];
@@ -29,7 +34,11 @@ export const command = defineCommand({
     const results = new Results(flags);
 
     const bus = await connectBus();
-    const handler = new Handler(bus, (index) => ({ ...media, ...audioOfCall(audio, index), ignoreHardwareStreaming: false }));
+    const handler = new Handler(bus, (index) => ({
+      ...media,
+      ...audioOfCall(audio, index),
+      ignoreHardwareStreaming: false,
+    }));
     const stop = watchForStop(flags.duration);
     void stop.requested.then(() => handler.close());
 

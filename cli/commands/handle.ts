@@ -39,7 +39,11 @@ export const command = defineCommand({
 
     const bus = await connectBus();
     const tracer = flags.trace === undefined ? undefined : await traceTo(flags.trace);
-    const handler = new Handler(bus, (index) => ({ ...media, ...audioOfCall(audio, index), taps: tracer?.taps }));
+    const handler = new Handler(bus, (index) => ({
+      ...media,
+      ...audioOfCall(audio, index),
+      taps: tracer?.taps,
+    }));
     handler.on('call', (call) => tracer?.follow(call));
     handler.on('call', (call) => void results.watch(call).then((summary) => results.print(summary)));
     const stop = watchForStop(flags.duration);

@@ -5,7 +5,14 @@ import { checkMediaOptions } from '../../streaming/media/check-options.js';
 import { checkAudio } from '../check-files.js';
 import { defineCommand, EXIT } from '../command.js';
 import { choice, digits, seconds } from '../flags.js';
-import { AUDIO_FLAGS, audioOptions, MEDIA_FLAGS, mediaOptions, toArguments, type HandlerFlags } from '../media-flags.js';
+import {
+  AUDIO_FLAGS,
+  audioOptions,
+  MEDIA_FLAGS,
+  mediaOptions,
+  toArguments,
+  type HandlerFlags,
+} from '../media-flags.js';
 import { RESULT_FLAGS, Results } from '../results.js';
 import { writeMelody } from '../selftest/melody.js';
 import { Party } from '../selftest/party.js';
@@ -14,7 +21,11 @@ import { Stage } from '../selftest/stage.js';
 import { describeVerdict, judge } from '../selftest/verdict.js';
 
 /** Shares the flags out: A plays and has the sound device, and B records or echoes. */
-function flagsOfParties({ play, loop, record, echo, device, 'device-name': deviceName, ...shared }: HandlerFlags, melody: string, timed: boolean): Record<'a' | 'b', HandlerFlags> {
+function flagsOfParties(
+  { play, loop, record, echo, device, 'device-name': deviceName, ...shared }: HandlerFlags,
+  melody: string,
+  timed: boolean,
+): Record<'a' | 'b', HandlerFlags> {
   const hasSource = play !== undefined || device || deviceName !== undefined;
   const source = hasSource ? { play, loop } : { play: melody, loop: timed };
   return {
@@ -31,7 +42,10 @@ export const command = defineCommand({
   flags: {
     ...AUDIO_FLAGS,
     transport: choice(['raw', 'ice'], 'plain UDP (the default) or ICE'),
-    bus: choice(['memory', 'private', 'session'], 'no daemon (the default), or a real one with spawned handlers'),
+    bus: choice(
+      ['memory', 'private', 'session'],
+      'no daemon (the default), or a real one with spawned handlers',
+    ),
     dtmf: digits('keys for A to dial'),
     duration: seconds('hang up after this long'),
     ...MEDIA_FLAGS,
@@ -66,10 +80,19 @@ export const command = defineCommand({
       const own = flagsOfParties(flags, stage.file('melody.wav'), duration !== undefined);
       const bus = await stage.connect(busKind);
       const mediaOf = async (party: Party, its: HandlerFlags): Promise<MediaOption> =>
-        busKind === 'memory' ? party.inProcess(bus, its) : party.spawned(stage.file(party.name), toArguments(its));
+        busKind === 'memory'
+          ? party.inProcess(bus, its)
+          : party.spawned(stage.file(party.name), toArguments(its));
       const media = { a: await mediaOf(parties[0], own.a), b: await mediaOf(parties[1], own.b) };
       const accounts = await stage.signIn(bus, transport, media);
-      const outcome = await perform({ accounts, parties, digits: dtmf, durationSeconds: duration, jitterMs: flags.jitter, say });
+      const outcome = await perform({
+        accounts,
+        parties,
+        digits: dtmf,
+        durationSeconds: duration,
+        jitterMs: flags.jitter,
+        say,
+      });
       const verdict = await judge(parties, outcome, dtmf);
       if (!flags.json) (flags.record === '-' ? console.error : console.log)(describeVerdict(verdict));
       await results.finish(verdict);

@@ -62,7 +62,9 @@ export interface Comparison {
 function window({ firstBin, levels }: Envelope, from: number, count: number): Float64Array {
   let sum = 0;
   const at = (index: number): number => (index < 0 ? 0 : (levels[from + index - firstBin] ?? 0));
-  return new Float64Array(count).map((_, index) => (sum += at(index) - at(index - SMOOTHING_BINS)) / SMOOTHING_BINS);
+  return new Float64Array(count).map(
+    (_, index) => (sum += at(index) - at(index - SMOOTHING_BINS)) / SMOOTHING_BINS,
+  );
 }
 
 /** Finds the delay at which what was heard best fits what was spoken. Undefined if only silence was spoken. */

@@ -42,9 +42,13 @@ export async function perform(script: Script): Promise<Outcome> {
   let setupMs: number | undefined;
   const converse = async (): Promise<void> => {
     const flowing = Promise.all([caller.active(), ...parties.map((party) => party.flowing)]);
-    if (!(await Promise.race([flowing, wait(SETUP_LIMIT_MS)]))) throw new Error(`no media in ${SETUP_LIMIT_MS / 1000} s`);
+    if (!(await Promise.race([flowing, wait(SETUP_LIMIT_MS)])))
+      throw new Error(`no media in ${SETUP_LIMIT_MS / 1000} s`);
     setupMs = performance.now() - startedAt;
-    await Promise.race([parties[0].playbackEnded, ...(durationSeconds ? [wait(durationSeconds * 1000)] : [])]);
+    await Promise.race([
+      parties[0].playbackEnded,
+      ...(durationSeconds ? [wait(durationSeconds * 1000)] : []),
+    ]);
     if (digits) {
       script.say(`A dials ${digits}`);
       await caller.sendTones(digits);
@@ -52,7 +56,11 @@ export async function perform(script: Script): Promise<Outcome> {
     await wait(TAIL_MS + jitterMs);
   };
   const endedEarly = caller.ended.then(({ message, reason }) => `the call ended early: ${message || reason}`);
-  const error = await Promise.race([converse().catch(messageOf), endedEarly, stop.requested.then(() => undefined)]);
+  const error = await Promise.race([
+    converse().catch(messageOf),
+    endedEarly,
+    stop.requested.then(() => undefined),
+  ]);
 
   over.abort();
   stop.cancel();

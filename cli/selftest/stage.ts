@@ -22,13 +22,19 @@ export class Stage {
   async connect(kind: BusKind): Promise<Bus> {
     const daemon = kind === 'private' ? await startPrivateDaemon() : undefined;
     this.#undo.push(() => daemon?.stop());
-    const bus = await (kind === 'memory' ? new MemoryBus().connect() : connectBus({ address: daemon?.address }));
+    const bus = await (kind === 'memory'
+      ? new MemoryBus().connect()
+      : connectBus({ address: daemon?.address }));
     this.#undo.push(() => bus.close());
     return bus;
   }
 
   /** Signs in the accounts `a` and `b`. */
-  async signIn(bus: Bus, transport: TransportKind, media: Record<'a' | 'b', MediaOption>): Promise<[Account, Account]> {
+  async signIn(
+    bus: Bus,
+    transport: TransportKind,
+    media: Record<'a' | 'b', MediaOption>,
+  ): Promise<[Account, Account]> {
     const { manager } = await startLoopback(bus, { transport, media });
     this.#undo.push(() => manager.close());
     const signIn = async (name: string): Promise<Account> => {

@@ -29,13 +29,13 @@ export interface Verdict {
   readonly b: readonly StreamReport[];
 }
 
-const audioOf = ({ streams }: Party): StreamReport | undefined => streams.find(({ type }) => type === 'audio');
+const audioOf = ({ streams }: Party): StreamReport | undefined =>
+  streams.find(({ type }) => type === 'audio');
 
 /** The delay from one party to the other, or what is wrong. */
 async function listen(from: Party, to: Party): Promise<{ delayMs?: number; failure?: string }> {
   const closed = Promise.all([from.closed, to.closed]);
-  if (!(await within(CLOSE_LIMIT_MS, closed)))
-    return { failure: `${to.name}'s handler gave no result` };
+  if (!(await within(CLOSE_LIMIT_MS, closed))) return { failure: `${to.name}'s handler gave no result` };
   const [[{ spoken }], [{ heard }]] = await closed;
   const found = compare(spoken, heard);
   if (!audioOf(to)?.received.packets || (found && found.likeness < MIN_LIKENESS))
@@ -43,13 +43,20 @@ async function listen(from: Party, to: Party): Promise<{ delayMs?: number; failu
   return { delayMs: found?.delayMs };
 }
 
-export async function judge([a, b]: readonly [Party, Party], { setupMs, error }: Outcome, dialled = ''): Promise<Verdict> {
+export async function judge(
+  [a, b]: readonly [Party, Party],
+  { setupMs, error }: Outcome,
+  dialled = '',
+): Promise<Verdict> {
   const [there, back] = await Promise.all([listen(a, b), listen(b, a)]);
   const [sender, receiver] = [audioOf(a), audioOf(b)];
   const keys = dialled.replaceAll(',', '');
-  const wrongDigits = dialled && b.digits !== keys ? `A dialled "${keys}", but B got "${b.digits}"` : undefined;
+  const wrongDigits =
+    dialled && b.digits !== keys ? `A dialled "${keys}", but B got "${b.digits}"` : undefined;
   const problems = [...a.problems, ...b.problems];
-  const failures = [...new Set([...problems, error, there.failure, back.failure, wrongDigits])].flatMap((it) => it || []);
+  const failures = [...new Set([...problems, error, there.failure, back.failure, wrongDigits])].flatMap(
+    (it) => it || [],
+  );
   return {
     ok: failures.length === 0,
     failures,
@@ -68,7 +75,8 @@ export async function judge([a, b]: readonly [Party, Party], { setupMs, error }:
 }
 
 export function describeVerdict(verdict: Verdict): string {
-  const { codec, security, pair, setupMs, delayMs, lossPercent, estimatedMos, digitsSent, digitsReceived } = verdict;
+  const { codec, security, pair, setupMs, delayMs, lossPercent, estimatedMos, digitsSent, digitsReceived } =
+    verdict;
   const rows: [string, string | false | undefined][] = [
     ['codec', codec],
     ['encryption', security],

@@ -63,7 +63,9 @@ export function variant<const S extends string>(signature: S, value: NoInfer<Val
 
 /** dbus-glib, which most connection managers use, widens the 16-bit integers inside a variant to 32 bits. */
 export function hasType(signature: string, given: Variant): boolean {
-  return given.signature === signature || given.signature === signature.replaceAll('q', 'u').replaceAll('n', 'i');
+  return (
+    given.signature === signature || given.signature === signature.replaceAll('q', 'u').replaceAll('n', 'i')
+  );
 }
 
 /** The variant's value, or undefined if it is missing or of another type. */

@@ -43,7 +43,12 @@ export class ChannelDriver implements Driver, ChannelContext {
 
     // Replies and signals come in wire order, so subscribing right after the reply misses nothing.
     const channel = this.peer.proxy(this.call.channel, tp.Call);
-    const { CallState: state = 0, CallMembers = new Map<number, number>(), Contents = [], HardwareStreaming } = await channel.getAll();
+    const {
+      CallState: state = 0,
+      CallMembers = new Map<number, number>(),
+      Contents = [],
+      HardwareStreaming,
+    } = await channel.getAll();
     channel.on('CallStateChanged', (changed) => this.#setState(changed));
     this.#setState(state);
     if (HardwareStreaming && !this.#ignoreHardwareStreaming)

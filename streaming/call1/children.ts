@@ -23,7 +23,8 @@ export class Children<Child extends { close(): void }> {
   add(paths: readonly string[]): void {
     for (const path of paths) {
       if (this.#closed || this.#children.has(path)) continue;
-      if (this.#children.size >= this.#limit) return log.warn(`ignored ${path}: the limit is ${this.#limit} of its kind`);
+      if (this.#children.size >= this.#limit)
+        return log.warn(`ignored ${path}: the limit is ${this.#limit} of its kind`);
       this.#children.set(path, this.#create(path));
     }
   }

@@ -69,7 +69,9 @@ export class ContentDriver {
     await this.#followGains(Interfaces);
 
     const streams = new Children(MAX_STREAMS, (stream) => new StreamDriver(context, stream));
-    const tones = new Tones(streams, (event, state) => tell(this.#media.call('AcknowledgeDTMFChange', event, state)));
+    const tones = new Tones(streams, (event, state) =>
+      tell(this.#media.call('AcknowledgeDTMFChange', event, state)),
+    );
     const descriptions = new Descriptions({
       type,
       call,
@@ -117,7 +119,10 @@ export class ContentDriver {
     if (this.#closed) return;
     const { Packetization = 0, CurrentDTMFEvent = 0, CurrentDTMFState = SendingState.None } = properties;
     if (Packetization !== CallContentPacketizationType.RTP)
-      throw new Failure('Media.UnsupportedType', `packetization ${Packetization} is not supported; only RTP (0) is`);
+      throw new Failure(
+        'Media.UnsupportedType',
+        `packetization ${Packetization} is not supported; only RTP (0) is`,
+      );
     descriptions.follow(properties);
     this.#media.on('DTMFChangeRequested', (event, state) => tones.request(event, state));
     tones.request(CurrentDTMFEvent, CurrentDTMFState);

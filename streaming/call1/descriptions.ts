@@ -69,7 +69,9 @@ export class Descriptions {
     return this.#accepted;
   }
 
-  follow({ MediaDescriptionOffer: [path, offer] = ['/', {}] }: Partial<PropertyValues<typeof tp.ContentMedia>>): void {
+  follow({
+    MediaDescriptionOffer: [path, offer] = ['/', {}],
+  }: Partial<PropertyValues<typeof tp.ContentMedia>>): void {
     const { media } = this.#context;
     media.on('NewMediaDescriptionOffer', (next, properties) => this.#offer(next, properties));
     media.on('MediaDescriptionOfferDone', () => (this.#pendingOffer = undefined));
@@ -156,8 +158,13 @@ export class Descriptions {
     if (remote.hasRemoteInformation) {
       agreed = await negotiation.accept(remote.description);
       if (!agreed) {
-        const names = remote.description.codecs.map(({ name, payloadType }) => name || payloadType).join(', ');
-        throw new Failure('Media.CodecsIncompatible', `no codec in common: the far end has ${names || 'none'}`);
+        const names = remote.description.codecs
+          .map(({ name, payloadType }) => name || payloadType)
+          .join(', ');
+        throw new Failure(
+          'Media.CodecsIncompatible',
+          `no codec in common: the far end has ${names || 'none'}`,
+        );
       }
       description = agreed.local;
     } else {
@@ -202,7 +209,8 @@ export class Descriptions {
     if (this.#pendingOffer !== offer.path) return;
     tell(offer.call('Reject', failure.reason));
     // rakia keeps a content whose answer was rejected, and the call would stay up in silence.
-    if ([...this.#contacts.values()].some(({ agreed }) => agreed)) this.#context.call.problem(failure.message);
+    if ([...this.#contacts.values()].some(({ agreed }) => agreed))
+      this.#context.call.problem(failure.message);
     else this.#context.fail(failure);
   }
 

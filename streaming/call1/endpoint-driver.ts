@@ -71,7 +71,9 @@ export class EndpointDriver {
   /** Gives the transport what is known. */
   apply(): void {
     if (!this.#remote || this.#closed) return;
-    this.#owner.media()?.transport.setEndpoint(this.#proxy.path, { ...this.#remote, ringing: this.#owner.ringing() });
+    this.#owner
+      .media()
+      ?.transport.setEndpoint(this.#proxy.path, { ...this.#remote, ringing: this.#owner.ringing() });
   }
 
   selected(pair: CandidatePair): void {
@@ -150,7 +152,9 @@ export class EndpointDriver {
   }
 
   #unreachable(): Failure {
-    return Failure.connectivity(this.#selected.has(1) ? 'the path to the far end is lost' : 'no path to the far end works');
+    return Failure.connectivity(
+      this.#selected.has(1) ? 'the path to the far end is lost' : 'no path to the far end works',
+    );
   }
 
   #fail(failure: Failure): void {

@@ -1,4 +1,10 @@
-import { BusError, CallStateChangeReason, errorName, type ErrorName, type Value } from '../../src/spec/index.js';
+import {
+  BusError,
+  CallStateChangeReason,
+  errorName,
+  type ErrorName,
+  type Value,
+} from '../../src/spec/index.js';
 import { log, messageOf } from '../../src/util/log.js';
 
 /** Why a content or stream cannot go on, in the terms of a Call_State_Reason. */
@@ -24,7 +30,10 @@ export class AlreadyHandled extends Error {}
 
 /** Whether a call failed because its object has gone, in which case a signal says so too. */
 export function isGone(error: unknown): boolean {
-  return error instanceof BusError && /\.(Unknown(Method|Object)|ServiceUnknown|Disconnected)$/.test(error.errorName);
+  return (
+    error instanceof BusError &&
+    /\.(Unknown(Method|Object)|ServiceUnknown|Disconnected)$/.test(error.errorName)
+  );
 }
 
 /** For a report that may cross a change of state on the way, so that an error in reply means nothing. */

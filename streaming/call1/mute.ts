@@ -10,7 +10,8 @@ export async function followMute(
 ): Promise<void> {
   if (!interfaces.includes(tp.Mute.name)) return;
   const mute = peer.proxy(path, tp.Mute);
-  const apply = (state: number): void => listener(state === LocalMuteState.Muted || state === LocalMuteState.PendingMute);
+  const apply = (state: number): void =>
+    listener(state === LocalMuteState.Muted || state === LocalMuteState.PendingMute);
   mute.on('MuteStateChanged', apply);
   apply(await mute.get('LocalMuteState'));
 }

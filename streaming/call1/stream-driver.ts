@@ -105,7 +105,9 @@ export class StreamDriver implements DescribedStream, ToneStream {
     const { sent, heard } = this.#content.gains();
     media.session.setGains(this.#muted ? 0 : sent, heard);
     media.session.expectMedia(
-      [...this.#members].some(([contact, state]) => state === SendingState.Sending && this.#content.expectsMediaFrom(contact)),
+      [...this.#members].some(
+        ([contact, state]) => state === SendingState.Sending && this.#content.expectsMediaFrom(contact),
+      ),
     );
     this.#transport.setRinging(call.state !== 'accepted' && call.state !== 'active');
     if (descriptions.accepted) this.#transport.gather();
@@ -166,7 +168,8 @@ export class StreamDriver implements DescribedStream, ToneStream {
   async #followMedia(): Promise<TransportKind> {
     const properties = await this.#proxy.getAll();
     // A second FinishInitialCandidates makes rakia abort.
-    if (properties.LocalCandidates?.length) throw new AlreadyHandled('another handler is streaming this call');
+    if (properties.LocalCandidates?.length)
+      throw new AlreadyHandled('another handler is streaming this call');
     const follow = (flow: Flow) => (state: number) => {
       flow.follow(state);
       this.#content.tones.advance();

@@ -25,7 +25,10 @@ export class Tones {
   readonly #acknowledge: (event: number, state: number) => void;
   readonly #presses: Press[] = [];
 
-  constructor(streams: { readonly all: readonly ToneStream[] }, acknowledge: (event: number, state: number) => void) {
+  constructor(
+    streams: { readonly all: readonly ToneStream[] },
+    acknowledge: (event: number, state: number) => void,
+  ) {
     this.#streams = streams;
     this.#acknowledge = acknowledge;
   }

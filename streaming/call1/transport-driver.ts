@@ -33,7 +33,12 @@ export class TransportDriver {
     this.#owner = owner;
     this.#endpoints = new Children(
       MAX_ENDPOINTS,
-      (path) => new EndpointDriver(peer, path, { media: () => this.#media, ringing: () => this.#ringing, failed: (why) => this.#endpointFailed(why) }),
+      (path) =>
+        new EndpointDriver(peer, path, {
+          media: () => this.#media,
+          ringing: () => this.#ringing,
+          failed: (why) => this.#endpointFailed(why),
+        }),
     );
   }
 
@@ -68,10 +73,15 @@ export class TransportDriver {
   use(media: MediaStream): void {
     this.#media = media;
     const { transport } = media;
-    const insist = (call: Promise<void>): void => void call.catch((error: unknown) => this.#owner.fail(error));
+    const insist = (call: Promise<void>): void =>
+      void call.catch((error: unknown) => this.#owner.fail(error));
 
-    transport.on('credentials', ({ username, password }) => insist(this.#stream.call('SetCredentials', username, password)));
-    transport.on('candidates', (candidates) => insist(this.#stream.call('AddCandidates', candidates.map(candidateToWire))));
+    transport.on('credentials', ({ username, password }) =>
+      insist(this.#stream.call('SetCredentials', username, password)),
+    );
+    transport.on('candidates', (candidates) =>
+      insist(this.#stream.call('AddCandidates', candidates.map(candidateToWire))),
+    );
     transport.on('gathered', () => {
       insist(this.#stream.call('FinishInitialCandidates'));
       this.#announced = true;
@@ -86,7 +96,9 @@ export class TransportDriver {
       this.#owner.changed();
     });
     transport.on('failed', (message, cause) =>
-      this.#owner.fail(cause === 'security' ? new Failure('EncryptionError', message) : Failure.connectivity(message)),
+      this.#owner.fail(
+        cause === 'security' ? new Failure('EncryptionError', message) : Failure.connectivity(message),
+      ),
     );
     for (const endpoint of this.#endpoints.all) endpoint.apply();
   }

@@ -16,7 +16,8 @@ export async function followVolumes(
 ): Promise<void> {
   let [input, output] = [FULL_VOLUME, FULL_VOLUME];
   // -1 asks for nothing in particular.
-  const pick = (requested: number, present: number): number => (requested < 0 ? present : Math.min(requested, FULL_VOLUME));
+  const pick = (requested: number, present: number): number =>
+    requested < 0 ? present : Math.min(requested, FULL_VOLUME);
 
   const apply = (requested: Partial<PropertyValues<typeof tp.AudioControl>>): void => {
     const { RequestedInputVolume: newInput, RequestedOutputVolume: newOutput } = requested;

@@ -12,7 +12,8 @@ async function driverFor(peer: Peer, call: MediaCall, options: AttachOptions): P
   const channel = peer.proxy(call.channel, tp.Channel);
   channel.on('Closed', () => call.close());
   const { ChannelType: type, Interfaces: interfaces = [] } = await channel.getAll();
-  if (type === tp.Call.name) return new ChannelDriver(peer, call, interfaces, options.ignoreHardwareStreaming);
+  if (type === tp.Call.name)
+    return new ChannelDriver(peer, call, interfaces, options.ignoreHardwareStreaming);
   throw new Error(`its type is ${type}, not ${tp.Call.name}`);
 }
 

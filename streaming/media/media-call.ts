@@ -101,7 +101,9 @@ export class MediaCall extends Emitter<CallEvents> implements Call {
 
   /** The channel is gone, or no longer ours. Only the first call counts. */
   close(error?: string): void {
-    this.#resolveClosed(this.#stopMedia().then(() => ({ ...(error && { error }), streams: this.statistics() })));
+    this.#resolveClosed(
+      this.#stopMedia().then(() => ({ ...(error && { error }), streams: this.statistics() })),
+    );
   }
 
   #stopMedia(): Promise<void> {

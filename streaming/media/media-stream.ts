@@ -26,7 +26,13 @@ export class MediaStream extends Emitter<MediaStreamEvents> {
   #receiving = false;
   #closed = false;
 
-  private constructor(type: MediaType, kind: TransportKind, transport: Transport, hub: AudioHub, options: AttachOptions) {
+  private constructor(
+    type: MediaType,
+    kind: TransportKind,
+    transport: Transport,
+    hub: AudioHub,
+    options: AttachOptions,
+  ) {
     super();
     this.type = type;
     this.kind = kind;
@@ -45,7 +51,12 @@ export class MediaStream extends Emitter<MediaStreamEvents> {
     transport.on('selected', (_, pair) => pair.local.component === 1 && this.emit('connected', pair));
   }
 
-  static async open(type: MediaType, kind: TransportKind, hub: AudioHub, options: AttachOptions): Promise<MediaStream> {
+  static async open(
+    type: MediaType,
+    kind: TransportKind,
+    hub: AudioHub,
+    options: AttachOptions,
+  ): Promise<MediaStream> {
     let session: AudioSession | undefined;
     const receive: PacketReceiver = (packet, length) => session?.receive(packet, length) ?? false;
     const impaired = options.impairment && new ImpairedLink(options.impairment, receive);
@@ -87,7 +98,13 @@ export class MediaStream extends Emitter<MediaStreamEvents> {
 
   report(): StreamReport {
     const { security, pair } = this.transport;
-    return { type: this.type, transport: this.kind, security, ...(pair && { pair }), ...this.session.statistics() };
+    return {
+      type: this.type,
+      transport: this.kind,
+      security,
+      ...(pair && { pair }),
+      ...this.session.statistics(),
+    };
   }
 
   close(): void {

@@ -183,14 +183,22 @@ describe('mid-call', () => {
 
     expect(await content.offer([codec(97, 'X-NONE')])()).toHaveProperty('rejected');
     expect(await far.next(2)).toMatchObject([{ type: 8 }, { type: 8 }]);
-    expect([call.problems.length, cm.argsOf('Fail'), cm.argsOf('FinishInitialCandidates')]).toEqual([1, [], [[]]]);
+    expect([call.problems.length, cm.argsOf('Fail'), cm.argsOf('FinishInitialCandidates')]).toEqual([
+      1,
+      [],
+      [[]],
+    ]);
   });
 
   test('setCodecs asks for a new round, and the old codec is used until the answer', async () => {
     const { cm, content, far, call } = await liveCall({}, [PCMU]);
     await call.setCodecs(['PCMA']);
     const local = descriptionFromWire(cm.argsOf('UpdateLocalMediaDescription')[0][0]);
-    expect(local).toMatchObject({ contact: FAR, furtherNegotiationRequired: true, updated: expect.arrayContaining([8]) });
+    expect(local).toMatchObject({
+      contact: FAR,
+      furtherNegotiationRequired: true,
+      updated: expect.arrayContaining([8]),
+    });
     expect(names(local)).not.toContain('PCMU');
     expect(await far.next()).toMatchObject([{ type: 0 }]);
     content.offer([PCMA], { furtherNegotiationRequired: false });
@@ -265,7 +273,10 @@ describe('mid-call', () => {
     cm.channel.values.Interfaces = [tp.Mute.name];
     const mute = cm.serve(CHANNEL, tp.Mute, { LocalMuteState: 1 });
     const { far, content } = await cm.addLiveContent([PCMU], { Interfaces: [tp.AudioControl.name] });
-    const volumes = cm.serve(content.path, tp.AudioControl, { RequestedInputVolume: -1, RequestedOutputVolume: -1 });
+    const volumes = cm.serve(content.path, tp.AudioControl, {
+      RequestedInputVolume: -1,
+      RequestedOutputVolume: -1,
+    });
     await cm.attach({ source: loud });
     expect((await far.next(3)).every(isSilent)).toBe(true);
     mute.emit('MuteStateChanged', 0);

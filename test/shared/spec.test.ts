@@ -5,7 +5,8 @@ import * as enums from '../../src/spec/enums.js';
 import { tp } from '../../src/spec/index.js';
 
 const spec = JSON.parse(readFileSync('../shared/spec/telepathy-0.27.4.json', 'utf8'));
-const each = (members, describe) => Object.fromEntries(Object.keys(members).map((name) => [name, describe(name)]));
+const each = (members, describe) =>
+  Object.fromEntries(Object.keys(members).map((name) => [name, describe(name)]));
 const pairs = (args) => args.each.map(({ name, signature }) => [name, signature]);
 
 // The table lacks Channel.Type.Call1 and its enums. telepathy-glib and rakia exercise those.

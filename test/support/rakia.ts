@@ -7,10 +7,18 @@ export const SCENARIOS = ['outgoing', 'incoming', 'dtmf', 'hold', 'no-common-cod
 export const OUR_HANDLER = `'${process.execPath}' '${CLI}' ${ARGUMENTS}`;
 export const farstreamHandler = () => `'${farstreamProgram()}' ${ARGUMENTS}`;
 export const farstreamProgram = () =>
-  compile('test/peers/farstream-handler.c', ['telepathy-farstream', 'telepathy-glib', 'farstream-0.2', 'gstreamer-1.0']);
+  compile('test/peers/farstream-handler.c', [
+    'telepathy-farstream',
+    'telepathy-glib',
+    'farstream-0.2',
+    'gstreamer-1.0',
+  ]);
 
 /** Runs one scenario of the rig. Returns its verdict, which starts with PASS or FAIL, and the handler's log. */
-export async function rakiaCall(scenario, { handler = OUR_HANDLER, rig = 'test/peers/rakia_call.py', args = [] } = {}) {
+export async function rakiaCall(
+  scenario,
+  { handler = OUR_HANDLER, rig = 'test/peers/rakia_call.py', args = [] } = {},
+) {
   const { stdout, stderr } = await run(PYTHON, [rig, '--scenario', scenario, '--handler', handler, ...args]);
   return stdout + stderr;
 }

@@ -62,7 +62,8 @@ export async function scriptedCm(kind = 'memory', channelProperties = {}) {
 
   function serve(path, iface, given = {}, reactions = {}) {
     if (!objects.has(path)) objects.set(path, bus.export(path));
-    const each = (members, make) => Object.fromEntries(Object.keys(members).map((name) => [name, make(name)]));
+    const each = (members, make) =>
+      Object.fromEntries(Object.keys(members).map((name) => [name, make(name)]));
     const values = { ...each(iface.properties, (name) => zero(iface.properties[name])), ...given };
     const service = objects.get(path).implement(iface, {
       properties: each(iface.properties, (name) => () => values[name]),
@@ -72,28 +73,49 @@ export async function scriptedCm(kind = 'memory', channelProperties = {}) {
         return (overrides[member] ?? reactions[member])?.(...args);
       }),
     });
-    return { path, values, emit: (...args) => service.emit(...args), changed: (name) => service.changed(name) };
+    return {
+      path,
+      values,
+      emit: (...args) => service.emit(...args),
+      changed: (name) => service.changed(name),
+    };
   }
 
   function addStream(content, properties = {}, member = FAR) {
     const path = `${content.path}/stream${count++}`;
     const stream = serve(path, tp.Stream, { RemoteMembers: new Map([[member, 2]]) });
     const set = (name) => (state) => media.emit(`${name}Changed`, (media.values[name] = state));
-    const media = serve(path, tp.StreamMedia, { Transport: 1, HasServerInfo: true, ...properties }, {
-      CompleteSendingStateChange: set('SendingState'),
-      CompleteReceivingStateChange: set('ReceivingState'),
-      AddCandidates: (added) => void media.values.LocalCandidates.push(...added),
-    });
+    const media = serve(
+      path,
+      tp.StreamMedia,
+      { Transport: 1, HasServerInfo: true, ...properties },
+      {
+        CompleteSendingStateChange: set('SendingState'),
+        CompleteReceivingStateChange: set('ReceivingState'),
+        AddCandidates: (added) => void media.values.LocalCandidates.push(...added),
+      },
+    );
     content.values.Streams.push(path);
     content.emit('StreamsAdded', [path]);
     const addEndpoint = (RemoteCandidates, more = {}) => {
       const { Transport } = media.values;
-      const endpoint = serve(`${path}/endpoint${count++}`, tp.Endpoint, { Transport, RemoteCandidates, ...more });
+      const endpoint = serve(`${path}/endpoint${count++}`, tp.Endpoint, {
+        Transport,
+        RemoteCandidates,
+        ...more,
+      });
       media.values.Endpoints.push(endpoint.path);
       media.emit('EndpointsChanged', [endpoint.path], []);
       return endpoint;
     };
-    return { path, stream, media, addEndpoint, setSending: set('SendingState'), setReceiving: set('ReceivingState') };
+    return {
+      path,
+      stream,
+      media,
+      addEndpoint,
+      setSending: set('SendingState'),
+      setReceiving: set('ReceivingState'),
+    };
   }
 
   function addContent(properties = {}, mediaProperties = {}) {
@@ -123,7 +145,9 @@ export async function scriptedCm(kind = 'memory', channelProperties = {}) {
       media.values.MediaDescriptionOffer = [offerPath, wire];
       media.emit('NewMediaDescriptionOffer', offerPath, wire);
       return async () => {
-        const { member, args } = await until('an answer', () => calls.find((each) => each.path === offerPath));
+        const { member, args } = await until('an answer', () =>
+          calls.find((each) => each.path === offerPath),
+        );
         return member === 'Accept' ? descriptionFromWire(args[0]) : { rejected: args[0] };
       };
     }
@@ -140,7 +164,11 @@ export async function scriptedCm(kind = 'memory', channelProperties = {}) {
     /** Waits until `member` has been called `times` times, and returns that call's arguments. */
     called: (member, times = 1) => until(`call ${times} of ${member}`, () => argsOf(member)[times - 1]),
     async attach(options = {}) {
-      const attached = await attach(CM_NAME, CHANNEL, { bus: handlerBus, addresses: ['127.0.0.1'], ...options });
+      const attached = await attach(CM_NAME, CHANNEL, {
+        bus: handlerBus,
+        addresses: ['127.0.0.1'],
+        ...options,
+      });
       onTestFinished(() => attached.detach());
       const problems = [];
       attached.on('problem', (message) => problems.push(message));
@@ -151,7 +179,13 @@ export async function scriptedCm(kind = 'memory', channelProperties = {}) {
       const far = await farSocket();
       const content = addContent(properties);
       const stream = content.addStream({ SendingState: 1, ReceivingState: 1 });
-      return { far, content, stream, endpoint: stream.addEndpoint([far.candidate]), answer: content.offer(codecs) };
+      return {
+        far,
+        content,
+        stream,
+        endpoint: stream.addEndpoint([far.candidate]),
+        answer: content.offer(codecs),
+      };
     },
   };
 }

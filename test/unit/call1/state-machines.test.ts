@@ -35,7 +35,12 @@ test('a flow completes a change once, and only when it is true', () => {
 test('a start that throws, or that is abandoned, is reported and not completed', () => {
   const said = [];
   const flowThat = (ready, set) =>
-    new Flow({ ready: () => ready, set, complete: () => said.push('done'), reportFailure: (why) => said.push(why.message) });
+    new Flow({
+      ready: () => ready,
+      set,
+      complete: () => said.push('done'),
+      reportFailure: (why) => said.push(why.message),
+    });
   flowThat(true, () => JSON.parse('')).follow(PendingStart);
   const waiting = flowThat(false, () => {});
   waiting.follow(PendingStart);

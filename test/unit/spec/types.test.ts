@@ -23,7 +23,8 @@ import { tp, variant } from '../../dist/src/spec/index.js';
 declare const bus: Bus, media: Proxy<typeof tp.ContentMedia>;${RIGHT}`;
   mkdirSync('build/types', { recursive: true });
   writeFileSync('build/types/wrong.ts', [head, ...WRONG].join('\n'));
-  const options = '--ignoreConfig --noEmit --strict --skipLibCheck --module nodenext --types node --pretty false';
+  const options =
+    '--ignoreConfig --noEmit --strict --skipLibCheck --module nodenext --types node --pretty false';
   const { stdout } = await run('node_modules/.bin/tsc', [...options.split(' '), 'build/types/wrong.ts']);
   const lines = [...stdout.matchAll(/wrong\.ts\((\d+),/g)].map(([, line]) => Number(line));
   expect(lines).toEqual(WRONG.map((_, index) => head.split('\n').length + 1 + index));

@@ -2,7 +2,13 @@ import { PassThrough } from 'node:stream';
 import { expect, test } from 'vitest';
 import { conformMessage } from '../../../src/bus/conform.js';
 import { decodeFrom, encode } from '../../../src/bus/dbus-next.js';
-import { candidateFromWire, candidateToWire, descriptionFromWire, descriptionToWire, tp } from '../../../src/spec/index.js';
+import {
+  candidateFromWire,
+  candidateToWire,
+  descriptionFromWire,
+  descriptionToWire,
+  tp,
+} from '../../../src/spec/index.js';
 import { parseSignature } from '../../../src/spec/signature.js';
 import { fc } from '../../support/random.js';
 
@@ -14,21 +20,34 @@ const typed = (signature, values) => fc.constant({ signature, values });
 const type = fc.letrec((tie) => ({
   type: fc.oneof(
     { maxDepth: 3 },
-    fc.oneof(typed('u', uint32), typed('s', word), typed('b', fc.boolean()), typed('t', fc.bigInt(0n, 2n ** 64n - 1n))),
+    fc.oneof(
+      typed('u', uint32),
+      typed('s', word),
+      typed('b', fc.boolean()),
+      typed('t', fc.bigInt(0n, 2n ** 64n - 1n)),
+    ),
     tie('type').chain(({ signature, values }) =>
       fc.oneof(
         typed(`a${signature}`, fc.array(values, { maxLength: 3 })),
         typed(`(y${signature})`, fc.tuple(fc.nat(255), values)),
-        typed(`a{u${signature}}`, fc.array(fc.tuple(uint32, values), { maxLength: 3 }).map((all) => new Map(all))),
+        typed(
+          `a{u${signature}}`,
+          fc.array(fc.tuple(uint32, values), { maxLength: 3 }).map((all) => new Map(all)),
+        ),
         typed(`a{s${signature}}`, fc.array(fc.tuple(word, values), { maxLength: 3 }).map(Object.fromEntries)),
-        typed('v', values.map((value) => ({ signature, value }))),
+        typed(
+          'v',
+          values.map((value) => ({ signature, value })),
+        ),
       ),
     ),
   ),
 })).type;
 
 test('any value survives the byte format, in pieces of any size', async () => {
-  const message = type.chain(({ signature, values }) => values.map((value) => ({ signature, body: [value] })));
+  const message = type.chain(({ signature, values }) =>
+    values.map((value) => ({ signature, body: [value] })),
+  );
   await fc.assert(
     fc.asyncProperty(message, fc.integer({ min: 1, max: 64 }), async (given, size) => {
       const checked = conformMessage({ type: 'signal', path: '/a', interface: 'a.b', member: 'C', ...given });
@@ -53,7 +72,8 @@ test('a signature is read whole, or refused', () => {
       expect(types.map((each) => each.signature).join('')).toBe(signature);
     }),
   );
-  for (const bad of ['a', '()', '(u', 'a{vs}', 'a{s}', 'a{sss}', ')']) expect(() => parseSignature(bad)).toThrow();
+  for (const bad of ['a', '()', '(u', 'a{vs}', 'a{s}', 'a{sss}', ')'])
+    expect(() => parseSignature(bad)).toThrow();
 });
 
 test('a candidate survives its wire form, and a useless one is dropped', () => {
@@ -67,17 +87,25 @@ test('a candidate survives its wire form, and a useless one is dropped', () => {
     priority: uint32,
     base: fc.option(fc.record(address), { nil: undefined }),
   });
-  fc.assert(fc.property(candidate, (given) => void expect(candidateFromWire(candidateToWire(given))).toEqual(given)));
+  fc.assert(
+    fc.property(candidate, (given) => void expect(candidateFromWire(candidateToWire(given))).toEqual(given)),
+  );
   expect(candidateFromWire([3, '192.0.2.1', 5000, {}])).toBeUndefined();
   expect(candidateFromWire([1, '192.0.2.1', 70_000, {}])).toBeUndefined();
 });
 
 test('a description carries the extensions whose interfaces are in use, and no others', () => {
-  const plain = { codecs: [{ payloadType: 96, name: 'VP8', clockRateHz: 90_000, channels: 0, parameters: {} }], ssrcs: [7] };
+  const plain = {
+    codecs: [{ payloadType: 96, name: 'VP8', clockRateHz: 90_000, channels: 0, parameters: {} }],
+    ssrcs: [7],
+  };
   const description = {
     ...plain,
     headerExtensions: [{ id: 1, direction: 'recvonly', uri: 'urn:x', parameters: '' }],
-    feedback: { avpf: true, codecs: [{ payloadType: 96, messages: [{ type: 'nack', subtype: 'pli', parameters: '' }] }] },
+    feedback: {
+      avpf: true,
+      codecs: [{ payloadType: 96, messages: [{ type: 'nack', subtype: 'pli', parameters: '' }] }],
+    },
     extendedReports: {
       lossRleMaxBytes: 1,
       duplicateRleMaxBytes: 2,
@@ -87,10 +115,22 @@ test('a description carries the extensions whose interfaces are in use, and no o
       statistics: ['loss', 'jitter'],
       voipMetrics: true,
     },
-    security: { cryptos: ['1 SUITE inline:x'], dtls: { hash: 'sha-256', fingerprint: 'AB', setup: 'active' } },
+    security: {
+      cryptos: ['1 SUITE inline:x'],
+      dtls: { hash: 'sha-256', fingerprint: 'AB', setup: 'active' },
+    },
   };
-  const interfaces = [tp.RTPHeaderExtensions, tp.RTCPFeedback, tp.RTCPExtendedReports, tp.Security].map(({ name }) => name);
-  const given = { description, contact: 2, hasRemoteInformation: true, furtherNegotiationRequired: true, updated: [96], interfaces };
+  const interfaces = [tp.RTPHeaderExtensions, tp.RTCPFeedback, tp.RTCPExtendedReports, tp.Security].map(
+    ({ name }) => name,
+  );
+  const given = {
+    description,
+    contact: 2,
+    hasRemoteInformation: true,
+    furtherNegotiationRequired: true,
+    updated: [96],
+    interfaces,
+  };
   expect(descriptionFromWire(descriptionToWire(given))).toEqual(given);
   expect(descriptionFromWire(descriptionToWire({ ...given, interfaces: [] })).description).toEqual(plain);
 });
