@@ -127,6 +127,7 @@ export class AudioSender {
       const { encodedSource } = this.#port;
       this.#dueMs += format.packetTimeMs;
       const tone = this.tones.toneAt(fromMs);
+      if (!this.#on) return;
       const sent = encodedSource
         ? this.#sendEncoded(format, fromMs, tone, encodedSource)
         : this.#sendSamples(format, fromMs, tone);

@@ -36,6 +36,6 @@ export interface StreamStatistics {
     readonly audibleMs: number;
   };
   readonly roundTripMs?: number;
-  /** An estimate by the E-model (ITU-T G.107) from codec, loss and delay; nobody listened. */
+  /** An estimate by the E-model (ITU-T G.107) from loss and delay; nobody listened. */
   readonly estimatedMos?: number;
 }

@@ -17,6 +17,8 @@ const CUT_MS = 25;
 /** Changes of the delay are spaced out, which keeps speech within about a third of its pace. */
 const ADJUST_EVERY_MS = 40;
 const CHRONIC_FRAMES = 5;
+/** How much of a backlog at the start the sink may get at once. */
+const MAX_HEAD_START_MS = 60;
 /** After a longer stall of this process, the time is left out of what the sink gets. */
 const MAX_CATCH_UP_MS = 2000;
 /** A larger backlog is dropped instead of being played faster. */
@@ -35,6 +37,8 @@ export class Playout {
   #timeline = new Timeline();
   #target = new DelayTarget();
   #playing = false;
+  /** Whether the first frame is still to be played. */
+  #starting = false;
   /** When the next frame is due, and when the alarm should ring. */
   #dueMs = 0;
   #alarmMs = 0;
@@ -76,14 +80,15 @@ export class Playout {
 
   /** Takes the packet in `header`, with its place on the timeline. */
   insert(atMs: number, durationMs: number, index: number, nowMs: number): void {
-    // While a frame is overdue, the time at which a packet is read says nothing of the network.
-    if (!this.#playing || nowMs <= this.#dueMs) this.#timeline.observe(atMs, nowMs);
-    if (!this.#playing && atMs > -Infinity) {
-      this.#playing = true;
-      this.#dueMs = tickAfter(nowMs + MIN_WAIT_MS);
+    if (atMs === -Infinity) return;
+    if (!this.#playing) {
+      this.#playing = this.#starting = true;
+      this.#dueMs = Infinity;
       this.buffer.start(atMs);
-      this.#ringAt(this.#dueMs);
     }
+    // While a frame is overdue, the time at which a packet is read says nothing of the network.
+    if (nowMs <= this.#dueMs) this.#timeline.observe(atMs, nowMs);
+    if (this.#starting) this.#planFirstFrame(atMs, nowMs);
     const inTime = this.buffer.insert(atMs, durationMs, index);
     this.#target.observe(atMs, this.#dueMs);
     if (!inTime) this.#target.missed();
@@ -108,12 +113,20 @@ export class Playout {
       buffer.decode(FRAME_MS);
       this.#emit(Math.min(buffer.waveform.pending, buffer.waveform.samplesIn(FRAME_MS)));
     }
+    this.#digits.report(this.#dueMs);
   }
 
   close(): void {
     this.#playing = false;
     this.#alarm.close();
     this.buffer.close();
+  }
+
+  /** A first packet is often slow. Those that follow it closely show that, and nothing need be cut later. */
+  #planFirstFrame(atMs: number, nowMs: number): void {
+    const aheadMs = Math.min(atMs - this.buffer.positionMs, MAX_HEAD_START_MS);
+    this.#dueMs = Math.min(this.#dueMs, tickAfter(nowMs + MIN_WAIT_MS - aheadMs));
+    this.#ringAt(Math.max(this.#dueMs, tickAfter(nowMs + 1)));
   }
 
   #ringAt(atMs: number): void {
@@ -130,6 +143,7 @@ export class Playout {
       this.#adjust(frameMs);
       this.buffer.fill(frameMs);
       this.#dueMs += frameMs;
+      this.#starting = false;
       this.#emit(this.buffer.waveform.samplesIn(frameMs));
       this.#digits.report(nowMs);
     }
@@ -185,6 +199,6 @@ export class Playout {
       this.level.process(samples, count, waveform.msOf(count));
       sink?.write(frame, waveform.rateHz);
     }
-    if (encodedSink) for (let payload; (payload = payloads.shift());) encodedSink.write(payload);
+    for (let payload = payloads.shift(); payload; payload = payloads.shift()) encodedSink?.write(payload);
   }
 }

@@ -54,7 +54,7 @@ export class Timeline {
   /** Takes the arrival of a packet into the typical transit. */
   observe(atMs: number, nowMs: number): void {
     const transitMs = nowMs - atMs;
-    if (transitMs === Infinity) return;
+
     // Some senders stop their timestamps during a hold, which looks like a transit of that length.
     this.typicalTransitMs = Math.max(this.typicalTransitMs, transitMs - MAX_LAG_MS);
     const errorMs = transitMs - this.typicalTransitMs;

@@ -160,23 +160,26 @@ test('a listener, source or sink may close the session from inside any callback'
       const { clock, engine } = virtualEngine();
       let calls = 0;
       const count = () => calls++ === closeAt && session.close();
+      const read = () => (calls > closeAt ? failures.push('read after close') : count());
       let saidBye = false;
+      const failures = [];
       const link = {
         sendRtp(packet, length) {
-          expect(saidBye).toBe(false);
+          if (saidBye) failures.push('RTP after BYE');
           const bytes = Buffer.from(packet.bytes.subarray(0, length));
           clock.at(clock.now() + 1, () => session.receive(block, bytes.copy(block.bytes)));
         },
         sendRtcp: () => (saidBye = true),
       };
-      const session = engine.createAudioSession(link, { source: { read: count }, sink: { write: count } });
+      const session = engine.createAudioSession(link, { source: { read }, sink: { write: count } });
+      session.on('failed', (message) => failures.push(message));
       for (const name of ['flowing', 'digit', 'toneStarted', 'toneEnded']) session.on(name, count);
       session.configure(agreementOn(closeAt % 2 ? [PCMU, EVENTS] : [PCMU]), ({ name }) => CODERS[name]);
       session.setSending(true);
       session.setReceiving(true);
       for (const event of [1, 2, 3]) session.startTone(event);
       clock.advance(1000);
-      expect([Block.live, clock.isTimerSet]).toEqual([live, false]);
+      expect([Block.live, clock.isTimerSet, failures]).toEqual([live, false, []]);
     }),
   );
 });

@@ -7,6 +7,7 @@ import {
   PCMU,
   connect,
   farEnd,
+  l16Payload,
   noise,
   party,
   rms,
@@ -52,6 +53,16 @@ describe('on a steady link', () => {
     expect(a.frames).toHaveLength(50);
   });
 
+  test.each([5, 15, 25, 45, 65])('a first packet that is %i ms slow leads to no cut', (slowMs) => {
+    const { a, far } = call();
+    const voice = noise(40_000);
+    far.delaysMs = (index) => [Math.max(0, slowMs - 20 * index)];
+    far.say(voice);
+    expect(a.received().bufferMs).toBeLessThanOrEqual(25);
+    far.pause(20);
+    expect(a.heard().subarray(0, voice.length)).toEqual(voice);
+  });
+
   test.each(['the receiver', 'both ends'])('they pass untouched when stalls hold up %s', (stalled) => {
     const voice = noise(8 * 60_000);
     const a = party({ port: { source: sourceOf(voice) }, options: { mediaTimeoutMs: 0 } });
@@ -90,6 +101,25 @@ describe('the delay', () => {
     expect(a.received().bufferMs).toBeLessThanOrEqual(32);
     expect(a.received()).toMatchObject({ lost: 0, late: 1 });
   });
+
+  test.each([1000, 3000, 20_000])(
+    'is back down soon after the process has stood still for %i ms',
+    (stallMs) => {
+      const { a, far } = call();
+      far.say(vowel(1000));
+      // The socket holds on to the first two seconds of what comes meanwhile.
+      for (let ms = 0; ms < stallMs; ms += 20) {
+        far.delaysMs = () => (ms < 2000 ? [0] : []);
+        far.send(L16.payloadType, l16Payload(vowel(20)));
+        far.timestamp += 160;
+        a.clock.stall(20);
+      }
+      far.delaysMs = () => [1];
+      far.say(vowel(5000));
+      expect(a.received().bufferMs).toBeLessThanOrEqual(32);
+      expect(rms(a.heard().subarray(-8000))).toBeGreaterThan(5000);
+    },
+  );
 
   test('stays bounded when a far end sends twice as fast as it should', () => {
     const { a, far } = call();
