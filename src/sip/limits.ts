@@ -10,3 +10,4 @@ export const MAX_CHALLENGES = 5;
 export const MAX_RINGING_MS = 300_000;
 export const MAX_IDLE_MS = 600_000;
 export const MAX_UNSENT_BYTES = 1 << 20;
+export const MAX_MEDIA_LINES = 16;

@@ -159,8 +159,7 @@ export function labelledMedia(name = 'ours') {
   return {
     told,
     offer: async () => `${name}-offer-${++version}`,
-    answer: async () => `${name}-answer-${++version}`,
-    takeOffer: take('offer'),
+    answer: async (offer) => (take('offer')(offer), `${name}-answer-${++version}`),
     takeAnswer: take('answer'),
     withdrawOffer: () => told.push('withdrawn'),
   };

@@ -6,9 +6,11 @@ import { MAX_CONNECTIONS } from '../limits.js';
 import { formatHostPort, type Uri } from '../message/uri.js';
 import type { Flow, Hop, Network, Transport } from '../stack/environment.js';
 import { Failure } from '../stack/failure.js';
+import { BriefCache } from './brief-cache.js';
 import { Connection } from './connection.js';
 import { Datagrams } from './datagrams.js';
 import { dial } from './dial.js';
+import { sourceAddressFor } from './local-address.js';
 import { Locator, systemNames, type NameService } from './locator.js';
 
 export interface NetworkOptions {
@@ -34,6 +36,7 @@ export class SocketNetwork extends Emitter<{ message: [bytes: Buffer, flow: Flow
   readonly #locator: Locator;
   readonly #connections = new Set<Connection>();
   readonly #pool = new Map<string, Pooled>();
+  readonly #sources = new BriefCache<string>();
   readonly #closing = new AbortController();
   #datagrams?: Datagrams;
   #server?: Server;
@@ -77,6 +80,14 @@ export class SocketNetwork extends Emitter<{ message: [bytes: Buffer, flow: Flow
     if (usable.length === 0)
       throw new Failure('network', `${uri.host} cannot be reached from ${localAddress}`);
     return usable;
+  }
+
+  /** The address that our messages to `uri` leave from, which is the best guess for media too. */
+  async localHostFor(uri: Uri): Promise<string | undefined> {
+    const [hop] = await this.locate(uri);
+    return (
+      this.#options.localAddress ?? (hop && this.#sources.get(hop.host, () => sourceAddressFor(hop.host)))
+    );
   }
 
   async open(hop: Hop): Promise<Flow> {

@@ -18,7 +18,8 @@ const REMINDER_MS = 60_000;
 export class IncomingSession extends Session {
   readonly #invite: ServerTransaction;
   readonly #dialog: Dialog;
-  readonly #offer?: string;
+  /** Unset when the INVITE has no offer. */
+  readonly #answer?: Promise<string>;
   readonly #resend: Timer;
   readonly #prackDeadline: Timer;
   readonly #deadline: Timer;
@@ -39,16 +40,19 @@ export class IncomingSession extends Session {
     return true;
   }
 
-  /** Throws `Malformed` if the INVITE can make no dialog. The caller has given `media` the offer, if any. */
+  /** Throws `Malformed` if the INVITE can make no dialog. */
   constructor(agent: UserAgent, invite: ServerTransaction, media: Negotiator) {
     super(agent, media, false);
     this.#invite = invite;
     this.#dialog = Dialog.answering(agent, invite);
-    this.#offer = sdpOf(invite.request);
     this.#resend = new Timer(agent.clock);
     this.#prackDeadline = new Timer(agent.clock);
     this.#deadline = new Timer(agent.clock);
-    this.offering = this.#offer === undefined ? 'us' : 'them';
+    const offer = sdpOf(invite.request);
+    this.offering = offer === undefined ? 'us' : 'them';
+    // Media gets ready while the call rings, and a call that it cannot take is refused without waiting.
+    this.#answer = offer === undefined ? undefined : media.answer(offer);
+    this.#answer?.catch((error) => this.fail(Failure.from(error, 'media')));
     this.#dialog.listen((transaction) => this.#serve(transaction));
     invite.on('cancelled', () => this.#onWithdrawn());
     invite.respond(100);
@@ -93,12 +97,12 @@ export class IncomingSession extends Session {
   /** Our half of the first exchange, unless a reliable provisional response has carried it. */
   async #describe(): Promise<string | undefined> {
     if (this.#negotiated) return undefined;
-    return this.#offer === undefined ? this.media.offer() : this.media.answer();
+    return this.#answer ?? this.media.offer();
   }
 
   /** RFC 3262. The first reliable response to an INVITE with no offer must carry ours (section 5). */
   async #alertReliably(status: number): Promise<void> {
-    const offer = this.#offer === undefined ? await this.#describe() : undefined;
+    const offer = this.#answer ? undefined : await this.#describe();
     if (this.ended) return;
     const content: Content = {
       headers: { Require: '100rel', RSeq: ++this.#reliableSequence },

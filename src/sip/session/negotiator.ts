@@ -8,8 +8,7 @@ export interface Negotiator {
   offer(): Promise<string>;
   /** One offer may get several answers, from early media and from forks. The last one holds. */
   takeAnswer(sdp: string): void;
-  takeOffer(sdp: string): void;
-  answer(): Promise<string>;
+  answer(offer: string): Promise<string>;
   /** Our offer was refused for good: what was agreed before it still holds. */
   withdrawOffer(): void;
 }

@@ -178,8 +178,7 @@ export abstract class Session extends Emitter<Events> {
     if (isInvite) transaction.respond(100);
     this.offering = offer === undefined ? 'us' : 'them';
     try {
-      if (offer !== undefined) this.media.takeOffer(offer);
-      const sdp = await (offer === undefined ? this.media.offer() : this.media.answer());
+      const sdp = await (offer === undefined ? this.media.offer() : this.media.answer(offer));
       if (!this.#ended && !transaction.answered) return this.confirm(dialog, transaction, sdp);
       transaction.respond(487);
       // A cancelled change has reached our media already, so tell the far end where we now stand.

@@ -49,6 +49,7 @@ const established = {
     call.session.accept();
     await call.world.run();
     await call.request('ACK', call.peer.last(200));
+    call.media.told.length = 0;
     return { ...call, dialog: call.peer.last(200) };
   },
 };

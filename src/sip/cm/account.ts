@@ -1,0 +1,83 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Connection, ConnectionHooks, Servers } from '../../cm/index.js';
+import { formatUri } from '../message/uri.js';
+import { BriefCache } from '../network/brief-cache.js';
+import { systemNames } from '../network/locator.js';
+import { realClock } from '../network/real-clock.js';
+import { SocketNetwork } from '../network/socket-network.js';
+import { Failure } from '../stack/failure.js';
+import { Registration } from '../stack/registration.js';
+import { UserAgent } from '../stack/user-agent.js';
+import { normalizeContact } from './identifiers.js';
+import { connectionErrorOf } from './reasons.js';
+import { findServers } from './servers.js';
+import type { Settings } from './settings.js';
+import { SipCalls } from './sip-calls.js';
+
+/** Time to send a BYE or a last REGISTER four times over UDP. */
+const FAREWELL_MS = 4000;
+
+/** One SIP account: the owner of its sockets, its registration and its calls. */
+export class Account implements ConnectionHooks {
+  readonly agent: UserAgent;
+  readonly calls: SipCalls;
+  readonly #connection: Connection;
+  readonly #settings: Settings;
+  readonly #network: SocketNetwork;
+  #registration?: Registration;
+
+  constructor(connection: Connection, settings: Settings) {
+    const names = systemNames();
+    const network = new SocketNetwork(settings.network, names);
+    const servers = new BriefCache<Servers>();
+    this.#connection = connection;
+    this.#settings = settings;
+    this.#network = network;
+    this.agent = new UserAgent(settings.identity, network, realClock);
+    this.calls = new SipCalls(connection, this.agent, settings, {
+      servers: () => servers.get('', () => findServers(settings, names)),
+      localHostFor: (uri) => network.localHostFor(uri),
+    });
+    network.on('message', (bytes, flow) => this.agent.transactions.receive(bytes, flow));
+  }
+
+  /** The UDP and TCP port, once connected. With TLS there is none. */
+  get port(): number | undefined {
+    return this.#network.port;
+  }
+
+  normalizeContact(id: string): string {
+    return normalizeContact(id, this.agent.identity.uri);
+  }
+
+  async connect(): Promise<string> {
+    try {
+      await this.#network.listen();
+    } catch (error) {
+      throw connectionErrorOf(Failure.from(error, 'network'));
+    }
+    const options = this.#settings.registration;
+    if (options && this.#connection.status === 'connecting') {
+      this.#registration = new Registration(this.agent, options);
+      this.#registration.on(
+        'failed',
+        (failure) => void this.#connection.disconnect(connectionErrorOf(failure)),
+      );
+      await this.#registration.next('registered');
+    }
+    return formatUri(this.agent.identity.uri);
+  }
+
+  /** Refuses all that is new, and resolves when the running calls have ended. */
+  drain(): Promise<void> {
+    this.agent.draining = true;
+    return this.calls.idle();
+  }
+
+  async disconnect(): Promise<void> {
+    const farewells = Promise.all([this.drain(), this.#registration?.stop()]);
+    await Promise.race([farewells, sleep(FAREWELL_MS, undefined, { ref: false })]);
+    this.agent.transactions.close();
+    this.#network.close();
+  }
+}

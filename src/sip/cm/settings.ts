@@ -1,0 +1,151 @@
+import { isIP } from 'node:net';
+import { BusError, type Relay } from '../../cm/index.js';
+import { messageOf } from '../../util/log.js';
+import type { EncryptionPolicy } from '../media/encryption.js';
+import { parseHostPort, type HostPort, type Uri } from '../message/uri.js';
+import type { NetworkOptions } from '../network/socket-network.js';
+import type { Login } from '../stack/digest.js';
+import type { RegistrationOptions } from '../stack/registration.js';
+import type { Identity } from '../stack/user-agent.js';
+import { parseAddress } from './identifiers.js';
+import type { SipParameters } from './parameters.js';
+
+/** NATs forget an idle UDP binding after as little as 30 s (RFC 5626 section 4.4). */
+const KEEP_ALIVE_SECONDS = 25;
+const LONGEST_KEEP_ALIVE_SECONDS = 3600;
+
+/** An account's parameters, checked and sorted by who needs them. */
+export interface Settings {
+  readonly identity: Identity;
+  readonly network: NetworkOptions;
+  /** Unset: there is no registrar. */
+  readonly registration?: RegistrationOptions;
+  readonly ice: 'off' | 'accepted' | 'offered';
+  readonly encryption: EncryptionPolicy;
+  readonly mutableContents: boolean;
+  /** `discover` asks the DNS of the account's domain. */
+  readonly stun?: Required<HostPort> | 'discover';
+  readonly turn?: Omit<Relay, 'priority'>;
+}
+
+type TextParameter = {
+  [Name in keyof SipParameters]: SipParameters[Name] extends string | undefined ? Name : never;
+}[keyof SipParameters];
+
+/** Reads a parameter that is text. An empty one is unset, as account editors often leave them. */
+function read<T>(parameters: SipParameters, name: TextParameter, parse: (text: string) => T): T | undefined {
+  const text = parameters[name];
+  try {
+    return text ? parse(text) : undefined;
+  } catch (error) {
+    throw BusError.telepathy('InvalidArgument', `the parameter "${name}" is wrong: ${messageOf(error)}`);
+  }
+}
+
+function oneOf<const T extends string>(...choices: T[]): (text: string) => T {
+  return (text) => {
+    const chosen = choices.find((choice) => choice === text.toLowerCase());
+    if (!chosen) throw new Error(`expected one of ${choices.join(', ')}, got "${text}"`);
+    return chosen;
+  };
+}
+
+function ipAddress(text: string): string {
+  if (!isIP(text)) throw new Error(`expected an IP address, got "${text}"`);
+  return text;
+}
+
+function hostPort(text: string): HostPort {
+  return isIP(text) ? { host: text } : parseHostPort(text);
+}
+
+/** A server's name or address, with or without `sip:`. */
+function server(text: string): Uri {
+  return { ...parseAddress(isIP(text) === 6 ? `[${text}]` : text), user: undefined };
+}
+
+/** @throws BusError InvalidArgument */
+export function accountUri(parameters: SipParameters): Uri {
+  const uri = read(parameters, 'account', parseAddress);
+  if (!uri?.user)
+    throw BusError.telepathy('InvalidArgument', 'the parameter "account" should be user@domain');
+  return uri;
+}
+
+/** @throws BusError InvalidArgument, which names the parameter. */
+export function readSettings(parameters: SipParameters): Settings {
+  const account = accountUri(parameters);
+  const uri = { ...account, parameters: new Map() };
+  const registrar = read(parameters, 'registrar', server) ?? { ...account, user: undefined };
+  // A provider expects to see all that its users send, so the registrar is the proxy unless another is named.
+  const proxy =
+    read(parameters, 'proxy-host', server) ?? (parameters['use-registrar'] ? registrar : undefined);
+  const transport = read(parameters, 'transport', oneOf('auto', 'udp', 'tcp', 'tls')) ?? 'auto';
+  const stun = read(parameters, 'stun-server', hostPort);
+  return {
+    identity: {
+      uri,
+      displayName: parameters.alias,
+      logins: loginsOf(parameters, account.user ?? ''),
+      // The default port is left unsaid, so that SRV records and the transport can choose it.
+      proxy: proxy && {
+        ...proxy,
+        port: proxy.port ?? (parameters.port === 5060 ? undefined : parameters.port || undefined),
+      },
+      looseRouting: parameters['loose-routing'],
+    },
+    network: {
+      transport: account.scheme === 'sips' ? 'tls' : transport === 'auto' ? undefined : transport,
+      localAddress: read(parameters, 'local-ip-address', ipAddress),
+      localPort: parameters['local-port'],
+      ignoreTlsErrors: parameters['ignore-tls-errors'],
+    },
+    registration: parameters['use-registrar'] ? registrationOf(parameters, registrar) : undefined,
+    ice: read(parameters, 'ice', oneOf('off', 'accepted', 'offered')) ?? 'accepted',
+    encryption: {
+      encryption:
+        read(parameters, 'media-encryption', oneOf('off', 'accepted', 'preferred', 'required')) ?? 'accepted',
+      keying: read(parameters, 'media-keying', oneOf('sdes', 'dtls')),
+    },
+    mutableContents: !parameters['immutable-streams'],
+    stun: stun
+      ? { port: parameters['stun-port'], ...stun }
+      : parameters['discover-stun']
+        ? 'discover'
+        : undefined,
+    turn: turnOf(parameters),
+  };
+}
+
+function loginsOf(parameters: SipParameters, accountUser: string): Login[] {
+  const user = parameters['auth-user'] || accountUser;
+  const logins = [
+    { user, password: parameters.password },
+    { user: parameters['extra-auth-user'] || user, password: parameters['extra-auth-password'] },
+  ];
+  return logins.filter((login): login is Login => Boolean(login.password));
+}
+
+function registrationOf(parameters: SipParameters, registrar: Uri): RegistrationOptions {
+  const mechanisms = oneOf('auto', 'register', 'options', 'stun', 'off', 'none');
+  const mechanism = read(parameters, 'keepalive-mechanism', mechanisms) ?? 'auto';
+  const seconds = Math.min(
+    parameters['keepalive-interval'] || KEEP_ALIVE_SECONDS,
+    LONGEST_KEEP_ALIVE_SECONDS,
+  );
+  return {
+    registrar,
+    discoverBinding: parameters['discover-binding'],
+    keepAlive:
+      mechanism === 'auto' || mechanism === 'stun' ? 'ping' : mechanism === 'none' ? 'off' : mechanism,
+    keepAliveMs: seconds * 1000,
+  };
+}
+
+function turnOf(parameters: SipParameters): Settings['turn'] {
+  const address = read(parameters, 'turn-server', hostPort);
+  const protocol = read(parameters, 'turn-transport', oneOf('udp', 'tcp', 'tls')) ?? 'udp';
+  const port = parameters['turn-port'] || (protocol === 'tls' ? 5349 : 3478);
+  const { 'turn-user': username = '', 'turn-password': password = '' } = parameters;
+  return address && { port, ...address, protocol, username, password };
+}

@@ -1,0 +1,124 @@
+import { BusError, Calls, type Call, type CallHooks, type Connection, type Servers } from '../../cm/index.js';
+import { Emitter } from '../../util/emitter.js';
+import { log, messageOf } from '../../util/log.js';
+import { CallNegotiator } from '../media/call-negotiator.js';
+import { MediaLines, type RemoteOffer } from '../media/media-lines.js';
+import { formatUri, type Uri } from '../message/uri.js';
+import { IncomingSession } from '../session/incoming-session.js';
+import { sdpOf } from '../session/negotiator.js';
+import { OutgoingSession } from '../session/outgoing-session.js';
+import type { Session } from '../session/session.js';
+import type { ServerTransaction } from '../stack/server-transaction.js';
+import { warning } from '../stack/transactions.js';
+import type { UserAgent } from '../stack/user-agent.js';
+import { identifierOf, parseAddress } from './identifiers.js';
+import { callReasonOf, statusOf } from './reasons.js';
+import type { Settings } from './settings.js';
+
+interface Events {
+  /** A key press that came by INFO. Call1 has no signal for it. */
+  digit: [call: Call, digit: string];
+  /** No session needs the network any more. */
+  idle: [];
+}
+
+export interface Surroundings {
+  servers(): Promise<Servers>;
+  /** The address that our messages to `uri` leave from. */
+  localHostFor(uri: Uri): Promise<string | undefined>;
+}
+
+/** An account's calls: each is a call of the core joined to an INVITE session. */
+export class SipCalls extends Emitter<Events> {
+  readonly calls: Calls;
+  readonly #agent: UserAgent;
+  readonly #settings: Settings;
+  readonly #surroundings: Surroundings;
+  readonly #sessions = new Set<Session>();
+
+  constructor(connection: Connection, agent: UserAgent, settings: Settings, surroundings: Surroundings) {
+    super();
+    this.#agent = agent;
+    this.#settings = settings;
+    this.#surroundings = surroundings;
+    this.calls = new Calls(connection, {
+      transport: settings.ice === 'offered' ? 'ice' : 'raw',
+      carries: ['security', 'feedback', 'headerExtensions', 'extendedReports'],
+      mutableContents: settings.mutableContents,
+      servers: settings.stun || settings.turn ? () => surroundings.servers() : undefined,
+      place: (call) => this.place(call),
+    });
+    agent.handle('INVITE', (invite) =>
+      connection.status === 'connected' ? this.#receive(invite) : invite.respond(480),
+    );
+  }
+
+  /** Resolves when every call has ended, and the far ends have been told. */
+  async idle(): Promise<void> {
+    while (this.#sessions.size > 0) await this.next('idle');
+  }
+
+  /** The hooks of an outgoing call. */
+  place(call: Call): CallHooks {
+    const agent = this.#agent;
+    if (agent.draining) throw BusError.telepathy('ServiceBusy', 'the connection manager is shutting down');
+    const target = parseAddress(call.peer, agent.identity.uri);
+    const lines = new MediaLines(this.#settings.encryption);
+    let session: Session | undefined;
+    return {
+      accept: async () => {
+        // If this fails, so will the INVITE, which then says why.
+        lines.signallingHost = await this.#surroundings
+          .localHostFor(agent.identity.proxy ?? target)
+          .catch(() => '');
+        if (call.ended) return;
+        session = new OutgoingSession(agent, formatUri(target), new CallNegotiator(call, lines));
+        session.on('progress', (status) => (status === 181 ? call.remoteForwarded() : call.remoteRinging()));
+        session.on('answered', () => call.remoteAccepted());
+        this.#join(call, session);
+      },
+      hangup: () => session?.hangUp(),
+      renegotiate: () => session?.renegotiate(),
+    };
+  }
+
+  #receive(invite: ServerTransaction): void {
+    if (IncomingSession.refuses(invite)) return;
+    const from = identifierOf(invite.request.from.uri);
+    const lines = new MediaLines(this.#settings.encryption);
+    lines.signallingHost = invite.flow.local.host;
+    const sdp = sdpOf(invite.request);
+    let offer: RemoteOffer | undefined;
+    try {
+      offer = sdp === undefined ? undefined : lines.readOffer(sdp);
+    } catch (error) {
+      log.debug(`a call from ${from} was refused: ${messageOf(error)}`);
+      return invite.respond(488, warning(messageOf(error)));
+    }
+    const usesIce = this.#settings.ice !== 'off' && offer?.description.some(({ credentials }) => credentials);
+    const transport = offer && (usesIce ? 'ice' : 'raw');
+    const contents = offer?.description ?? [{ type: 'audio' }];
+    const call = this.calls.receive({ from, contents, transport }, (incoming) => {
+      const session = new IncomingSession(this.#agent, invite, new CallNegotiator(incoming, lines, offer));
+      this.#join(incoming, session);
+      return {
+        ringing: () => session.alert(180),
+        queued: () => session.alert(182),
+        accept: () => session.accept(),
+        hangup: (reason) => session.hangUp(statusOf(reason)),
+        renegotiate: () => session.renegotiate(),
+      };
+    });
+    if (!call) invite.respond(486);
+  }
+
+  #join(call: Call, session: Session): void {
+    this.#sessions.add(session);
+    session.on('digit', (digit) => this.emit('digit', call, digit));
+    session.on('ended', (failure) => call.end(failure && callReasonOf(failure)));
+    session.on('finished', () => {
+      this.#sessions.delete(session);
+      if (this.#sessions.size === 0) this.emit('idle');
+    });
+  }
+}
