@@ -2,13 +2,14 @@ import type { Peer, Proxy } from '../../src/bus/index.js';
 import {
   descriptionFromWire,
   descriptionToWire,
+  fromQualified,
   tp,
   type DescriptionProperties,
   type PropertyValues,
   type Variants,
 } from '../../src/spec/index.js';
 import { messageOf } from '../../src/util/log.js';
-import type { Codec, MediaDescription, MediaType } from '../../src/util/media.js';
+import type { Codec, MediaDescription, MediaType, Security } from '../../src/util/media.js';
 import { Negotiation, type Accepted } from '../codecs/negotiation.js';
 import type { MediaCall } from '../media/media-call.js';
 import type { MediaStream } from '../media/media-stream.js';
@@ -50,16 +51,20 @@ function changedCodecs(previous: readonly Codec[], next: readonly Codec[]): numb
 
 /** Answers a content's MediaDescription offers, one at a time, and keeps what was agreed with each contact. */
 export class Descriptions {
+  /** Whether the content's streams belong to the call's bundle, which its first offer says. */
+  readonly bundled: Promise<boolean>;
   readonly #context: Context;
   /** By handle, oldest first. Handle 0 stands for everyone. */
   readonly #contacts = new Map<number, Contact>();
   #codecs: readonly string[] | undefined;
   #queue: Promise<unknown> = Promise.resolve();
   #pendingOffer: string | undefined;
+  #setBundled: (bundled: boolean) => void = () => undefined;
   #offered = false;
   #accepted = false;
 
   constructor(context: Context) {
+    this.bundled = new Promise((resolve) => (this.#setBundled = resolve));
     this.#context = context;
     this.#codecs = context.call.options.codecs;
   }
@@ -105,6 +110,21 @@ export class Descriptions {
     });
   }
 
+  /** Tells the far end of keying that the transport has changed by itself. */
+  setSecurity(security: Security): Promise<void> {
+    return this.#inTurn(async () => {
+      for (const [handle, contact] of [...this.#contacts]) {
+        const local = {
+          ...contact.local,
+          description: { ...contact.local.description, security },
+          updated: [],
+        };
+        this.#contacts.set(handle, { ...contact, local });
+        await this.#context.media.call('UpdateLocalMediaDescription', descriptionToWire(local));
+      }
+    });
+  }
+
   close(): void {
     this.#pendingOffer = undefined;
   }
@@ -117,6 +137,7 @@ export class Descriptions {
 
   #offer(path: string, properties: Variants): void {
     this.#pendingOffer = path;
+    this.#setBundled(fromQualified(tp.Bundle, properties).Bundled ?? false);
     const offer = this.#context.peer.proxy(path, tp.MediaDescription);
     this.#inTurn(() => this.#answer(offer, properties)).catch((error: unknown) => {
       if (!isGone(error)) this.#context.fail(error);

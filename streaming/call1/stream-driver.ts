@@ -133,9 +133,13 @@ export class StreamDriver implements DescribedStream, ToneStream {
   }
 
   async #open(): Promise<void> {
-    const { call, type, tones } = this.#content;
-    const [, kind] = await Promise.all([this.#followMembers(), this.#followMedia()]);
-    const media = this.#closed ? undefined : await call.openStream(type, kind);
+    const { call, type, tones, descriptions } = this.#content;
+    const [, kind, bundled] = await Promise.all([
+      this.#followMembers(),
+      this.#followMedia(),
+      descriptions.bundled,
+    ]);
+    const media = this.#closed ? undefined : await call.openStream(type, kind, bundled);
     if (!media || this.#closed) {
       media?.close();
       return this.close();
@@ -144,6 +148,7 @@ export class StreamDriver implements DescribedStream, ToneStream {
     media.session.on('toneStarted', () => tones.started(media.session));
     media.session.on('toneEnded', () => tones.ended(media.session));
     media.session.on('failed', (message) => this.#fail(new Error(message)));
+    media.transport.on('rekeyed', (security) => tell(descriptions.setSecurity(security)));
     this.#transport.use(media);
     this.refresh();
   }

@@ -3,6 +3,7 @@ import type { MediaType } from '../../src/util/media.js';
 import { checkCodecs } from '../codecs/negotiation.js';
 import { AudioHub } from '../io/audio-hub.js';
 import type { OpenedAudio } from '../io/open-audio.js';
+import type { CallBundle } from '../transport/bundle/call-bundle.js';
 import type { TransportKind } from '../transport/transport.js';
 import type { AttachOptions, Call, CallEvents, CallResult, CallStateName, StreamReport } from './call.js';
 import { localPort } from './local-port.js';
@@ -11,6 +12,11 @@ import { MediaStream } from './media-stream.js';
 /** Of a call's ended streams, the reports of this many are kept. */
 const MAX_ENDED_REPORTS = 16;
 const STREAM_EVENTS = ['codec', 'connected', 'sending', 'receiving', 'flowing', 'quiet', 'digit'] as const;
+
+async function newBundle(): Promise<CallBundle> {
+  const { CallBundle } = await import('../transport/bundle/call-bundle.js');
+  return new CallBundle();
+}
 
 /** Follows one channel over the bus, and does to the call what the connection manager asks. */
 export interface Driver {
@@ -31,6 +37,7 @@ export class MediaCall extends Emitter<CallEvents> implements Call {
   readonly #hub: AudioHub;
   readonly #streams = new Set<MediaStream>();
   readonly #endedReports: StreamReport[] = [];
+  #bundle: Promise<CallBundle> | undefined;
   #driver: Driver | undefined;
   #state: CallStateName = 'pending';
   #mediaStopped: Promise<void> | undefined;
@@ -77,8 +84,9 @@ export class MediaCall extends Emitter<CallEvents> implements Call {
     return driver.start();
   }
 
-  async openStream(type: MediaType, kind: TransportKind): Promise<MediaStream> {
-    const stream = await MediaStream.open(type, kind, this.#hub, this.options);
+  async openStream(type: MediaType, kind: TransportKind, bundled = false): Promise<MediaStream> {
+    const bundle = bundled ? await (this.#bundle ??= newBundle()) : undefined;
+    const stream = await MediaStream.open(type, kind, this.#hub, this.options, bundle);
     this.#streams.add(stream);
     for (const name of STREAM_EVENTS) stream.on(name, (...args) => this.emit(name, ...args));
     stream.on('closed', (report) => {

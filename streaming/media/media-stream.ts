@@ -5,6 +5,7 @@ import type { PacketReceiver } from '../engine/link.js';
 import type { AudioSession } from '../engine/session.js';
 import type { AudioHub } from '../io/audio-hub.js';
 import { sharedEngine } from '../runtime/shared-engine.js';
+import type { CallBundle } from '../transport/bundle/call-bundle.js';
 import { openTransport } from '../transport/open-transport.js';
 import type { Transport, TransportKind } from '../transport/transport.js';
 import type { AttachOptions, StreamEvents, StreamReport } from './call.js';
@@ -56,11 +57,12 @@ export class MediaStream extends Emitter<MediaStreamEvents> {
     kind: TransportKind,
     hub: AudioHub,
     options: AttachOptions,
+    bundle?: CallBundle,
   ): Promise<MediaStream> {
     let session: AudioSession | undefined;
     const receive: PacketReceiver = (packet, length) => session?.receive(packet, length) ?? false;
     const impaired = options.impairment && new ImpairedLink(options.impairment, receive);
-    const transport = await openTransport(kind, impaired?.receive ?? receive, options);
+    const transport = await (bundle?.join ?? openTransport)(kind, impaired?.receive ?? receive, options);
     try {
       const stream = new MediaStream(type, kind, transport, hub, options);
       session = stream.session;
@@ -78,6 +80,7 @@ export class MediaStream extends Emitter<MediaStreamEvents> {
 
   configure({ agreement, coders }: Accepted): void {
     this.session.configure(agreement, coders);
+    this.transport.claim?.(agreement, this.session.ssrcs);
     this.transport.relatch();
     const [first] = agreement.send;
     const codec = `${first?.name}/${first?.clockRateHz}`;

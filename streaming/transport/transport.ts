@@ -1,6 +1,7 @@
 import type { EventSource } from '../../src/util/emitter.js';
 import type { Address, Candidate, Component, Credentials, Relay, Security } from '../../src/util/media.js';
 import type { PacketLink, PacketReceiver } from '../engine/link.js';
+import type { Agreement } from '../engine/session.js';
 import type { Block } from '../kernel/block.js';
 
 /** All that is known of one far end. A call that forks has several. */
@@ -87,6 +88,8 @@ export interface Transport extends Path {
   negotiateSecurity(remote?: { readonly security?: Security }): Promise<Security | undefined>;
   /** For example `none`, or `dtls AEAD_AES_128_GCM`. */
   readonly security: string;
+  /** Only for a transport that streams share: says which packets are this stream's. */
+  claim?(agreement: Agreement, ourSsrcs: readonly number[]): void;
 }
 
 export interface TransportOptions extends PathOptions {

@@ -1,6 +1,7 @@
 import { Emitter } from '../../../src/util/emitter.js';
 import type { Security } from '../../../src/util/media.js';
 import type { PacketReceiver } from '../../engine/link.js';
+import type { Agreement } from '../../engine/session.js';
 import type { Block } from '../../kernel/block.js';
 import type { CandidatePair, PathEvents, RemoteEndpoint, Servers, Transport } from '../transport.js';
 import { Sources } from './sources.js';
@@ -51,6 +52,10 @@ export class BundleMember extends Emitter<PathEvents> implements Transport {
 
   negotiateSecurity(remote?: { readonly security?: Security }): Promise<Security | undefined> {
     return this.#shared.negotiateSecurity(remote);
+  }
+
+  claim(agreement: Agreement, ourSsrcs: readonly number[]): void {
+    this.sources.expect(agreement, ourSsrcs);
   }
 
   gather(servers: Servers): void {

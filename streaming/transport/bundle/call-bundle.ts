@@ -1,7 +1,5 @@
-import type { PacketReceiver } from '../../engine/link.js';
 import { openTransport } from '../open-transport.js';
-import type { TransportKind, TransportOptions } from '../transport.js';
-import type { BundleMember } from './bundle-member.js';
+import type { OpenTransport, TransportKind, TransportOptions } from '../transport.js';
 import { Bundle } from './bundle.js';
 
 async function openBundle(kind: TransportKind, options: TransportOptions): Promise<Bundle> {
@@ -14,15 +12,11 @@ async function openBundle(kind: TransportKind, options: TransportOptions): Promi
 export class CallBundle {
   #opening: Promise<Bundle> | undefined;
 
-  async join(
-    kind: TransportKind,
-    receiver: PacketReceiver,
-    options: TransportOptions,
-  ): Promise<BundleMember> {
+  readonly join: OpenTransport = async (kind, receiver, options) => {
     const opening = (this.#opening ??= openBundle(kind, options));
     const bundle = await opening;
     if (!bundle.closed) return bundle.join(receiver);
     if (this.#opening === opening) this.#opening = undefined;
     return this.join(kind, receiver, options);
-  }
+  };
 }

@@ -14,10 +14,9 @@ describe.each(['werift', 'datachannel'])('a bundle on %s', (iceBackend) => {
     const calls = [new CallBundle(), new CallBundle()];
     return async (payloadType, { remoteSsrcs = [], ours = [] } = {}) => {
       const ends = await Promise.all(
-        calls.map((bundle) => watchedTransport('ice', { iceBackend }, (...args) => bundle.join(...args))),
+        calls.map((bundle) => watchedTransport('ice', { iceBackend }, bundle.join)),
       );
-      for (const { transport } of ends)
-        transport.sources.expect({ receive: [{ payloadType }], remoteSsrcs }, ours);
+      for (const { transport } of ends) transport.claim({ receive: [{ payloadType }], remoteSsrcs }, ours);
       await offerAndAnswer(...ends);
       await Promise.all(ends.map((end) => end.sees(/far 1 connected/)));
       return ends;
