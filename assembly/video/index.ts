@@ -1,1 +1,2 @@
-// The kernel's video exports.
+export * from './packetize';
+export * from './reassemble';

@@ -1,0 +1,240 @@
+import { Emitter } from '../../../src/util/emitter.js';
+import { log, messageOf } from '../../../src/util/log.js';
+import type { PacketLink, PacketReceiver } from '../link.js';
+import type { RtcpPacket } from '../rtcp/wire.js';
+import { RtpSession } from '../rtp/rtp-session.js';
+import type { Scheduler } from '../scheduler.js';
+import type { Agreement, AudioSessionOptions, MediaSession, SessionEvents } from '../session.js';
+import type { StreamStatistics } from '../statistics.js';
+import { readFeedback } from './feedback.js';
+import { feedbackKinds, VIDEO_CLOCK_HZ, videoFormats } from './formats.js';
+import type { VideoControls, VideoPort, VideoSource } from './port.js';
+import { VideoReceiver } from './receiver.js';
+import { VideoSender } from './sender.js';
+
+/** RFC 3550 section 6.2 allows 360 s divided by the kbit/s of the session. */
+const REPORT_INTERVAL_MS = 1000;
+const MAX_REPORT_INTERVAL_MS = 60_000;
+
+const NO_SOURCE: VideoSource = { start() {}, read: () => undefined, requestKeyFrame() {}, stop() {} };
+
+export interface VideoSessionEvents extends SessionEvents {
+  /** The H.264 that we send has new parameter sets, given as in `sprop-parameter-sets`. */
+  parameterSets: [text: string];
+}
+
+export interface VideoSessionOptions extends AudioSessionOptions {
+  /** That of the audio session which the frames are to keep in step with. */
+  readonly playoutOffsetMs?: () => number | undefined;
+}
+
+/** The figures that only audio has are 0. Packets that RTX repaired still count as lost. */
+export interface VideoStatistics extends StreamStatistics {
+  readonly video: {
+    readonly framesSent: number;
+    readonly framesReceived: number;
+    readonly packetsResent: number;
+    readonly keyFramesRequested: number;
+    /** What our source is asked to make. */
+    readonly targetBitrateBps: number;
+  };
+}
+
+/** One RTP session of video. Once it has failed or closed, commands do nothing. */
+export class VideoSession extends Emitter<VideoSessionEvents> implements MediaSession {
+  readonly receive: PacketReceiver;
+
+  readonly #scheduler: Scheduler;
+  readonly #hasSource: boolean;
+  readonly #rtp: RtpSession;
+  readonly #sender: VideoSender;
+  readonly #receiver: VideoReceiver;
+  #lastFir = '';
+  #closed = false;
+
+  /** @throws RangeError when the kernel's memory is used up. */
+  constructor(scheduler: Scheduler, link: PacketLink, port: VideoPort, options: VideoSessionOptions = {}) {
+    super();
+    const fail = (error: unknown): void => this.#fail(error);
+    this.#scheduler = scheduler;
+    this.#hasSource = port.source !== undefined;
+    this.#rtp = new RtpSession(
+      scheduler,
+      link,
+      {
+        receive: (nowMs) => this.#receiver.receive(nowMs),
+        feedback: (packet, nowMs) => this.#obey(packet, nowMs),
+        flowing: () => this.emit('flowing'),
+        quiet: () => this.emit('quiet'),
+        fail,
+      },
+      options.mediaTimeoutMs,
+    );
+    this.receive = this.#rtp.receive;
+    try {
+      this.#receiver = new VideoReceiver(scheduler, this.#rtp, port.sink, {
+        playoutOffsetMs: () => options.playoutOffsetMs?.(),
+        fail,
+      });
+      this.#sender = new VideoSender(scheduler, link, this.#rtp.outgoing, port.source ?? NO_SOURCE, {
+        parameterSets: (text) => this.emit('parameterSets', text),
+        fail,
+      });
+    } catch (error) {
+      this.close();
+      throw error;
+    }
+  }
+
+  /** The source of the media, and then that of its RTX unless the far end has none. */
+  get ssrcs(): readonly number[] {
+    const { rtx, encoder } = this.#sender;
+    const hasRtx = !encoder.format || encoder.format.rtxType !== undefined;
+    return [this.#rtp.outgoing, ...(hasRtx ? [rtx] : [])].map(({ ssrc }) => ssrc >>> 0);
+  }
+
+  /** May be called again mid-call. The SSRC, sequence numbers and timestamps carry on. */
+  configure(agreement: Agreement): void {
+    this.#command(() => {
+      const [format] = videoFormats(agreement.send);
+      if (!format) throw new Error('no video codec was agreed');
+      const agreed = feedbackKinds(agreement, format);
+      const sets = agreement.send.map(({ parameters }) => parameters['sprop-parameter-sets']).find(Boolean);
+      const leastMs = Math.max(
+        ...(agreement.feedback?.codecs ?? []).map((codec) => codec.minimumIntervalMs ?? 0),
+      );
+      // Intervals are drawn from 0.4 times the mean upwards.
+      this.#rtp.rtcp.intervalMs = Math.max(
+        REPORT_INTERVAL_MS,
+        Math.min(2.5 * leastMs, MAX_REPORT_INTERVAL_MS),
+      );
+      this.#receiver.configure(videoFormats(agreement.receive), agreed, sets ?? '');
+      this.#sender.configure(format, agreed.nack);
+    });
+  }
+
+  setSending(on: boolean): void {
+    this.#command(() => {
+      if (on) this.#rtp.rtcp.start();
+      this.#sender.setSending(on && this.#hasSource);
+    });
+  }
+
+  setReceiving(on: boolean): void {
+    this.#command(() => {
+      if (on) this.#rtp.rtcp.start();
+      this.#rtp.setReceiving(on);
+      this.#receiver.setReceiving(on);
+    });
+  }
+
+  expectMedia(expected: boolean): void {
+    this.#rtp.expectMedia(expected);
+  }
+
+  /** Changes the controls that are given, and keeps the others. */
+  control(controls: VideoControls): void {
+    this.#command(() => {
+      this.#sender.encoder.controls = { ...this.#sender.encoder.controls, ...controls };
+      this.#sender.update();
+    });
+  }
+
+  /** Asks our source for a key frame. */
+  sendKeyFrame(): void {
+    this.#command(() => this.#sender.encoder.requestKeyFrame(this.#scheduler.now()));
+  }
+
+  /** Asks the far end for a key frame, until one comes. */
+  requestKeyFrame(): void {
+    this.#command(() => this.#receiver.requestKeyFrame());
+  }
+
+  statistics(): VideoStatistics {
+    const { outgoing, incoming, invalid, rtcp } = this.#rtp;
+    const [sender, receiver] = [this.#sender, this.#receiver];
+    const label = (codec?: string): string | undefined => codec && `${codec}/${VIDEO_CLOCK_HZ}`;
+    return {
+      sent: {
+        codec: label(sender.encoder.format?.codec),
+        packets: outgoing.packets,
+        bytes: outgoing.bytes,
+        digits: '',
+        lost: rtcp.remote.lost,
+        jitterMs: rtcp.remote.jitterMs,
+      },
+      received: {
+        codec: label(receiver.codec),
+        packets: incoming.packets,
+        bytes: incoming.bytes,
+        digits: '',
+        lost: incoming.lost,
+        late: 0,
+        duplicates: incoming.duplicates,
+        invalid,
+        lossPercent: (100 * incoming.lost) / Math.max(1, incoming.packets + incoming.lost),
+        jitterMs: incoming.jitterMs,
+        bufferMs: 0,
+        concealedMs: 0,
+        audibleMs: 0,
+      },
+      roundTripMs: rtcp.remote.roundTripMs,
+      video: {
+        framesSent: sender.frames,
+        framesReceived: receiver.frames,
+        packetsResent: sender.resentPackets,
+        keyFramesRequested: receiver.requester.keyFrameRequests,
+        targetBitrateBps: sender.encoder.bitrateBps,
+      },
+    };
+  }
+
+  close(): void {
+    if (this.#closed) return;
+    this.#closed = true;
+    // A source or a sink that throws must not keep the rest from being freed. The constructor may have failed.
+    for (const step of [
+      () => this.#sender?.close(),
+      () => this.#receiver?.buffer.flush(),
+      () => this.#rtp.close(),
+      () => this.#receiver?.close(),
+    ]) {
+      try {
+        step();
+      } catch (error) {
+        log.warn(`while closing a video session: ${messageOf(error)}`);
+      }
+    }
+  }
+
+  #obey(packet: RtcpPacket, nowMs: number): void {
+    const sender = this.#sender;
+    readFeedback(packet, this.#rtp.outgoing.ssrc, {
+      nack: (sequence) => sender.resend(sequence, this.#rtp.rtcp.remote.roundTripMs ?? 0, nowMs),
+      pli: () => this.sendKeyFrame(),
+      fir: (from, requestNumber) => {
+        // A request that is repeated keeps its number (RFC 5104 section 4.3.1.1).
+        if (this.#lastFir !== `${from} ${requestNumber}`) this.sendKeyFrame();
+        this.#lastFir = `${from} ${requestNumber}`;
+      },
+      remb: (bitrateBps) => {
+        sender.encoder.requestedBps = bitrateBps;
+        sender.update();
+      },
+    });
+  }
+
+  #command(run: () => void): void {
+    try {
+      if (!this.#closed) run();
+    } catch (error) {
+      this.#fail(error);
+    }
+  }
+
+  #fail(error: unknown): void {
+    if (this.#closed) return;
+    this.close();
+    this.emit('failed', messageOf(error));
+  }
+}

@@ -1,0 +1,73 @@
+import { createReadStream } from 'node:fs';
+import { InputError } from '../../../src/util/input-error.js';
+import type { VideoCodec, VideoFrame, VideoSource } from '../../engine/video/port.js';
+import { ByteReader } from '../byte-reader.js';
+import { isAnnexB, readAnnexB } from './annex-b.js';
+import { FrameFeed } from './frame-feed.js';
+import { IVF_HEADER_BYTES, ivfCodec, readIvf } from './ivf.js';
+
+/** A source that holds a file or a program until it is closed. */
+export interface OpenedSource extends VideoSource {
+  /** What it can give. Unset: any. */
+  readonly codec?: VideoCodec;
+  close(): void;
+}
+
+/** Undefined unless the file is one whose frames we can send as they are. */
+export async function codecOfFile(path: string): Promise<VideoCodec | undefined> {
+  const bytes = createReadStream(path);
+  try {
+    const reader = new ByteReader(bytes);
+    const head = await reader.peek(IVF_HEADER_BYTES);
+    if (isAnnexB(head)) return 'H264';
+    const codec = ivfCodec(head);
+    if (codec && (await readIvf(reader).next()).done) throw new InputError('it holds no frames');
+    return codec;
+  } finally {
+    bytes.destroy();
+  }
+}
+
+async function* framesOf(path: string): AsyncGenerator<Required<VideoFrame>> {
+  const bytes = createReadStream(path);
+  try {
+    const reader = new ByteReader(bytes);
+    yield* (isAnnexB(await reader.peek(IVF_HEADER_BYTES)) ? readAnnexB : readIvf)(reader);
+  } finally {
+    bytes.destroy();
+  }
+}
+
+/** Each round starts one frame's time after the last ended. */
+async function* looped(path: string): AsyncGenerator<VideoFrame> {
+  let lastMs = 0;
+  let stepMs = 100;
+  for (;;) {
+    let shiftMs: number | undefined;
+    for await (const { data, timeMs } of framesOf(path)) {
+      shiftMs ??= lastMs + stepMs - timeMs;
+      stepMs = Math.max(1, timeMs + shiftMs - lastMs);
+      lastMs = timeMs + shiftMs;
+      yield { data, timeMs: lastMs };
+    }
+    if (shiftMs === undefined) throw new InputError('it holds no frames');
+  }
+}
+
+/** Plays IVF or Annex B as it is. Frames that are encoded already can follow no setting or request. */
+export function fileSource(
+  path: string,
+  codec: VideoCodec,
+  loop: boolean,
+  ended: (failure: unknown) => void,
+): OpenedSource {
+  const feed = new FrameFeed(loop ? looped(path) : framesOf(path), ended);
+  return {
+    codec,
+    read: () => feed.read(),
+    close: () => feed.close(),
+    start() {},
+    requestKeyFrame() {},
+    stop() {},
+  };
+}

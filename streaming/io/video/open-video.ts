@@ -1,0 +1,115 @@
+import { stat } from 'node:fs/promises';
+import { Emitter, type EventSource } from '../../../src/util/emitter.js';
+import { InputError } from '../../../src/util/input-error.js';
+import type { VideoCodec, VideoPort, VideoSink } from '../../engine/video/port.js';
+import { identityOf, reasonOf } from '../ends.js';
+import { FfmpegSource } from './ffmpeg-source.js';
+import { codecOfFile, fileSource, type OpenedSource } from './file-source.js';
+import type { OpenedSink } from './frame-writer.js';
+import { codecOfName, openRecorder } from './recorder.js';
+import { VideoWindow } from './window.js';
+
+export interface VideoOptions {
+  /** A video file to send, or a camera such as `/dev/video0`. All but IVF and Annex B need ffmpeg. */
+  readonly playVideo?: string;
+  /** Starts the file again whenever it ends. */
+  readonly loop?: boolean;
+  /** A file for the video that arrives: Annex B if it is named `.h264` or `.264`, and otherwise IVF. */
+  readonly recordVideo?: string;
+  /** Shows the video that arrives in a window, with ffplay. */
+  readonly showVideo?: boolean;
+}
+
+export interface VideoEvents {
+  /** The last frame of `playVideo` has been handed over. */
+  playbackEnded: [];
+  /** Something went wrong, such as a full disk. The call can go on. */
+  problem: [message: string];
+}
+
+export interface OpenedVideo extends VideoPort, EventSource<VideoEvents> {
+  /** The only codec that the files allow, if they do not allow both. */
+  readonly codec?: VideoCodec;
+  /** Finishes the recording and lets go of everything. It never rejects, and may be called again. */
+  close(): Promise<void>;
+}
+
+async function explained<Result>(attempt: string, work: () => Promise<Result>): Promise<Result> {
+  try {
+    return await work();
+  } catch (error) {
+    throw new InputError(`cannot ${attempt}: ${reasonOf(error)}`, { cause: error });
+  }
+}
+
+class LocalVideo extends Emitter<VideoEvents> implements OpenedVideo {
+  source: OpenedSource | undefined;
+  sink: VideoSink | undefined;
+  readonly #sinks: OpenedSink[] = [];
+  readonly #problem = (message: string): void => this.emit('problem', message);
+  #closing: Promise<void> | undefined;
+
+  get codec(): VideoCodec | undefined {
+    return [this.source, ...this.#sinks].find((end) => end?.codec)?.codec;
+  }
+
+  async open({ playVideo, loop = false, recordVideo, showVideo }: VideoOptions): Promise<void> {
+    if (playVideo === '' || recordVideo === '') throw new InputError('a file name cannot be empty');
+    if (playVideo) this.source = await explained(`play ${playVideo}`, () => this.#play(playVideo, loop));
+    if (showVideo) {
+      const window = new VideoWindow(this.#problem);
+      await explained('show video', () => window.check());
+      this.#sinks.push(window);
+    }
+    // Last, so that an older recording is replaced only when all else is in order.
+    if (recordVideo) await explained(`record to ${recordVideo}`, () => this.#record(recordVideo, playVideo));
+    if (this.#sinks.length > 0)
+      this.sink = { write: (frame) => this.#sinks.forEach((sink) => sink.write(frame)) };
+  }
+
+  close(): Promise<void> {
+    this.source?.close();
+    return (this.#closing ??= Promise.all(this.#sinks.map((sink) => sink.close())).then(() => undefined));
+  }
+
+  async #play(path: string, loop: boolean): Promise<OpenedSource> {
+    const ended = (failure: unknown): void => {
+      if (failure) this.#problem(`cannot play the rest of ${path}: ${reasonOf(failure)}`);
+      this.emit('playbackEnded');
+    };
+    const stats = await stat(path);
+    const isCamera = stats.isCharacterDevice();
+    if (!stats.isFile() && !isCamera) throw new InputError('it is neither a file nor a camera');
+    const codec = isCamera ? undefined : await codecOfFile(path);
+    if (codec) return fileSource(path, codec, loop, ended);
+    const source = new FfmpegSource({ path, isCamera, loop: loop && !isCamera }, ended);
+    await source.check();
+    return source;
+  }
+
+  async #record(path: string, played: string | undefined): Promise<void> {
+    const existing = await stat(path).catch(() => undefined);
+    if (existing && played && identityOf(existing) === identityOf(await stat(played)))
+      throw new InputError('it is the file being played');
+    if (this.codec === 'VP8' && codecOfName(path))
+      throw new InputError(
+        'it would hold H.264, but a call has one video codec, and the file to play is VP8',
+      );
+    this.#sinks.push(await openRecorder(path, this.#problem));
+  }
+}
+
+/**
+ * Opens the local end of one call's video.
+ * @throws InputError for unreadable input, an unwritable recording, a missing program or options that conflict.
+ */
+export async function openVideo(options: VideoOptions): Promise<OpenedVideo> {
+  const video = new LocalVideo();
+  try {
+    await video.open(options);
+    return video;
+  } catch (error) {
+    await video.close();
+    throw error;
+  }
+}
