@@ -14,6 +14,7 @@ const MAX_PACKET_MS = 240;
 
 export interface ReceiverListener {
   readonly digit: DigitListener;
+  codec(codec: Codec): void;
   fail(error: unknown): void;
 }
 
@@ -26,6 +27,7 @@ export class AudioReceiver {
   packetTimeMs = 0;
 
   readonly #stream: IncomingStream;
+  readonly #listener: ReceiverListener;
   readonly #formats = new ReceiveFormats();
   #audioLevelId: number | undefined;
   #on = false;
@@ -35,6 +37,7 @@ export class AudioReceiver {
 
   constructor(scheduler: Scheduler, stream: IncomingStream, port: AudioPort, listener: ReceiverListener) {
     this.#stream = stream;
+    this.#listener = listener;
     this.digits = new DigitReceiver(listener.digit);
     try {
       this.playout = new Playout(scheduler, this.#formats, this.digits, port, (error) =>
@@ -65,6 +68,7 @@ export class AudioReceiver {
     const hasSound = format.kind !== 'event' && header.payloadBytes > 0;
     if (hasSound && format.kind === 'audio' && !(durationMs > 0 && durationMs <= MAX_PACKET_MS)) return false;
 
+    const before = this.codec;
     const sequence = this.#stream.accept(nowMs);
     if (sequence !== UNWANTED) {
       if (hasSound) this.#receiveSound(format, sequence, durationMs, nowMs);
@@ -72,6 +76,7 @@ export class AudioReceiver {
     }
     // Events count even from another SSRC, which some gateways use for them.
     if (format.kind === 'event' && this.#on) this.digits.receiveEvent(nowMs);
+    if (this.codec && this.codec !== before) this.#listener.codec(this.codec);
     return true;
   }
 

@@ -11,7 +11,8 @@ import { MAX_PACKET_BYTES, PACKET_BLOCK_BYTES, type PacketLink } from './link.js
 import { RTP_HEADER_BYTES } from './rtp/header.js';
 import type { OutgoingStream } from './rtp/outgoing-stream.js';
 import { type Alarm, type Scheduler, tickBefore } from './scheduler.js';
-import { type SendFormat, listsEvent } from './send-format.js';
+import { type SendFormat, eventFormatOf } from './send-format.js';
+import type { ToneManner } from './session.js';
 
 /** After a longer stall the missed time is skipped: a far end would only drop so large a burst. */
 const MAX_CATCH_UP_MS = 500;
@@ -52,7 +53,7 @@ export class AudioSender {
     this.#link = link;
     this.#stream = stream;
     this.#port = port;
-    this.tones = new ToneQueue((event, atMs) => this.#beginTone(event, atMs), listener);
+    this.tones = new ToneQueue(listener);
     this.#alarm = scheduler.alarm(
       (nowMs) => this.#catchUp(nowMs),
       (error) => listener.fail(error),
@@ -63,9 +64,13 @@ export class AudioSender {
     return this.#format;
   }
 
-  /** Whether a key that is pressed now can be sent. */
-  canSendTone(event: number): boolean {
-    return this.#on && this.#format !== undefined && (!this.#port.encodedSource || !!this.#eventsFor(event));
+  /** Returns false if the key cannot be sent. */
+  startTone(event: number, manner: ToneManner | undefined): boolean {
+    if (!this.#on || !this.#format) return false;
+    const events = eventFormatOf(this.#format, event, manner);
+    const canSound = typeof manner !== 'object' && !this.#port.encodedSource;
+    if (!events && !canSound) return false;
+    return this.tones.press(new Tone(this.#link, this.#stream, event, events));
   }
 
   configure(format: SendFormat | undefined): void {
@@ -108,15 +113,6 @@ export class AudioSender {
   #stop(): void {
     this.#alarm.cancel();
     this.tones.abandon(this.#dueMs);
-  }
-
-  #eventsFor(event: number): SendFormat['events'] {
-    const events = this.#format?.events;
-    return events && listsEvent(events, event) ? events : undefined;
-  }
-
-  #beginTone(event: number, atMs: number): Tone {
-    return new Tone(this.#link, this.#stream, this.#eventsFor(event), event, atMs);
   }
 
   #catchUp(nowMs: number): void {

@@ -18,12 +18,12 @@ import type {
   AudioSessionEvents,
   AudioSessionOptions,
   CoderLookup,
+  ToneManner,
 } from './session.js';
 import type { StreamStatistics } from './statistics.js';
 
 /** Joins a sender and a receiver on one RTP session. Once it has failed or closed, commands do nothing. */
 export class RtpAudioSession extends Emitter<AudioSessionEvents> implements AudioSession {
-  readonly ssrcs: readonly number[];
   readonly receive: PacketReceiver;
 
   readonly #rtp: RtpSession;
@@ -50,6 +50,7 @@ export class RtpAudioSession extends Emitter<AudioSessionEvents> implements Audi
     try {
       this.#receiver = new AudioReceiver(scheduler, this.#rtp.incoming, port, {
         digit: (digit, via) => this.emit('digit', digit, via),
+        codec: (codec) => this.emit('receivedCodec', codec),
         fail,
       });
     } catch (error) {
@@ -61,12 +62,17 @@ export class RtpAudioSession extends Emitter<AudioSessionEvents> implements Audi
       toneEnded: (event) => this.emit('toneEnded', event),
       fail,
     });
-    this.ssrcs = [this.#rtp.outgoing.ssrc >>> 0];
+
     this.receive = this.#rtp.receive;
+  }
+
+  get ssrcs(): readonly number[] {
+    return [this.#rtp.outgoing.ssrc >>> 0];
   }
 
   configure(agreement: Agreement, coders: CoderLookup): void {
     this.#command(() => {
+      this.#rtp.outgoing.avoid(agreement.remoteSsrcs);
       this.#rtp.rtcp.setExtendedReports(agreement.extendedReports);
       this.#receiver.configure(agreement, coders);
       this.#sender.configure(sendFormatOf(agreement, coders));
@@ -92,8 +98,8 @@ export class RtpAudioSession extends Emitter<AudioSessionEvents> implements Audi
     this.#rtp.expectMedia(expected);
   }
 
-  startTone(event: number): boolean {
-    return DIGITS[event] !== undefined && this.#sender.canSendTone(event) && this.#sender.tones.press(event);
+  startTone(event: number, manner?: ToneManner): boolean {
+    return DIGITS[event] !== undefined && this.#sender.startTone(event, manner);
   }
 
   stopTone(): void {

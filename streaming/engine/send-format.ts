@@ -2,7 +2,8 @@ import type { Codec } from '../../src/util/media.js';
 import { audioLevelId } from './audio-level.js';
 import { isTelephoneEvent } from './codec-kind.js';
 import type { AudioCoder } from './coder.js';
-import type { Agreement, CoderLookup } from './session.js';
+import type { EventFormat } from './dtmf/tone.js';
+import type { Agreement, CoderLookup, ToneManner } from './session.js';
 
 const DEFAULT_PACKET_TIME_MS = 20;
 const PACKET_TIMES_MS = [10, 20, 30, 40, 50, 60];
@@ -41,9 +42,21 @@ export function sendFormatOf(agreement: Agreement, coders: CoderLookup): SendFor
 }
 
 /** Whether telephone-event's list, such as `0-11,16`, has an event. The default is 0-15 (RFC 4733 section 2.4.1). */
-export function listsEvent({ parameters }: Codec, event: number): boolean {
+function listsEvent({ parameters }: Codec, event: number): boolean {
   return (parameters.events || '0-15').split(',').some((range) => {
     const [from = NaN, to = from] = range.split('-').map(Number);
     return from <= event && event <= to;
   });
+}
+
+/** How a key goes as telephone events, or undefined if it does not. */
+export function eventFormatOf(
+  { codec, events }: SendFormat,
+  event: number,
+  manner: ToneManner | undefined,
+): EventFormat | undefined {
+  if (manner === 'sound') return undefined;
+  if (manner?.payloadType !== undefined)
+    return { payloadType: manner.payloadType, clockRateHz: codec.clockRateHz };
+  return events && (manner || listsEvent(events, event)) ? events : undefined;
 }

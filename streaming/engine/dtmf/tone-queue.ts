@@ -12,22 +12,20 @@ export interface ToneListener {
 export class ToneQueue {
   digits = '';
 
-  readonly #begin: (event: number, atMs: number) => Tone;
   readonly #listener: ToneListener;
-  readonly #waiting: number[] = [];
+  readonly #waiting: Tone[] = [];
   #tone: Tone | undefined;
   /** Whether the key pressed last is still down. */
   #down = false;
 
-  constructor(begin: (event: number, atMs: number) => Tone, listener: ToneListener) {
-    this.#begin = begin;
+  constructor(listener: ToneListener) {
     this.#listener = listener;
   }
 
   /** Releases any key that is still down. Returns false when too many are waiting. */
-  press(event: number): boolean {
+  press(tone: Tone): boolean {
     if (this.#waiting.length >= MAX_WAITING) return false;
-    this.#waiting.push(event);
+    this.#waiting.push(tone);
     this.#down = true;
     return true;
   }
@@ -43,11 +41,12 @@ export class ToneQueue {
       this.#tone = undefined;
       this.#listener.toneEnded(last.event);
     }
-    const event = this.#tone ? undefined : this.#waiting.shift();
-    if (event !== undefined) {
-      this.#tone = this.#begin(event, atMs);
-      this.digits = logDigit(this.digits, event);
-      this.#listener.toneStarted(event);
+    const next = this.#tone ? undefined : this.#waiting.shift();
+    if (next) {
+      this.#tone = next;
+      next.start(atMs);
+      this.digits = logDigit(this.digits, next.event);
+      this.#listener.toneStarted(next.event);
     }
     if (!this.#down || this.#waiting.length > 0) this.#tone?.release(atMs);
     return this.#tone;
@@ -59,6 +58,6 @@ export class ToneQueue {
     const dropped = this.#waiting.splice(0);
     this.#tone = undefined;
     tone?.cutOff(atMs);
-    for (const event of tone ? [tone.event, ...dropped] : dropped) this.#listener.toneEnded(event);
+    for (const { event } of tone ? [tone, ...dropped] : dropped) this.#listener.toneEnded(event);
   }
 }

@@ -14,36 +14,36 @@ const END_PACKETS = 3;
 
 const packet = new Block(PACKET_BLOCK_BYTES);
 
+export type EventFormat = Pick<Codec, 'payloadType' | 'clockRateHz'>;
+
 /** One key press on its way out, and the gap after it: telephone events (RFC 4733 section 2.5.1), or sound. */
 export class Tone {
   readonly event: number;
 
   readonly #link: PacketLink;
   readonly #stream: OutgoingStream;
-  readonly #events: Codec | undefined;
-  readonly #startMs: number;
+  readonly #events: EventFormat | undefined;
+  #startMs = 0;
   #endMs = Infinity;
   #endsLeft: number;
   /** Where the current segment starts, as a timestamp and as a duration into the press. */
-  #timestamp: number;
+  #timestamp = 0;
   #segmentStart = 0;
   #marker = true;
 
   /** Without `events` the tone is audible. */
-  constructor(
-    link: PacketLink,
-    stream: OutgoingStream,
-    events: Codec | undefined,
-    event: number,
-    startMs: number,
-  ) {
+  constructor(link: PacketLink, stream: OutgoingStream, event: number, events: EventFormat | undefined) {
     this.event = event;
     this.#link = link;
     this.#stream = stream;
     this.#events = events;
-    this.#startMs = startMs;
+
     this.#endsLeft = events ? END_PACKETS : 0;
-    this.#timestamp = stream.timestampAt(startMs);
+  }
+
+  start(atMs: number): void {
+    this.#startMs = atMs;
+    this.#timestamp = this.#stream.timestampAt(atMs);
   }
 
   /** Ends the tone with the frame that starts at this time, or later if that would be too short. */

@@ -7,7 +7,7 @@ const random32 = (): number => (Math.random() * 2 ** 32) | 0;
 /** One source that we send from: its SSRC, sequence numbers, RTP clock and counts. */
 export class OutgoingStream {
   /** Signed, like `header.ssrc`. */
-  readonly ssrc = random32() || 1;
+  ssrc = random32();
   packets = 0;
   /** Of payload. */
   bytes = 0;
@@ -24,6 +24,11 @@ export class OutgoingStream {
   /** The number that the next packet gets. */
   get sequence(): number {
     return this.#sequence;
+  }
+
+  /** Takes another SSRC if the far end says that it uses this one (RFC 3550 section 8.2). */
+  avoid(remoteSsrcs: readonly number[]): void {
+    while (remoteSsrcs.includes(this.ssrc >>> 0)) this.ssrc = random32();
   }
 
   /** Timestamps carry on from where the old rate had brought them (RFC 7160 section 4.2). */

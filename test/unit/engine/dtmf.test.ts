@@ -101,6 +101,19 @@ describe('sending', () => {
     expect(a.events).toEqual(['toneStarted 1', 'toneEnded 1', 'toneEnded 2']);
   });
 
+  test.each([
+    ['sound', [L16, EVENTS], [96]],
+    [{}, [L16, codec(101, 'telephone-event', 8000, { events: '0' })], [101]],
+    [{ payloadType: 120 }, [L16], [120]],
+    [{}, [L16], undefined],
+  ])('the manner %o overrides the choice of payload type', (manner, codecs, payloadTypes) => {
+    const a = party({ codecs });
+    const started = a.session.startTone(5, manner);
+    a.clock.advance(0);
+    expect(started ? a.sent.map(({ payloadType }) => payloadType) : undefined).toEqual(payloadTypes);
+    expect(a.sent[0].payload.some((byte) => byte > 0)).toBe(started);
+  });
+
   test.each([-1, 16, 1.5, NaN])('event %s is refused', (event) => {
     expect(party().session.startTone(event)).toBe(false);
   });

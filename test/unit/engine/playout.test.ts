@@ -242,6 +242,8 @@ test('a change of codec and sample rate mid-call leaves no gap', () => {
   const source = { read: (frame, rateHz) => (frame.set(sines(20, [[500, 8000]], rateHz)), true) };
   const a = party({ codecs: [PCMU, G722], port: { source } });
   const b = party({ codecs: [PCMU, G722], world: a.world });
+  const names = [];
+  b.session.on('receivedCodec', ({ name }) => names.push(name));
   connect(a, b);
   for (const codecs of [[G722], [PCMU], [G722]]) {
     a.clock.advance(500);
@@ -255,6 +257,7 @@ test('a change of codec and sample rate mid-call leaves no gap', () => {
     Array(100).fill(20),
   );
   expect(Math.min(...b.frames.map(({ samples }) => rms(samples)))).toBeGreaterThan(4000);
+  expect(names).toEqual(['PCMU', 'G722', 'PCMU', 'G722']);
   expect(b.received().codec).toBe('G722/8000');
 });
 
