@@ -1,0 +1,62 @@
+import { connectBus, ConnectionManager } from '../../src/cm/index.js';
+import { MANAGER_NAME, sipProtocol } from '../../src/sip/cm/protocol.js';
+import { InputError } from '../../src/util/input-error.js';
+import { log } from '../../src/util/log.js';
+import { defineCommand, EXIT } from '../command.js';
+import { toggle, type FlagValues } from '../flags.js';
+import { AUDIO_FLAGS, audioOptions, MEDIA_FLAGS, mediaOptions, toArguments } from '../media-flags.js';
+import { drainCalls, MAX_CALLS_FLAG } from '../sip/drain.js';
+import { watchForStop } from '../stop.js';
+
+// Each account says for itself how it wants its media encrypted.
+const { encryption: _encryption, security: _security, ...PATH_FLAGS } = MEDIA_FLAGS;
+const HANDLER_FLAGS = { ...AUDIO_FLAGS, ...PATH_FLAGS };
+
+/** Finds now what would otherwise stop the handler at every call. */
+async function checkHandlerFlags(flags: FlagValues<typeof HANDLER_FLAGS>): Promise<void> {
+  const [{ checkAudio }, { checkMediaOptions }] = await Promise.all([
+    import('../check-files.js'),
+    import('../../streaming/media/check-options.js'),
+  ]);
+  await checkMediaOptions(mediaOptions(flags));
+  await checkAudio(audioOptions(flags), Infinity);
+}
+
+export const command = defineCommand({
+  synopsis: 'cm',
+  description:
+    `Runs the SIP connection manager "${MANAGER_NAME}" on the session bus. Its own handler streams the calls, with\n` +
+    'the microphone and speaker unless told otherwise. SIGTERM lets running calls finish; SIGINT ends them.',
+  flags: {
+    'no-media': toggle("leave media to each channel's handler"),
+    'max-calls': MAX_CALLS_FLAG,
+    ...HANDLER_FLAGS,
+  },
+
+  async run(flags) {
+    const forHandler = Object.keys(flags).find((name) => name in HANDLER_FLAGS);
+    if (forHandler && flags['no-media'])
+      throw new InputError(`--${forHandler} has no effect with --no-media`);
+    if (forHandler) await checkHandlerFlags(flags);
+
+    const bus = await connectBus();
+    const stop = watchForStop();
+    try {
+      const manager = await ConnectionManager.start(bus, {
+        name: MANAGER_NAME,
+        protocols: [sipProtocol],
+        media: flags['no-media'] ? undefined : { spawn: toArguments(flags) },
+        maxCalls: flags['max-calls'],
+      });
+      log.debug('waiting for accounts');
+      if ((await Promise.race([stop.requested, manager.next('closed')])) === 'SIGTERM')
+        await drainCalls(manager);
+      await manager.close();
+      if (bus.closed) throw new Error('the bus has gone');
+      return EXIT.success;
+    } finally {
+      stop.cancel();
+      bus.close();
+    }
+  },
+});

@@ -1,0 +1,77 @@
+// The flags that describe a SIP account, and the connection parameters that they stand for.
+import { readFileSync } from 'node:fs';
+import type { ParameterValue } from '../../src/client/index.js';
+import { sipProtocol } from '../../src/sip/index.js';
+import { InputError } from '../../src/util/input-error.js';
+import { messageOf } from '../../src/util/log.js';
+import { choice, list, number, text, toggle, type FlagValues } from '../flags.js';
+import type { MEDIA_FLAGS } from '../media-flags.js';
+
+export const PASSWORD_VARIABLE = 'TELEPATHY_MEDIA_PASSWORD';
+const TURN_PASSWORD_VARIABLE = 'TELEPATHY_MEDIA_TURN_PASSWORD';
+/** Who we are when there is no account. */
+const NOBODY = 'telepathy-media@anonymous.invalid';
+
+export const ACCOUNT_FLAGS = {
+  account: text('USER@DOMAIN', 'register as this user, and send calls through that domain'),
+  'password-file': text('FILE', `holds the password (default: the variable ${PASSWORD_VARIABLE})`),
+  'auth-user': text('NAME', "the name that goes with the password (default: the account's user)"),
+  'no-register': toggle('use the account without registering'),
+  proxy: text('HOST[:PORT]', 'send requests through this outbound proxy'),
+  transport: choice(
+    ['udp', 'tcp', 'tls'],
+    'how SIP travels (default: what the address or DNS says, else udp)',
+  ),
+  address: text('IP', 'the local address for SIP (default: all)'),
+  port: number('PORT', 'the local port for SIP', { max: 65_535, whole: true }),
+  ice: toggle('offer ICE; a caller who offers it gets it anyway'),
+  stun: text('HOST[:PORT]', 'a STUN server'),
+  turn: text(
+    'USER@HOST[:PORT]',
+    `a TURN server, with its password in ${TURN_PASSWORD_VARIABLE}; implies --ice`,
+  ),
+  set: list('NAME=VALUE,...', 'any other parameters of the account'),
+};
+
+export type Parameters = Record<string, ParameterValue | undefined>;
+
+export function accountParameters(flags: FlagValues<typeof ACCOUNT_FLAGS & typeof MEDIA_FLAGS>): Parameters {
+  const { account, turn, security, encryption } = flags;
+  const [, turnUser, turnServer] = /^(?:(.*)@)?(.+)$/s.exec(turn ?? '') ?? [];
+  const keying = security === 'none' ? undefined : security;
+  return {
+    account: account ?? NOBODY,
+    password: password(flags['password-file']),
+    'auth-user': flags['auth-user'],
+    'use-registrar': account !== undefined && !flags['no-register'],
+    'proxy-host': flags.proxy ?? (flags['no-register'] ? account : undefined),
+    transport: flags.transport,
+    'local-ip-address': flags.address,
+    'local-port': flags.port,
+    ice: flags.ice || turn ? 'offered' : undefined,
+    'stun-server': flags.stun,
+    'turn-server': turnServer,
+    'turn-user': turnUser,
+    'turn-password': turn && process.env[TURN_PASSWORD_VARIABLE],
+    'media-encryption': encryption ?? (security && (keying ? 'required' : 'off')),
+    'media-keying': keying,
+    ...Object.fromEntries((flags.set ?? []).map(assignment)),
+  };
+}
+
+function password(file: string | undefined): string | undefined {
+  if (file === undefined) return process.env[PASSWORD_VARIABLE];
+  try {
+    return readFileSync(file, 'utf8').split(/\r?\n/)[0];
+  } catch (error) {
+    throw new InputError(`cannot read the password: ${messageOf(error)}`);
+  }
+}
+
+function assignment(given: string): [string, string] {
+  const [, name, value = ''] = /^([^=]+)=(.*)$/s.exec(given) ?? [];
+  if (!name) throw new InputError(`--set "${given}": expected NAME=VALUE`);
+  if (sipProtocol.parameters[name]?.secret)
+    throw new InputError(`--set cannot take ${name}: every user of this machine can read a command line`);
+  return [name, value];
+}
