@@ -33,6 +33,8 @@ export interface CallSetup {
 interface CallEvents {
   /** A content was added after the call began, by either end. */
   content: [content: Content];
+  /** Both ends have accepted. */
+  answered: [];
   /** However it ended. Free what the call holds here. */
   ended: [reason: CallReason];
 }
@@ -75,7 +77,7 @@ export class Call extends Emitter<CallEvents> {
     this.#contents = new Contents(this.#context, channel.path, (...args) => this.#contentRemoved(...args));
     this.#service = addCallInterface(this, this.#context, contents, {
       alert: (how) => this.#alert(how),
-      accept: () => this.#accept(),
+      accept: () => this.accept(),
       addContent: (content, direction) => this.#addOwnContent(content, direction),
       canAddContents: () => settings.mutableContents !== false && this.#signalling?.canRenegotiate === true,
     });
@@ -106,6 +108,11 @@ export class Call extends Emitter<CallEvents> {
 
   get ended(): boolean {
     return this.#status.ended;
+  }
+
+  /** Whether both ends have accepted, and it has not ended. */
+  get answered(): boolean {
+    return this.#status.accepted;
   }
 
   /** Whether the user has put the call on hold. */
@@ -152,6 +159,7 @@ export class Call extends Emitter<CallEvents> {
     this.#status.setState(CallState.Accepted, reason);
     if (this.peer) this.setMember(this.peer, { ringing: false });
     this.#update();
+    if (this.answered) this.emit('answered');
   }
 
   /** The call is being diverted to another contact. */
@@ -179,6 +187,26 @@ export class Call extends Emitter<CallEvents> {
     const added = this.#addContent(content, 'recvonly', false);
     this.#update();
     return added;
+  }
+
+  /** @internal What a client's Accept does. */
+  accept(): void {
+    if (this.ended || this.#status.locallyAccepted)
+      throw BusError.telepathy(
+        'NotAvailable',
+        `the call has ${this.ended ? 'ended' : 'been accepted already'}`,
+      );
+    this.#status.locallyAccepted = true;
+    this.#status.setState(
+      this.outgoing ? CallState.Initialising : CallState.Accepted,
+      this.#wire(BY_USER, 'local'),
+    );
+    for (const stream of this.streams) {
+      stream.directions.accept();
+      stream.prepare();
+    }
+    this.#update();
+    if (!this.outgoing && this.answered) this.emit('answered');
   }
 
   /** The far end, or the network, has ended the call. */
@@ -216,24 +244,6 @@ export class Call extends Emitter<CallEvents> {
     const flag = how === 'ringing' ? CallFlags.LocallyRinging : CallFlags.LocallyQueued;
     if (this.#status.setFlag(flag, true, this.#wire(PROGRESS, 'local')))
       this.#signalling?.tell((hooks) => hooks[how]?.());
-  }
-
-  #accept(): void {
-    if (this.ended || this.#status.locallyAccepted)
-      throw BusError.telepathy(
-        'NotAvailable',
-        `the call has ${this.ended ? 'ended' : 'been accepted already'}`,
-      );
-    this.#status.locallyAccepted = true;
-    this.#status.setState(
-      this.outgoing ? CallState.Initialising : CallState.Accepted,
-      this.#wire(BY_USER, 'local'),
-    );
-    for (const stream of this.streams) {
-      stream.directions.accept();
-      stream.prepare();
-    }
-    this.#update();
   }
 
   #requestHold(held: boolean): void {
@@ -298,7 +308,7 @@ export class Call extends Emitter<CallEvents> {
       // Another's handler may know nothing of Mute, so it is told to stop sending.
       media.sending.want(directions.shouldSend && (ownMedia || !content.mute.muted));
     }
-    this.#updateState(streams.some(({ media }) => media.endpoints.all.some((one) => one.connected)));
+    this.#updateState(streams);
 
     if (this.#mute.set(this.contents.map(({ mute }) => mute.muted)))
       signalling.tell((hooks) => hooks.mute?.(this.#mute.muted));
@@ -312,8 +322,11 @@ export class Call extends Emitter<CallEvents> {
       signalling.accept(this.outgoing);
   }
 
-  #updateState(connected: boolean): void {
+  #updateState(streams: readonly Stream[]): void {
     if (!this.#status.accepted) return;
+    // Only a conference has no streams, when other calls carry its media.
+    const connected =
+      streams.length === 0 || streams.some(({ media }) => media.endpoints.all.some((one) => one.connected));
     const lost: CallReason = { reason: 'ConnectivityError', error: errorName('ConnectionLost') };
     this.#status.setState(
       connected ? CallState.Active : CallState.Accepted,

@@ -1,4 +1,4 @@
-import type { ChannelRequest } from '../cm/channel-request.js';
+import type { ChannelRequest, Target } from '../cm/channel-request.js';
 import { Channel, type ChannelOptions } from '../cm/channel.js';
 import type { Connection } from '../cm/connection.js';
 import { BusError, fromQualified, HandleType, tp } from '../spec/index.js';
@@ -28,7 +28,7 @@ type HooksFor = (call: Call) => CallHooks;
 /** Gives a connection its calls, in both directions. Make one in `createConnection`. */
 export class Calls {
   readonly #connection: Connection;
-  readonly #settings: MediaSettings;
+  readonly #options: CallsOptions;
   readonly #media: Media | undefined;
   readonly #calls = new Set<Call>();
 
@@ -36,7 +36,7 @@ export class Calls {
     const { calls: types = [], name } = connection.protocol;
     if (types.length === 0) throw new TypeError(`the protocol "${name}" does not say what its calls carry`);
     this.#connection = connection;
-    this.#settings = options;
+    this.#options = options;
     this.#media = connection.switchboard.mediaFor(connection);
     connection.requests.addManager({
       classes: callClasses(types),
@@ -60,13 +60,21 @@ export class Calls {
    * undefined: tell the caller "busy". @throws BusError for a bad identifier, or if there is no usable content.
    */
   receive({ from, contents, transport }: IncomingCall, hooksFor: HooksFor): Call | undefined {
-    const { contacts, protocol, switchboard } = this.#connection;
+    const { protocol, switchboard } = this.#connection;
     if (switchboard.full) return undefined;
     const usable = contents.filter(({ type }) => protocol.calls?.includes(type));
-    const handle = contacts.ensure(from);
-    const target = { handleType: HandleType.Contact, handle, id: contacts.inspect(handle) };
-    const call = this.#open({ target, initiator: from }, usable, transport, '', hooksFor);
+    const call = this.#open({ target: this.#target(from), initiator: from }, usable, transport, '', hooksFor);
     call.channel.announce();
+    return call;
+  }
+
+  /** Places an audio call that no client asked for, as to a conference's invitee. @throws BusError */
+  dial(id: string): Call {
+    const call = this.create({ target: this.#target(id), properties: {} }, (made) =>
+      this.#options.place(made),
+    );
+    call.channel.announce();
+    call.accept();
     return call;
   }
 
@@ -80,7 +88,7 @@ export class Calls {
       contents.push({ type: 'audio', name: wanted.InitialAudioName });
     if (wanted.InitialVideo) contents.push({ type: 'video', name: wanted.InitialVideoName });
     // A connection that does ICE can do without it, but not the other way round.
-    const possible: TransportKind[] = ['raw', this.#settings.transport ?? 'raw'];
+    const possible: TransportKind[] = ['raw', this.#options.transport ?? 'raw'];
     const transport = possible.find((kind) => WIRE_TRANSPORT[kind] === wanted.InitialTransport);
     if (wanted.InitialTransport && !transport)
       throw BusError.telepathy(
@@ -90,6 +98,12 @@ export class Calls {
     if (this.#connection.switchboard.full)
       throw BusError.telepathy('Busy', 'the limit of calls has been reached');
     return this.#open({ target }, contents, transport, InitialTones, hooksFor);
+  }
+
+  #target(id: string): Target {
+    const { contacts } = this.#connection;
+    const handle = contacts.ensure(id);
+    return { handleType: HandleType.Contact, handle, id: contacts.inspect(handle) };
   }
 
   #open(
@@ -102,7 +116,7 @@ export class Calls {
     if (contents.length === 0)
       throw BusError.telepathy('Media.UnsupportedType', 'the call has no usable content');
     const channel = new Channel(this.#connection, { ...parties, type: tp.Call.name });
-    const settings = { ...this.#settings, transport: transport ?? this.#settings.transport };
+    const settings = { ...this.#options, transport: transport ?? this.#options.transport };
     const ownMedia = this.#media !== undefined;
     let call: Call;
     try {

@@ -9,6 +9,7 @@ export const PART_INTERFACES = {
   feedback: tp.RTCPFeedback,
   extendedReports: tp.RTCPExtendedReports,
   security: tp.Security,
+  bundled: tp.Bundle,
 } as const;
 
 /** Drops the optional parts that are not in `parts`. */

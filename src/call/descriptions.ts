@@ -18,7 +18,8 @@ import type { MediaDescription } from '../util/media.js';
 import type { CallContext } from './context.js';
 import { addPartInterface, keepParts, PART_INTERFACES } from './description-parts.js';
 
-const NOTHING: MediaDescription = { codecs: [], ssrcs: [] };
+/** An empty offer. It proposes BUNDLE only where the protocol carries that. */
+const NOTHING: MediaDescription = { codecs: [], ssrcs: [], bundled: true };
 
 /** The handler's verdict on a description. */
 export type Verdict = { readonly accepted: true } | { readonly accepted: false; readonly reason: CallReason };

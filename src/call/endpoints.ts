@@ -39,6 +39,11 @@ export class Endpoints extends Emitter<EndpointsEvents> {
     return [...this.#forks.values()].flatMap(({ endpoint }) => endpoint ?? []);
   }
 
+  /** We have new ICE credentials, and the far end has yet to give its own. */
+  get restarting(): boolean {
+    return this.#forks.get(this.#usualFork)?.restarting ?? false;
+  }
+
   /** Whether `theirs` starts an ICE restart that we have not joined (RFC 8839 section 4.4.1.1.1). */
   isRestart(theirs: Credentials | undefined): boolean {
     const { endpoint, restarting } = this.#forks.get(this.#usualFork) ?? {};
@@ -49,7 +54,7 @@ export class Endpoints extends Emitter<EndpointsEvents> {
 
   /** Our own credentials have changed. */
   expectRestart(): void {
-    for (const fork of this.#forks.values()) fork.restarting = true;
+    for (const fork of this.#forks.values()) fork.restarting = fork.endpoint?.credentials !== undefined;
   }
 
   /** Takes in what a far end says of itself. */
@@ -62,7 +67,7 @@ export class Endpoints extends Emitter<EndpointsEvents> {
       if (moved && candidates.length > 0) this.#replace(fork, options);
     } else if (!sameCredentials(credentials, endpoint?.credentials)) {
       // New credentials outside a restart are another far end altogether.
-      if (fork.restarting && endpoint?.credentials) endpoint.setCredentials(credentials);
+      if (fork.restarting) endpoint?.setCredentials(credentials);
       else this.#replace(fork, options);
       fork.restarting = false;
     }
@@ -105,6 +110,7 @@ export class Endpoints extends Emitter<EndpointsEvents> {
   #replace(fork: Fork, options: EndpointOptions): void {
     const old = fork.endpoint;
     old?.close();
+    fork.restarting = false;
     fork.endpoint = new Endpoint(this.#bus, `${this.#streamPath}/Endpoint${++this.#made}`, options);
     fork.endpoint.on('state', () => this.emit('state'));
     fork.endpoint.on('selected', (pair) => this.emit('selected', pair));

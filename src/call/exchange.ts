@@ -64,11 +64,12 @@ export class Exchange {
       }),
     );
     if (this.#call.ended) throw BusError.telepathy('Cancelled', 'the call has ended');
-    return results.flatMap(({ stream: { closed, content, media }, described }) =>
+    return results.flatMap(({ stream: { closed, content, media }, described }) => {
+      if (!described || closed) return [];
       // A stream may have found more candidates while the others were getting ready.
-      described && !closed
-        ? { ...described, candidates: media.gathering.candidates, name: content.name, type: content.type }
-        : [],
-    );
+      const { candidates } =
+        described.credentials === media.gathering.credentials ? media.gathering : described;
+      return { ...described, candidates, name: content.name, type: content.type };
+    });
   }
 }

@@ -6,12 +6,18 @@ import { MAX_CANDIDATES, sameCredentials } from './candidates.js';
 /** A handler need not call FinishInitialCandidates again after a restart, and some ignore the request. */
 const RESTART_TIMEOUT_MS = 5000;
 
+/** The candidates that go with one pair of ICE credentials, or with none. */
+export interface Generation {
+  readonly candidates: readonly Candidate[];
+  readonly credentials: Credentials | undefined;
+}
+
 interface GatheringEvents {
   /** The handler has made some progress. */
   progress: [];
   candidates: [candidates: readonly Candidate[]];
   /** New credentials have replaced earlier ones. */
-  restarted: [];
+  restarted: [previous: Generation];
 }
 
 /** Our own candidates and credentials, as the handler finds them, generation by generation. */
@@ -49,14 +55,14 @@ export class Gathering extends Emitter<GatheringEvents> {
   }
 
   setCredentials(credentials: Credentials): void {
-    const restarted = this.#credentials !== undefined && !sameCredentials(credentials, this.#credentials);
+    const previous = { candidates: this.candidates, credentials: this.#credentials };
     this.#credentials = credentials;
     this.#restartPending = false;
     this.#wire = [];
-    if (restarted) {
+    if (previous.credentials && !sameCredentials(credentials, previous.credentials)) {
       this.#finished = false;
       this.#startTimer();
-      this.emit('restarted');
+      this.emit('restarted', previous);
     }
     this.emit('progress');
   }

@@ -8,6 +8,7 @@ import type { CandidatePair } from './candidates.js';
 import type { Content } from './content.js';
 import { BY_USER, type CallContext } from './context.js';
 import { Directions, type DirectionsOptions } from './directions.js';
+import type { Generation } from './gathering.js';
 import { StreamMedia } from './stream-media.js';
 import type { StreamDescription } from './types.js';
 
@@ -45,9 +46,11 @@ export class Stream extends Emitter<StreamEvents> {
   /** Settles when the descriptions given so far have been dealt with. */
   #work: Promise<unknown> | undefined;
   #waiting = 0;
+  #begun = false;
   #negotiated = false;
   #described = false;
   #joiningRestart = false;
+  #beforeRestart: Generation | undefined;
   #closedFor: CallReason | undefined;
 
   /** @internal */
@@ -69,8 +72,9 @@ export class Stream extends Emitter<StreamEvents> {
     });
     const { gathering, endpoints } = this.media;
     gathering.on('candidates', (candidates) => this.#described && this.emit('candidates', candidates));
-    gathering.on('restarted', () => {
+    gathering.on('restarted', (previous) => {
       this.#described = false;
+      if (!endpoints.restarting) this.#beforeRestart = previous;
       endpoints.expectRestart();
       if (!this.#joiningRestart) call.renegotiate();
     });
@@ -101,13 +105,18 @@ export class Stream extends Emitter<StreamEvents> {
 
   /** Takes the far end's offer and gives our answer. If a later offer is refused, the stream goes on as before. */
   async answer(offer: StreamDescription): Promise<StreamDescription> {
+    this.#begun = true;
     await this.#enqueue(() => this.#take(offer, 'offer'));
     await this.#gathered();
-    return this.#describe(this.directions.answer);
+    // Only an offer can start a restart (RFC 8839 section 4.4.1.1.1), so one of ours waits for the next.
+    const older = this.media.endpoints.restarting ? this.#beforeRestart : undefined;
+    const { credentials, ...answer } = this.#describe(this.directions.answer, older);
+    return offer.credentials && credentials ? { ...answer, credentials } : answer;
   }
 
   /** Takes an answer to our offer. It replaces any earlier answer, unless the two name different forks. */
   acceptAnswer(answer: StreamDescription, fork?: string): Promise<void> {
+    this.#begun = true;
     return this.#enqueue(() => this.#take(answer, 'answer', fork));
   }
 
@@ -128,7 +137,9 @@ export class Stream extends Emitter<StreamEvents> {
 
   /** Asks the handler for new ICE credentials and candidates. The `renegotiate` hook follows. */
   restartIce(): void {
-    if (!this.closed) this.media.restartIce();
+    if (this.closed || !this.#negotiated) return;
+    if (this.media.endpoints.restarting) this.#call.renegotiate();
+    else this.media.restartIce();
   }
 
   /** The far end has removed or declined the stream. A content goes with its last stream. */
@@ -138,7 +149,8 @@ export class Stream extends Emitter<StreamEvents> {
 
   /** @internal Has the handler start on its codecs, if nothing else has. */
   prepare(): void {
-    if (!this.#work) this.#later(() => this.#present('empty'));
+    if (!this.#begun) this.#later(() => this.#present('empty'));
+    this.#begun = true;
   }
 
   /** @internal */
@@ -223,11 +235,11 @@ export class Stream extends Emitter<StreamEvents> {
     this.#requireOpen();
   }
 
-  #describe(direction: Direction): StreamDescription {
+  #describe(direction: Direction, older?: Generation): StreamDescription {
     const description = this.content.descriptions.localFor(this.#handle);
     if (!description) throw BusError.telepathy('NotAvailable', 'the handler has given no codecs');
-    const { candidates, credentials } = this.media.gathering;
-    this.#described = true;
+    const { candidates, credentials } = older ?? this.media.gathering;
+    this.#described = !older;
     return { description, direction, candidates, ...(credentials && { credentials }) };
   }
 

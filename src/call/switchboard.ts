@@ -34,11 +34,9 @@ export class Switchboard {
   #callCount = 0;
 
   constructor(bus: Bus, options: SwitchboardOptions) {
-    const { media, maxCalls } = options;
+    const { maxCalls } = options;
     if (maxCalls !== undefined && !(Number.isInteger(maxCalls) && maxCalls > 0))
       throw new InputError(`the limit of calls should be a whole number above 0, not ${maxCalls}`);
-    if (media && 'spawn' in media && bus.address === undefined)
-      throw new InputError('a spawned handler cannot reach an in-process bus: give a handler instead');
     this.#bus = bus;
     this.#options = options;
   }
@@ -58,6 +56,8 @@ export class Switchboard {
     if (!option) return undefined;
     if (!('spawn' in option))
       return async ({ channel }) => option.handleChannel(connection.busName, channel.path);
+    if (this.#bus.address === undefined)
+      throw new InputError('a spawned handler cannot reach an in-process bus: give a handler instead');
     const key = JSON.stringify(option.spawn);
     const child = this.#children.get(key) ?? new SpawnedHandler(this.#bus, option.spawn);
     this.#children.set(key, child);

@@ -87,8 +87,10 @@ export class Tones extends Emitter<TonesEvents> {
     else this.#after(GAP_MS, () => this.#next());
   }
 
+  /** Cuts short whatever is being sent, without waiting for the handler. */
   close(): void {
-    clearTimeout(this.#timer);
+    this.#stopping = true;
+    if (this.busy) this.#finish();
   }
 
   #begin(mode: 'key' | 'string'): void {

@@ -13,7 +13,7 @@ import type {
 export type TransportKind = 'raw' | 'ice';
 
 /** The optional parts of a MediaDescription. */
-export type DescriptionPart = 'headerExtensions' | 'feedback' | 'extendedReports' | 'security';
+export type DescriptionPart = 'headerExtensions' | 'feedback' | 'extendedReports' | 'security' | 'bundled';
 
 /** STUN and TURN servers. Hosts are IP addresses, not names. */
 export interface Servers {

@@ -33,7 +33,7 @@ export class Handles {
 
   /** The identifier's handle, which is made if need be. @throws BusError InvalidHandle, or NotAvailable at the limit. */
   ensure(id: string): number {
-    const normal = this.normalize(id);
+    const normal = this.#handles.has(id) ? id : this.normalize(id);
     const known = this.#handles.get(normal);
     if (known) return known;
     if (this.#ids.length >= MAX_HANDLES)

@@ -70,6 +70,10 @@ export class ConnectionManager extends Emitter<ManagerEvents> {
     this.#unwatchBus = bus.on('closed', () => void this.close());
   }
 
+  get protocols(): readonly Protocol[] {
+    return this.#options.protocols;
+  }
+
   get connections(): Connection[] {
     return [...this.#connections];
   }

@@ -1,0 +1,111 @@
+// The `media` option with the real handler: in this process, and spawned.
+import { existsSync, readFileSync } from 'node:fs';
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { Handler } from '../../../streaming/index.js';
+import { privateBus } from '../../support/bus.js';
+import { loopbackPair } from '../../support/loopback.js';
+import { until } from '../../support/process.js';
+
+const AMPLITUDE = 8000;
+const ECHO = { spawn: ['--echo', '--media-address=127.0.0.1'] };
+
+/** A handler that sends a tone, and measures what it hears as a share of that tone. */
+async function listener(network) {
+  let phase = 0;
+  const levels = [];
+  const source = {
+    read(frame, rateHz) {
+      for (let at = 0; at < frame.length; at++)
+        frame[at] = AMPLITUDE * Math.sin((2 * Math.PI * 500 * phase++) / rateHz);
+      return true;
+    },
+  };
+  const level = (frame) =>
+    Math.sqrt((2 * frame.reduce((sum, sample) => sum + sample ** 2, 0)) / frame.length) / AMPLITUDE;
+  const sink = { write: (frame) => levels.push(level(frame)) };
+  const handler = new Handler(await network.connect(), {
+    source,
+    sink,
+    codecs: ['PCMU'],
+    addresses: ['127.0.0.1'],
+  });
+  onTestFinished(() => handler.close());
+  /** Waits for five fresh frames in a row at this level. */
+  const hears = (expected) => {
+    levels.length = 0;
+    return until(
+      () => `a level of ${expected}, not ${levels.slice(-5)}`,
+      () =>
+        levels.some(
+          (_, at) => at >= 4 && levels.slice(at - 4, at + 1).every((one) => Math.abs(one - expected) < 0.02),
+        ),
+    );
+  };
+  return { handler, hears };
+}
+
+function handlersOf(pid) {
+  const children = readFileSync(`/proc/${pid}/task/${pid}/children`, 'utf8').match(/\d+/g) ?? [];
+  return children
+    .filter((child) => readFileSync(`/proc/${child}/cmdline`, 'utf8').includes('--for'))
+    .map(Number);
+}
+
+test('mute and volume change the audio', async () => {
+  const network = await privateBus('memory');
+  const [alice, bob] = [await listener(network), await listener(network)];
+  const pair = await loopbackPair(network, { media: { alice: alice.handler, bob: bob.handler } });
+  const { caller } = await pair.establish();
+  await Promise.all([alice.hears(1), bob.hears(1)]);
+
+  await caller.mute(true);
+  await Promise.all([alice.hears(1), bob.hears(0)]);
+  await caller.mute(false);
+  await bob.hears(1);
+  await caller.contents[0].mute(true);
+  await bob.hears(0);
+  await caller.contents[0].mute(false);
+
+  const { audio } = pair.callsOf('alice')[0].contents[0];
+  audio.setVolume('input', 128);
+  expect(await audio.next('reported')).toEqual(['input', 128]);
+  audio.setVolume('output', 64);
+  await Promise.all([alice.hears(0.25), bob.hears(0.5)]);
+});
+
+describe('a spawned handler', () => {
+  test('stays warm, ends its calls with Media_Error if killed, is replaced, and goes with the manager', async () => {
+    const network = await privateBus();
+    const alice = await listener(network);
+    const pair = await loopbackPair(network, { media: { alice: alice.handler, bob: ECHO } });
+    const [first] = handlersOf(process.pid);
+    await (await pair.establish()).caller.hangUp();
+    const { caller, callee } = await pair.establish();
+    await alice.hears(1);
+    expect(handlersOf(process.pid)).toEqual([first]);
+
+    process.kill(first, 'SIGKILL');
+    const end = { reason: 'MediaError', message: 'the media handler exited with SIGKILL' };
+    expect(await Promise.all([caller.ended, callee.ended])).toMatchObject([end, end]);
+    await pair.establish();
+    await alice.hears(1);
+    const [second] = handlersOf(process.pid);
+    await pair.manager.close();
+    expect([second > 0, second === first, existsSync(`/proc/${second}`)]).toEqual([true, false, false]);
+  });
+
+  test('that cannot start fails the call, and not the manager', async () => {
+    const pair = await loopbackPair(await privateBus(), { media: { alice: { spawn: ['--no-such-flag'] } } });
+    const call = await pair.alice.call('bob');
+    expect(await call.ended).toMatchObject({
+      reason: 'MediaError',
+      message: 'the media handler exited with status 2',
+    });
+    expect(pair.manager.connections).toHaveLength(2);
+  });
+
+  test('is refused on an in-process bus', async () => {
+    const pair = loopbackPair(await privateBus('memory'), { media: { alice: ECHO } });
+    await expect(pair).rejects.toThrow('cannot reach an in-process bus');
+  });
+});
