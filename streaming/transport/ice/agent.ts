@@ -1,11 +1,12 @@
 import type * as Werift from 'werift';
 import type { Address, Candidate, Component, Credentials } from '../../../src/util/media.js';
-import type { Message } from '../stun/message.js';
+import { Class, createMessage, Method, type Message } from '../stun/message.js';
 import { weriftModule } from '../stun/werift.js';
 import type { CandidatePair, EndpointState } from '../transport.js';
 import { sameAddress } from '../udp/address.js';
 import { localCandidate, pairPriority } from './candidates.js';
 import { CheckLink, toWerift } from './check-link.js';
+import { Consent } from './consent.js';
 import type { Generation } from './generation.js';
 import type { IcePort, Peer } from './ice-port.js';
 
@@ -22,6 +23,7 @@ const GIVE_UP_MS = 30_000;
 /** The private members of werift's Connection that let it run on our ports. */
 interface Internals {
   tieBreaker: bigint;
+  queryConsent: () => void;
   readonly protocols: Werift.Protocol[];
   ensureProtocol(protocol: Werift.Protocol): void;
   pairLocalProtocol(protocol: Werift.Protocol): void;
@@ -43,7 +45,7 @@ export interface AgentOptions {
   readonly changed: () => void;
 }
 
-/** The checks for one component of one far end. werift pairs, nominates and keeps consent; the rest is done here. */
+/** The checks for one component of one far end. werift pairs, checks and nominates; the rest is done here. */
 export class Agent {
   state: EndpointState = 'connecting';
   route: Route | undefined;
@@ -60,6 +62,7 @@ export class Agent {
   #ringing = false;
   #newsMs = performance.now();
   #review: NodeJS.Immediate | undefined;
+  #consent: Consent | undefined;
 
   constructor(options: AgentOptions) {
     const { generation, credentials, controlling, iceLite, tieBreaker } = options;
@@ -78,10 +81,12 @@ export class Agent {
       usernameFragment: credentials.username,
       password: credentials.password,
     });
-    connection.stateChanged.subscribe((state) => state === 'failed' && this.#fail());
+
     this.#connection = connection;
     this.#internals = connection as unknown as Internals;
     this.#internals.tieBreaker = tieBreaker;
+    // Its consent checks would add a third to the cost of a call's sockets.
+    this.#internals.queryConsent = () => {};
     // Started after the first update, to check at once. It may never settle: the outcome is read from the check list.
     queueMicrotask(() => void connection.connect().catch(() => {}));
   }
@@ -111,11 +116,11 @@ export class Agent {
   /** Takes an authenticated check from this far end. */
   check(port: IcePort, from: Address, request: Message): void {
     if (this.state === 'failed') return;
-    const claim = this.#connection.iceControlling ? 'ICE-CONTROLLING' : 'ICE-CONTROLLED';
+    const conflict =
+      request.attributes[this.#connection.iceControlling ? 'controlling' : 'controlled'] !== undefined;
     // werift would remember each consent check for as long as the call lasts.
-    if (this.#pairOf(port, from)?.nominated && !request.attributesKeys.includes(claim))
-      return port.confirm(request, from);
-    this.#links.get(port)?.onRequestReceived.execute(request, [from.host, from.port], Buffer.alloc(0));
+    if (!conflict && this.#pairOf(port, from)?.nominated) return port.confirm(request, from);
+    this.#links.get(port)?.receive(request, from);
     port.client.hurry(from);
     this.#reviewSoon();
   }
@@ -131,6 +136,7 @@ export class Agent {
     this.route = undefined;
     clearInterval(this.#timer);
     clearImmediate(this.#review);
+    this.#consent?.close();
     void this.#connection.close();
   }
 
@@ -169,7 +175,13 @@ export class Agent {
       this.#review = undefined;
       this.#reviewRole();
       this.#select();
-      if (this.route) clearInterval(this.#timer);
+      if (this.route && !this.#consent) {
+        clearInterval(this.#timer);
+        this.#consent = new Consent(
+          () => this.#askConsent(),
+          () => this.#fail(),
+        );
+      }
       const stalled = !this.#ringing && performance.now() - this.#newsMs >= EXHAUSTED_MS;
       this.state = this.route ? 'connected' : stalled ? 'exhausted' : 'connecting';
       this.#options.changed();
@@ -211,6 +223,23 @@ export class Agent {
         priority: remoteCandidate.priority,
       },
     };
+  }
+
+  /** A consent check is sent once, and its answer counts until the next is due (RFC 7675 section 5.1). */
+  async #askConsent(): Promise<boolean> {
+    if (!this.route) return false;
+    const { generation, credentials, tieBreaker } = this.#options;
+    const { port, local, remote } = this.route;
+    const request = createMessage(Method.Binding, {
+      username: `${credentials.username}:${generation.credentials.username}`,
+      priority: local.priority,
+      ...(this.controlling ? { controlling: tieBreaker, useCandidate: true } : { controlled: tieBreaker }),
+    });
+    const response = await port.client.request(request, remote, {
+      key: Buffer.from(credentials.password),
+      waitsMs: [4000],
+    });
+    return response?.class === Class.Success;
   }
 
   /** Failed pairs are checked again: the far end may open its NAT only when the call is answered. */

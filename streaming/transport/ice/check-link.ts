@@ -1,19 +1,18 @@
 import type * as Werift from 'werift';
 import type { Address, Candidate } from '../../../src/util/media.js';
-import { addressAttribute, attribute, classes, type Message } from '../stun/message.js';
+import { Class, decode, encode, type Message } from '../stun/message.js';
 import { weriftModule } from '../stun/werift.js';
 import type { IcePort } from './ice-port.js';
 
 const { Candidate: WeriftCandidate } = weriftModule<'Candidate'>('ice/src/candidate.js');
 const { Event } = weriftModule<'Event'>('common/src/event.js');
 
+const { parseMessage } = weriftModule<'parseMessage'>('ice/src/stun/message.js');
+
 const ROLE_CONFLICT = 487;
 
 /** The wait after each transmission of a check: 6.3 s in all, where werift would give up after 1.5 s. */
 const CHECK_WAITS_MS = [100, 200, 400, 800, 1600, 1600, 1600];
-
-/** A consent check is sent once (RFC 7675 section 5.1), and its answer counts until the next is due. */
-const CONSENT_WAITS_MS = [4000];
 
 type WeriftAddress = Readonly<[host: string, port: number]>;
 
@@ -27,7 +26,7 @@ export class CheckLink implements Werift.Protocol {
   readonly type = 'stun';
   readonly port: IcePort;
   readonly localCandidate: Werift.Candidate;
-  readonly onRequestReceived = new Event<[Message, WeriftAddress, Buffer]>();
+  readonly onRequestReceived = new Event<[Werift.Message, WeriftAddress, Buffer]>();
   readonly onDataReceived = new Event<[Buffer]>();
   readonly #answered: (by: Address, seenAs: Address | undefined) => void;
   readonly #changed: () => void;
@@ -44,25 +43,33 @@ export class CheckLink implements Werift.Protocol {
     this.#changed = changed;
   }
 
+  /** Hands werift a check that has been authenticated. */
+  receive(request: Message, { host, port }: Address): void {
+    const bytes = encode(request);
+    const message = parseMessage(bytes);
+    if (message) this.onRequestReceived.execute(message, [host, port], bytes);
+  }
+
   async request(
-    request: Message,
+    check: Werift.Message,
     [host, port]: WeriftAddress,
     key?: Buffer,
-    options?: number | Werift.TransactionRequestOptions,
-  ): Promise<[Message, WeriftAddress]> {
-    const waitsMs = typeof options === 'object' ? CONSENT_WAITS_MS : CHECK_WAITS_MS;
-    const response = await this.port.client.request(request, { host, port }, { key, waitsMs });
+  ): Promise<[Werift.Message, WeriftAddress]> {
+    const request = decode(check.bytes);
+    const answer =
+      request && (await this.port.client.request(request, { host, port }, { key, waitsMs: CHECK_WAITS_MS }));
+    const response = answer && parseMessage(encode(answer));
     this.#changed();
-    if (response?.messageClass === classes.RESPONSE) {
-      this.#answered({ host, port }, addressAttribute(response, 'XOR-MAPPED-ADDRESS'));
+    if (response && answer.class === Class.Success) {
+      this.#answered({ host, port }, answer.attributes.xorMappedAddress);
       return [response, [host, port]];
     }
     // werift sees no other error than this one: it would repeat a check that got 401 without end or pause.
-    const conflict = response && attribute(response, 'ERROR-CODE')?.[0] === ROLE_CONFLICT;
+    const conflict = answer?.attributes.error?.[0] === ROLE_CONFLICT;
     throw Object.assign(new Error('the check failed'), conflict && { response });
   }
 
-  async sendStun({ bytes }: Message, [host, port]: WeriftAddress): Promise<void> {
+  async sendStun({ bytes }: Werift.Message, [host, port]: WeriftAddress): Promise<void> {
     this.port.send(bytes, bytes.length, { host, port });
   }
 

@@ -177,7 +177,7 @@ export class IcePath extends PathEmitter implements Path {
     const agent = endpoint?.agentFor(generation, peer.username, port.candidate.component);
     if (agent) return agent.check(port, peer, request);
     port.confirm(request, peer);
-    if (!peer.earlyCheck?.attributesKeys.includes('USE-CANDIDATE')) peer.earlyCheck = request;
+    if (!peer.earlyCheck?.attributes.useCandidate) peer.earlyCheck = request;
   }
 
   #media(component: Component, peer: Peer, datagram: Buffer): void {

@@ -1,11 +1,10 @@
 import type { Address, Candidate, Credentials } from '../../../src/util/media.js';
-import { attribute, classes, createMessage, decode, encode, methods, type Message } from '../stun/message.js';
+import { isStun } from '../stun/header.js';
+import { Class, decode, encode, Method, type Message } from '../stun/message.js';
 import { StunClient } from '../stun/stun-client.js';
 import type { Family } from '../udp/address.js';
-import { isStun } from '../udp/datagram.js';
 import type { DatagramListener, Wire } from '../udp/wire.js';
 
-const BINDING_REQUEST = 0x0001;
 const MAX_PEERS = 64;
 
 /** An address that has proved to know a password of this session. */
@@ -59,13 +58,12 @@ export class IcePort implements Wire {
   }
 
   /** Answers a check with success (RFC 8445 section 7.3.1.2). */
-  confirm(request: Message, { host, port }: Address): void {
-    const attributes = { 'XOR-MAPPED-ADDRESS': [host, port] } as const;
+  confirm(request: Message, to: Address): void {
     const bytes = encode(
-      createMessage(methods.BINDING, classes.RESPONSE, attributes, request.transactionId),
+      { ...request, class: Class.Success, attributes: { xorMappedAddress: to } },
       this.#key,
     );
-    this.send(bytes, bytes.length, { host, port });
+    this.send(bytes, bytes.length, to);
   }
 
   send(bytes: Buffer, length: number, to: Address): void {
@@ -87,7 +85,8 @@ export class IcePort implements Wire {
       const peer = this.#peerAt(host, port);
       if (peer) this.#listener.media(this, peer, datagram);
       else this.onDatagram(datagram, host, port);
-    } else if (datagram.readUInt16BE(0) === BINDING_REQUEST) this.#check(datagram, { host, port });
+    } else if (datagram.readUInt16BE(0) === (Method.Binding | Class.Request))
+      this.#check(datagram, { host, port });
     else this.client.receive(datagram, { host, port });
   }
 
@@ -95,8 +94,8 @@ export class IcePort implements Wire {
   #check(datagram: Buffer, from: Address): void {
     // Searching first spares a flood the cost of parsing and hashing.
     const request = datagram.includes(this.#usernamePrefix) && decode(datagram, this.#key);
-    if (!request || attribute(request, 'PRIORITY') === undefined) return;
-    const username = attribute(request, 'USERNAME');
+    if (!request || request.attributes.priority === undefined) return;
+    const { username } = request.attributes;
     if (!username?.startsWith(this.#usernamePrefix)) return;
     const peer = this.admit(from, username.slice(this.#usernamePrefix.length));
     if (peer) this.#listener.check(this, peer, request);

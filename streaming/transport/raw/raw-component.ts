@@ -1,8 +1,9 @@
 import type { Candidate, Component } from '../../../src/util/media.js';
 import type { Block } from '../../kernel/block.js';
+import { isStun } from '../stun/header.js';
 import type { CandidatePair, PathReceiver } from '../transport.js';
 import { familyOf, isUnspecified, sameAddress } from '../udp/address.js';
-import { deliver, isStun } from '../udp/datagram.js';
+import { deliver } from '../udp/datagram.js';
 import type { Wire } from '../udp/wire.js';
 import { Latch, RTCP_RULES, RTP_RULES } from './latch.js';
 

@@ -1,19 +1,10 @@
 import { log } from '../../../src/util/log.js';
 import type { Address } from '../../../src/util/media.js';
-import { familyOf, formatAddress, resolveHost, sameAddress } from '../udp/address.js';
-import { isStun } from '../udp/datagram.js';
+import { familyOf, formatAddress, isPort, resolveHost, sameAddress } from '../udp/address.js';
 import type { Wire } from '../udp/wire.js';
 import { within } from './deadline.js';
-import {
-  addressAttribute,
-  attribute,
-  classes,
-  createMessage,
-  decode,
-  encode,
-  methods,
-  type Message,
-} from './message.js';
+import { HEADER_BYTES, ID_OFFSET, isStun } from './header.js';
+import { Class, createMessage, decode, encode, Method, type Message } from './message.js';
 
 /** The wait after each transmission. RFC 8489's 39.5 s in all is too long to hold up a call. */
 const DISCOVERY_WAITS_MS = [100, 200, 400, 800];
@@ -52,7 +43,7 @@ export class StunClient {
   request(request: Message, to: Address, options: RequestOptions): Promise<Message | undefined> {
     if (this.#closed) return Promise.resolve(undefined);
     return new Promise((resolve) => {
-      const id = request.transactionIdHex;
+      const id = request.id.toString('hex');
       const finish = (response?: Message): void => {
         clearTimeout(transaction.timer);
         this.#pending.delete(id);
@@ -66,15 +57,20 @@ export class StunClient {
 
   /** Takes any datagram, and ignores all but the responses that are awaited. */
   receive(datagram: Buffer, from: Address): void {
-    const transaction = isStun(datagram) && this.#pending.get(datagram.toString('hex', 8, 20));
+    const transaction =
+      isStun(datagram) && this.#pending.get(datagram.toString('hex', ID_OFFSET, HEADER_BYTES));
     if (!transaction || !sameAddress(transaction.to, from)) return;
     const { key, unsignedErrors } = transaction.options;
     const verified = decode(datagram, key);
     const response = verified ?? decode(datagram);
-    if (response?.messageClass === classes.RESPONSE && verified) transaction.finish(response);
-    if (response?.messageClass !== classes.ERROR) return;
-    const code = attribute(response, 'ERROR-CODE')?.[0];
-    if (code !== undefined && (verified || unsignedErrors?.includes(code))) transaction.finish(response);
+    const code = response?.attributes.error?.[0];
+    if (response?.class === Class.Success && verified) transaction.finish(response);
+    else if (
+      response?.class === Class.Error &&
+      code !== undefined &&
+      (verified || unsignedErrors?.includes(code))
+    )
+      transaction.finish(response);
   }
 
   /** Repeats, once, what waits for an address that has just proved to be in reach. */
@@ -103,14 +99,12 @@ export class StunClient {
 
   async #query(server: Address): Promise<Address> {
     const host = (await resolveHost(server.host)).find((ip) => familyOf(ip) === this.#wire.family);
-    const request = createMessage(methods.BINDING, classes.REQUEST);
+    const request = createMessage(Method.Binding);
     const response =
       host && (await this.request(request, { host, port: server.port }, { waitsMs: DISCOVERY_WAITS_MS }));
     // Servers from before RFC 5389 send only MAPPED-ADDRESS.
-    const mapped =
-      response &&
-      (addressAttribute(response, 'XOR-MAPPED-ADDRESS') ?? addressAttribute(response, 'MAPPED-ADDRESS'));
-    if (!mapped) throw new Error('no address');
+    const mapped = response && (response.attributes.xorMappedAddress ?? response.attributes.mappedAddress);
+    if (!mapped || !isPort(mapped.port)) throw new Error('no address');
     return mapped;
   }
 

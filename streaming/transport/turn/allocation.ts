@@ -1,14 +1,7 @@
 import { log, messageOf } from '../../../src/util/log.js';
 import type { Address } from '../../../src/util/media.js';
-import {
-  addressAttribute,
-  attribute,
-  classes,
-  createMessage,
-  decode,
-  methods,
-  type Message,
-} from '../stun/message.js';
+import type { Attributes } from '../stun/attributes.js';
+import { Class, createMessage, decode, encode, Method } from '../stun/message.js';
 import { familyOf, formatAddress, sameAddress, type Family } from '../udp/address.js';
 import { MAX_DATAGRAM_BYTES } from '../udp/udp-socket.js';
 import type { DatagramListener, Wire } from '../udp/wire.js';
@@ -51,17 +44,16 @@ export class Allocation implements Wire {
 
   /** From here on, closing the allocation closes `server`. */
   static async open(server: TurnServer): Promise<Allocation> {
-    const family = server.family === 6 ? { 'REQUESTED-ADDRESS-FAMILY': IPV6 } : {};
-    const response = await server.request(methods.ALLOCATE, { 'REQUESTED-TRANSPORT': UDP, ...family });
-    const relayed = addressAttribute(response, 'XOR-RELAYED-ADDRESS');
-    if (!relayed) throw new Error('the answer has no relayed address');
-    return new Allocation(server, relayed, response);
+    const requestedFamily = server.family === 6 ? IPV6 : undefined;
+    const response = await server.request(Method.Allocate, { requestedTransport: UDP, requestedFamily });
+    if (!response.relayedAddress) throw new Error('the answer has no relayed address');
+    return new Allocation(server, response.relayedAddress, response);
   }
 
-  private constructor(server: TurnServer, relayed: Address, response: Message) {
+  private constructor(server: TurnServer, relayed: Address, response: Attributes) {
     this.family = familyOf(relayed.host);
     this.relayed = relayed;
-    this.mapped = addressAttribute(response, 'XOR-MAPPED-ADDRESS');
+    this.mapped = response.xorMappedAddress;
     this.#server = server;
     this.#granted(response);
     server.onFrame = (frame) => this.#receive(frame);
@@ -75,7 +67,7 @@ export class Allocation implements Wire {
 
   close(): void {
     clearInterval(this.#timer);
-    this.#server.tell(methods.REFRESH, { LIFETIME: 0 });
+    this.#server.tell(Method.Refresh, { lifetimeS: 0 });
     this.#server.close();
   }
 
@@ -93,33 +85,28 @@ export class Allocation implements Wire {
   }
 
   #bind(channel: Channel, index: number): void {
-    const { host, port } = channel.peer;
-    this.#server
-      .request(methods.CHANNEL_BIND, {
-        'CHANNEL-NUMBER': FIRST_CHANNEL + index,
-        'XOR-PEER-ADDRESS': [host, port],
-      })
-      .then(
-        () => (channel.rebindAtMs = performance.now() + REBIND_MS),
-        (error: unknown) =>
-          log.debug(`no relay channel to ${formatAddress(channel.peer)}: ${messageOf(error)}`),
-      );
+    const attributes = { channel: (FIRST_CHANNEL + index) << 16, peerAddress: channel.peer };
+    this.#server.request(Method.ChannelBind, attributes).then(
+      () => (channel.rebindAtMs = performance.now() + REBIND_MS),
+      (error: unknown) =>
+        log.debug(`no relay channel to ${formatAddress(channel.peer)}: ${messageOf(error)}`),
+    );
   }
 
-  #granted(response: Message): void {
-    const lifetimeMs = (attribute(response, 'LIFETIME') ?? DEFAULT_LIFETIME_S) * 1000;
+  #granted(response: Attributes): void {
+    const lifetimeMs = (response.lifetimeS ?? DEFAULT_LIFETIME_S) * 1000;
     this.#refreshAtMs = performance.now() + lifetimeMs / 2 - TICK_MS;
   }
 
   /** What fails stays due, and so is tried again on the next tick. */
   #tick(): void {
     const nowMs = performance.now();
-    const { bytes } = createMessage(methods.BINDING, classes.INDICATION);
+    const bytes = encode(createMessage(Method.Binding, {}, Class.Indication));
     this.#server.send(bytes, bytes.length);
     for (const [index, channel] of this.#channels.entries())
       if (nowMs >= channel.rebindAtMs) this.#bind(channel, index);
     if (nowMs < this.#refreshAtMs) return;
-    this.#server.request(methods.REFRESH, {}).then(
+    this.#server.request(Method.Refresh, {}).then(
       (response) => this.#granted(response),
       (error: unknown) =>
         log.debug(`the relay ${formatAddress(this.relayed)} was not renewed: ${messageOf(error)}`),
@@ -129,9 +116,9 @@ export class Allocation implements Wire {
   #receive(frame: Buffer): void {
     if (frame.length < CHANNEL_HEADER_BYTES) return;
     const index = frame.readUInt16BE(0) - FIRST_CHANNEL;
-    const indication = index < 0 ? decode(frame) : undefined;
-    const peer = indication ? addressAttribute(indication, 'XOR-PEER-ADDRESS') : this.#channels[index]?.peer;
-    const data = indication ? attribute(indication, 'DATA') : channelData(frame);
+    const indication = index < 0 ? decode(frame)?.attributes : undefined;
+    const peer = indication ? indication.peerAddress : this.#channels[index]?.peer;
+    const data = indication ? indication.data : channelData(frame);
     if (peer && data) this.onDatagram(data, peer.host, peer.port);
   }
 }

@@ -6,12 +6,10 @@
 //  +-------------------------------+-------------------------------+
 //  |       data, padded to a multiple of 4 bytes on a stream       |
 
+import { HEADER_BYTES as STUN_HEADER_BYTES, LENGTH_OFFSET, padded } from '../stun/header.js';
+
 export const CHANNEL_HEADER_BYTES = 4;
 export const FIRST_CHANNEL = 0x4000;
-const LENGTH_OFFSET = 2;
-const STUN_HEADER_BYTES = 20;
-
-export const padded = (length: number): number => (length + 3) & ~3;
 
 /** Returns the frame's length. */
 export function writeChannelData(frame: Buffer, channel: number, data: Buffer, length: number): number {

@@ -2,9 +2,10 @@ import { connect, isIP, type Socket } from 'node:net';
 import { connect as connectTls } from 'node:tls';
 import { log, messageOf } from '../../../src/util/log.js';
 import type { Address, Relay } from '../../../src/util/media.js';
+import { padded } from '../stun/header.js';
 import { familyOf, type Family } from '../udp/address.js';
 import type { DatagramListener, Wire } from '../udp/wire.js';
-import { padded, splitFrames } from './frames.js';
+import { splitFrames } from './frames.js';
 
 /** Media that has waited behind this much is of no use. */
 const MAX_QUEUED_BYTES = 256 * 1024;

@@ -1,26 +1,18 @@
 import { createHash } from 'node:crypto';
 import type { Address, Relay } from '../../../src/util/media.js';
-import {
-  attribute,
-  classes,
-  createMessage,
-  encode,
-  type Message,
-  type MessageAttributes,
-} from '../stun/message.js';
+import type { Attributes } from '../stun/attributes.js';
+import { Class, createMessage, encode, type Message } from '../stun/message.js';
 import { StunClient } from '../stun/stun-client.js';
 import { familyOf, type Family } from '../udp/address.js';
 import { bindPort, type PortRange } from '../udp/ports.js';
 import type { Wire } from '../udp/wire.js';
 import { StreamWire } from './stream-wire.js';
 
-const UNAUTHENTICATED = 401;
-const STALE_NONCE = 438;
+/** Unauthenticated and Stale Nonce. */
+const CHALLENGES = [401, 438];
 
 /** The wait after each transmission. A stream repeats by itself. */
 const WAITS_MS = { udp: [200, 400, 800, 1100], tcp: [2500], tls: [2500] };
-
-type Method = Message['messageMethod'];
 
 /** The connection to one TURN server, and requests with its long-term credentials (RFC 8489 section 9.2). */
 export class TurnServer {
@@ -30,7 +22,7 @@ export class TurnServer {
   readonly #address: Address;
   readonly #wire: Wire;
   readonly #client: StunClient;
-  #proof: { readonly key: Buffer; readonly attributes: MessageAttributes } | undefined;
+  #proof: { readonly key: Buffer; readonly attributes: Attributes } | undefined;
   #silence = 'no answer';
 
   /** `address` is the relay's IP address and port. */
@@ -57,16 +49,16 @@ export class TurnServer {
     return this.#wire.family;
   }
 
-  /** Resolves with the success response. Rejects with the server's reason, or with why there was none. */
-  async request(method: Method, attributes: MessageAttributes): Promise<Message> {
+  /** Resolves with the attributes of a success response. Rejects with the server's reason, or with why there was none. */
+  async request(method: number, attributes: Attributes): Promise<Attributes> {
     let response = await this.#attempt(method, attributes);
-    if (this.#acceptChallenge(response)) response = await this.#attempt(method, attributes);
-    if (response.messageClass === classes.RESPONSE) return response;
-    throw new Error(`error ${attribute(response, 'ERROR-CODE')?.join(' ')}`);
+    if (this.#acceptChallenge(response.attributes)) response = await this.#attempt(method, attributes);
+    if (response.class === Class.Success) return response.attributes;
+    throw new Error(`error ${response.attributes.error?.join(' ')}`);
   }
 
   /** Sends a request whose response does not matter. */
-  tell(method: Method, attributes: MessageAttributes): void {
+  tell(method: number, attributes: Attributes): void {
     const bytes = encode(this.#message(method, attributes), this.#proof?.key);
     this.send(bytes, bytes.length);
   }
@@ -80,28 +72,25 @@ export class TurnServer {
     this.#wire.close();
   }
 
-  #message(method: Method, attributes: MessageAttributes): Message {
-    return createMessage(method, classes.REQUEST, { ...attributes, ...this.#proof?.attributes });
+  #message(method: number, attributes: Attributes): Message {
+    return createMessage(method, { ...attributes, ...this.#proof?.attributes });
   }
 
-  async #attempt(method: Method, attributes: MessageAttributes): Promise<Message> {
+  async #attempt(method: number, attributes: Attributes): Promise<Message> {
     const response = await this.#client.request(this.#message(method, attributes), this.#address, {
       waitsMs: WAITS_MS[this.#relay.protocol],
       key: this.#proof?.key,
-      unsignedErrors: [UNAUTHENTICATED, STALE_NONCE],
+      unsignedErrors: CHALLENGES,
     });
     if (!response) throw new Error(this.#silence);
     return response;
   }
 
-  #acceptChallenge(response: Message): boolean {
-    const code = attribute(response, 'ERROR-CODE')?.[0];
-    const REALM = attribute(response, 'REALM') ?? this.#proof?.attributes.REALM;
-    const NONCE = attribute(response, 'NONCE');
-    if ((code !== UNAUTHENTICATED && code !== STALE_NONCE) || REALM === undefined || !NONCE) return false;
+  #acceptChallenge({ error, nonce, realm = this.#proof?.attributes.realm }: Attributes): boolean {
+    if (!error || !CHALLENGES.includes(error[0]) || realm === undefined || !nonce) return false;
     const { username, password } = this.#relay;
-    const key = createHash('md5').update(`${username}:${REALM}:${password}`).digest();
-    this.#proof = { key, attributes: { USERNAME: username, REALM, NONCE } };
+    const key = createHash('md5').update(`${username}:${realm}:${password}`).digest();
+    this.#proof = { key, attributes: { username, realm, nonce } };
     return true;
   }
 }

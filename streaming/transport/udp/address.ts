@@ -17,12 +17,16 @@ export function formatAddress({ host, port }: Address): string {
   return host.includes(':') ? `[${host}]:${port}` : `${host}:${port}`;
 }
 
+function canonicalIpv6(address: string): string {
+  return new SocketAddress({ address, family: 'ipv6' }).address.replace(/^::ffff:(?=.*\.)/, '');
+}
+
 /** An IP address spelled as sockets report it, so that it can be compared. Undefined for a name. */
 export function canonicalIp(host: string): string | undefined {
   const bare = host.replace(/^\[(.*)\]$/, '$1');
   const family = isIP(bare);
   if (family !== 6) return family === 4 ? bare : undefined;
-  return new SocketAddress({ address: bare, family: 'ipv6' }).address.replace(/^::ffff:(?=.*\.)/, '');
+  return canonicalIpv6(bare);
 }
 
 /** The IP addresses of a host, which may be one already. */
@@ -31,4 +35,21 @@ export async function resolveHost(host: string): Promise<string[]> {
   if (ip !== undefined) return [ip];
   if (host === '') throw new Error('the host name is empty');
   return (await lookup(host, { all: true })).map(({ address }) => address);
+}
+
+/** The 4 or 16 bytes of a canonical IP address. */
+export function ipToBytes(ip: string): number[] {
+  if (familyOf(ip) === 4) return ip.split('.').map(Number);
+  const groupToBytes = (group: string): number[] =>
+    group.includes('.') ? ipToBytes(group) : [parseInt(group, 16) >> 8, parseInt(group, 16) & 0xff];
+  const [head = [], tail = []] = ip
+    .split('::')
+    .map((half) => half.split(':').filter(Boolean).flatMap(groupToBytes));
+  return [...head, ...Array<number>(16 - head.length - tail.length).fill(0), ...tail];
+}
+
+export function ipFromBytes(bytes: Buffer): string {
+  return bytes.length === 4
+    ? bytes.join('.')
+    : canonicalIpv6(bytes.toString('hex').replace(/.{4}(?!$)/g, '$&:'));
 }

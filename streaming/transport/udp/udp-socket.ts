@@ -3,6 +3,7 @@ import { log, messageOf } from '../../../src/util/log.js';
 import type { Address } from '../../../src/util/media.js';
 import { PACKET_BLOCK_BYTES } from '../../engine/link.js';
 import { familyOf, isPort, type Family } from './address.js';
+import { handleOf, sendDirectly, type Handle } from './direct-send.js';
 import type { DatagramListener, Wire } from './wire.js';
 
 /** A packet, and a relay's header before it. */
@@ -16,13 +17,14 @@ const noLookup: SocketOptions['lookup'] = (host, _options, done) => done(null, h
 
 // Every datagram leaves from this buffer. dgram wants a view of the exact length, and views are costly to make.
 let outgoing = Buffer.alloc(MAX_DATAGRAM_BYTES);
-const viewsByLength = new Map<number, Buffer>();
+const viewsByLength = new Map<number, [Buffer]>();
 
-function stage(bytes: Buffer, length: number): Buffer {
-  let view = viewsByLength.get(length);
-  if (!view) viewsByLength.set(length, (view = outgoing.subarray(0, length)));
-  bytes.copy(view, 0, 0, length);
-  return view;
+function stage(bytes: Buffer, length: number): [Buffer] {
+  let list = viewsByLength.get(length);
+  if (!list) viewsByLength.set(length, (list = [outgoing.subarray(0, length)]));
+  // Copying a whole block is quicker than copying a part of it, which makes a view.
+  outgoing.set(bytes.length <= outgoing.length ? bytes : bytes.subarray(0, length));
+  return list;
 }
 
 /** dgram has queued the datagram without copying it, so it keeps the buffer. */
@@ -36,8 +38,9 @@ export class UdpSocket implements Wire {
   readonly family: Family;
   readonly port: number;
   onDatagram: DatagramListener = () => {};
+  readonly #handle: Handle | undefined;
   #socket: Socket | undefined;
-  #queued = 0;
+  #congested = false;
 
   /** @throws the system's error, with its `code`, when the address cannot be bound. */
   constructor({ host, port }: Address) {
@@ -60,15 +63,15 @@ export class UdpSocket implements Wire {
       }
     });
     this.#socket = socket;
+    this.#handle = handleOf(socket);
   }
 
   send(bytes: Buffer, length: number, to: Address): void {
     const socket = this.#socket;
     if (!socket || length > MAX_DATAGRAM_BYTES || !isPort(to.port)) return;
-    if (this.#queued >= MAX_QUEUED && socket.getSendQueueCount() >= MAX_QUEUED) return;
-    socket.send(stage(bytes, length), to.port, to.host);
-    this.#queued = socket.getSendQueueCount();
-    if (this.#queued > 0) replaceOutgoing();
+    if (this.#congested && socket.getSendQueueCount() >= MAX_QUEUED) return;
+    this.#congested = sendDirectly(socket, this.#handle, stage(bytes, length), to);
+    if (this.#congested) replaceOutgoing();
   }
 
   close(): void {

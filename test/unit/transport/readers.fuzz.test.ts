@@ -1,19 +1,15 @@
 import { expect, test } from 'vitest';
 import { localCandidate } from '../../../streaming/transport/ice/candidates.js';
 import { IcePort } from '../../../streaming/transport/ice/ice-port.js';
-import { classes, createMessage, encode, methods } from '../../../streaming/transport/stun/message.js';
-import {
-  channelData,
-  padded,
-  splitFrames,
-  writeChannelData,
-} from '../../../streaming/transport/turn/frames.js';
+import { padded } from '../../../streaming/transport/stun/header.js';
+import { createMessage, decode, encode, Method } from '../../../streaming/transport/stun/message.js';
+import { channelData, splitFrames, writeChannelData } from '../../../streaming/transport/turn/frames.js';
 import { fc } from '../../support/random.js';
 
 const credentials = { username: 'near', password: 'the password' };
-const attributes = { USERNAME: 'near:far', PRIORITY: 7, 'ICE-CONTROLLING': 1n };
+const attributes = { username: 'near:far', priority: 7, controlling: 1n };
 const check = encode(
-  createMessage(methods.BINDING, classes.REQUEST, attributes, Buffer.alloc(12, 1)),
+  { ...createMessage(Method.Binding, attributes), id: Buffer.alloc(12, 1) },
   Buffer.from(credentials.password),
 );
 const FINGERPRINT_BYTES = 8;
@@ -41,8 +37,6 @@ test('a check with any signed bit changed, or cut short, does not pass', () => {
   expect(passed(check)).toHaveLength(1);
   const signedBytes = check.length - FINGERPRINT_BYTES;
   for (let bit = 0; bit < signedBytes * 8; bit++) {
-    // The length field is not signed as it stands.
-    if (bit >> 4 === 1) continue;
     const changed = Buffer.from(check);
     changed[bit >> 3] ^= 1 << (bit & 7);
     expect(passed(changed)).toEqual([]);
@@ -53,24 +47,26 @@ test('a check with any signed bit changed, or cut short, does not pass', () => {
 test('a nomination that was added after the signature does not count', () => {
   const tampered = Buffer.concat([check.subarray(0, -FINGERPRINT_BYTES), Buffer.from('00250000', 'hex')]);
   tampered.writeUInt16BE(tampered.length - 20, 2);
-  expect(passed(tampered)[0].attributesKeys).not.toContain('USE-CANDIDATE');
+  expect(passed(tampered)[0].attributes).toEqual(attributes);
 });
 
 test('random attributes behind a STUN header neither pass nor throw', () => {
-  const attribute = fc.tuple(
-    fc.constantFrom(1, 6, 8, 9, 0x20, 0x24, 0x8028, 0x802a),
-    fc.nat(24),
-    fc.uint8Array({ maxLength: 24 }),
-  );
+  const value = fc
+    .constantFrom(0, 3, 4, 8, 20)
+    .chain((length) => fc.array(fc.oneof(fc.nat(2), fc.nat(255)), { minLength: length, maxLength: length }));
+  const attribute = fc.tuple(fc.constantFrom(1, 6, 8, 9, 0x20, 0x24, 0x8028, 0x802a), value);
   fc.assert(
     fc.property(fc.constantFrom(0x0001, 0x0101, 0x0111), fc.array(attribute), (type, list) => {
-      const body = list.map(([name, length, value]) =>
-        Buffer.from([name >> 8, name & 255, 0, length, ...value]),
-      );
+      const body = list.map(([name, bytes]) => Buffer.of(name >> 8, name, 0, bytes.length, ...bytes));
       const datagram = Buffer.concat([check.subarray(0, 32), ...body]);
       datagram.writeUInt16BE(type, 0);
       datagram.writeUInt16BE(datagram.length - 20, 2);
       expect(passed(datagram)).toEqual([]);
+      const message = decode(datagram);
+      if (message)
+        expect(decode(encode(message))?.attributes.xorMappedAddress).toEqual(
+          message.attributes.xorMappedAddress,
+        );
     }),
   );
 });
