@@ -3,7 +3,8 @@ import { accessSync, constants, statSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { InputError } from '../src/util/input-error.js';
 import { messageOf } from '../src/util/log.js';
-import { openAudio, type AudioOptions } from '../streaming/io/open-audio.js';
+import { openAudio } from '../streaming/io/open-audio.js';
+import type { LocalOptions } from './media-flags.js';
 
 /** Leaves a file that is there as it is. @throws InputError */
 export function checkWritable(path: string): void {
@@ -25,8 +26,17 @@ function isPipe(path: string): boolean {
   }
 }
 
-/** Checks the audio for as many as `calls` calls. @throws InputError */
-export async function checkAudio({ play, loop, echo, record }: AudioOptions, calls: number): Promise<void> {
+async function checkVideo({ playVideo, loopVideo, recordVideo, showVideo }: LocalOptions): Promise<void> {
+  if (recordVideo !== undefined) checkWritable(recordVideo);
+  if (playVideo === undefined && !loopVideo && !showVideo) return;
+  const { openVideo } = await import('../streaming/io/video/open-video.js');
+  await (await openVideo({ playVideo, loopVideo, showVideo })).close();
+}
+
+/** Checks the audio and video for as many as `calls` calls. @throws InputError */
+export async function checkAudio(options: LocalOptions, calls: number): Promise<void> {
+  const { play, loop, echo, record } = options;
+  await checkVideo(options);
   if (calls > 1 && (play === '-' || record === '-'))
     throw new InputError('- (stdin or stdout) can serve only one call');
   if (record !== undefined && record !== '-') checkWritable(record);

@@ -22,4 +22,8 @@ export function narrate(call: Call, say: (step: string) => void): void {
   call.on('flowing', () => say('media is arriving'));
   call.on('quiet', () => say('no media is arriving'));
   call.on('playbackEnded', () => say('played to the end'));
+  call.on('videoCodec', (codec) => say(`agreed on ${codec}`));
+  call.on('videoFlowing', () => say('video is arriving'));
+  call.on('videoQuiet', () => say('no video is arriving'));
+  call.on('videoPlaybackEnded', () => say('played the video to the end'));
 }

@@ -2,6 +2,7 @@
 import { isIP } from 'node:net';
 import { InputError } from '../src/util/input-error.js';
 import type { AudioOptions } from '../streaming/io/open-audio.js';
+import type { VideoOptions } from '../streaming/io/video/open-video.js';
 import type { MediaOptions } from '../streaming/media/call.js';
 import { choice, list, number, seconds, text, toggle, type Flag, type FlagValues } from './flags.js';
 
@@ -13,6 +14,10 @@ export const AUDIO_FLAGS = {
   device: toggle('use the microphone and the speaker'),
   'device-name': text('SYSTEM[:MIC+SPEAKER]', 'which ones: pipewire, pulse or alsa, and their device names'),
   'sample-rate': number('HZ', 'of raw PCM (default 16000) and of the recording', { whole: true }),
+  'play-video': text('FILE', 'send this video file, or a camera such as /dev/video0'),
+  'loop-video': toggle('start the video again when it ends'),
+  'record-video': text('FILE', 'write the video that arrives to this .ivf or .h264 file'),
+  'show-video': toggle('show the video that arrives in a window'),
 };
 
 const addresses: Flag<string[]> = {
@@ -49,6 +54,9 @@ export const MEDIA_FLAGS = {
   jitter: number('MS', 'delay each packet that arrives by up to this long (seeded)', { max: 1000 }),
 };
 
+/** What a call plays, records and shows. */
+export type LocalOptions = AudioOptions & VideoOptions;
+
 export type HandlerFlags = FlagValues<typeof AUDIO_FLAGS & typeof MEDIA_FLAGS>;
 
 /** The arguments that give a spawned handler these flags. A list becomes comma-separated. */
@@ -61,7 +69,7 @@ export function toArguments(flags: HandlerFlags): string[] {
   });
 }
 
-export function audioOptions(flags: FlagValues<typeof AUDIO_FLAGS>): AudioOptions {
+export function audioOptions(flags: FlagValues<typeof AUDIO_FLAGS>): LocalOptions {
   const { play, loop, record, echo } = flags;
   return {
     play,
@@ -70,13 +78,18 @@ export function audioOptions(flags: FlagValues<typeof AUDIO_FLAGS>): AudioOption
     echo,
     device: flags['device-name'] ?? flags.device,
     rateHz: flags['sample-rate'],
+    playVideo: flags['play-video'],
+    loopVideo: flags['loop-video'],
+    recordVideo: flags['record-video'],
+    showVideo: flags['show-video'],
   };
 }
 
 /** The audio of a command's call number `index`: `--record F` writes F, F.1, F.2... */
-export function audioOfCall(audio: AudioOptions, index: number): AudioOptions {
-  const { record = '/dev/null' } = audio;
-  return index === 0 || record === '/dev/null' ? audio : { ...audio, record: `${record}.${index}` };
+export function audioOfCall(local: LocalOptions, index: number): LocalOptions {
+  const numbered = (path?: string): string | undefined =>
+    index === 0 || path === undefined || path === '/dev/null' ? path : `${path}.${index}`;
+  return { ...local, record: numbered(local.record), recordVideo: numbered(local.recordVideo) };
 }
 
 export function mediaOptions(flags: FlagValues<typeof MEDIA_FLAGS>): MediaOptions {

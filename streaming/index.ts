@@ -10,6 +10,13 @@ export type {
   EncodedAudioSource,
   ReceivedAudio,
 } from './engine/audio.js';
+export type {
+  ReceivedVideoFrame,
+  VideoFrame,
+  VideoSettings,
+  VideoSink,
+  VideoSource,
+} from './engine/video/port.js';
 export { PcmInput } from './io/pcm-input.js';
 export { PcmOutput } from './io/pcm-output.js';
 export { attach } from './media/attach.js';

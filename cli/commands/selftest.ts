@@ -22,15 +22,34 @@ import { describeVerdict, judge } from '../selftest/verdict.js';
 
 /** Shares the flags out: A plays and has the sound device, and B records or echoes. */
 function flagsOfParties(
-  { play, loop, record, echo, device, 'device-name': deviceName, ...shared }: HandlerFlags,
+  flags: HandlerFlags,
   melody: string,
   timed: boolean,
 ): Record<'a' | 'b', HandlerFlags> {
+  const { play, loop, record, echo, device, 'device-name': deviceName, ...rest } = flags;
+  const {
+    'play-video': playVideo,
+    'loop-video': loopVideo,
+    'record-video': recordVideo,
+    'show-video': showVideo,
+    ...shared
+  } = rest;
+  if (playVideo === undefined && (recordVideo !== undefined || showVideo))
+    throw new InputError('B can record or show video only if A has --play-video');
   const hasSource = play !== undefined || device || deviceName !== undefined;
-  const source = hasSource ? { play, loop } : { play: melody, loop: timed };
+  const source = hasSource ? { play, loop } : { play: melody, loop: timed || playVideo !== undefined };
+  const watched =
+    playVideo === undefined ? {} : { 'record-video': recordVideo ?? '/dev/null', 'show-video': showVideo };
   return {
-    a: { ...shared, ...source, device, 'device-name': deviceName },
-    b: { ...shared, record, ...(echo ? { echo } : { play: melody, loop: true }) },
+    a: {
+      ...shared,
+      ...source,
+      device,
+      'device-name': deviceName,
+      'play-video': playVideo,
+      'loop-video': loopVideo,
+    },
+    b: { ...shared, ...watched, record, ...(echo ? { echo } : { play: melody, loop: true }) },
   };
 }
 
@@ -38,7 +57,7 @@ export const command = defineCommand({
   synopsis: 'selftest',
   description:
     'Makes a whole call between two local parties, and measures it. A plays --play, or a melody; --record is\n' +
-    'what B hears. When the file ends, or at --duration, A dials --dtmf and hangs up.',
+    'what B hears, and likewise for video. When the file ends, or at --duration, A dials --dtmf and hangs up.',
   flags: {
     ...AUDIO_FLAGS,
     transport: choice(['raw', 'ice'], 'plain UDP (the default) or ICE'),
@@ -88,6 +107,10 @@ export const command = defineCommand({
       const outcome = await perform({
         accounts,
         parties,
+        plays: {
+          audio: flags.play !== undefined || !flags['play-video'],
+          video: Boolean(flags['play-video']),
+        },
         digits: dtmf,
         durationSeconds: duration,
         jitterMs: flags.jitter,

@@ -15,6 +15,7 @@ interface PartyEvents {
   digit: [digit: string];
   flowing: [];
   playbackEnded: [];
+  videoPlaybackEnded: [];
   closed: [envelopes: { readonly spoken: Envelope; readonly heard: Envelope }];
 }
 
@@ -23,14 +24,21 @@ export class Party extends Emitter<PartyEvents> {
   readonly name: string;
   readonly flowing = this.next('flowing');
   readonly playbackEnded = this.next('playbackEnded');
+  readonly videoPlaybackEnded = this.next('videoPlaybackEnded');
   readonly closed = this.next('closed');
   readonly problems: string[] = [];
   streams: readonly StreamReport[] = [];
   digits = '';
+  playedAllVideo = false;
 
   constructor(name: string) {
     super();
     this.name = name;
+    this.on('videoPlaybackEnded', () => (this.playedAllVideo = true));
+  }
+
+  get video(): StreamReport | undefined {
+    return this.streams.find(({ type }) => type === 'video');
   }
 
   /** A handler in this process. */

@@ -7,10 +7,14 @@ import type { Party } from './party.js';
 const SETUP_LIMIT_MS = 10_000;
 /** After the last sound, time for it to pass through the far end's buffer. */
 const TAIL_MS = 200;
+/** After the last frame of video, time for what was lost to be sent again. */
+const REPAIR_LIMIT_MS = 3000;
 
 export interface Script {
   readonly accounts: readonly [Account, Account];
   readonly parties: readonly [Party, Party];
+  /** What A plays. The call lasts until all of it has ended. */
+  readonly plays: { readonly audio: boolean; readonly video: boolean };
   readonly digits?: string;
   readonly durationSeconds?: number;
   readonly jitterMs?: number;
@@ -23,9 +27,16 @@ export interface Outcome {
   readonly error?: string;
 }
 
+async function videoDelivered([a, b]: Script['parties'], wait: (ms: number) => Promise<void>): Promise<void> {
+  await a.videoPlaybackEnded;
+  const limitAt = performance.now() + REPAIR_LIMIT_MS;
+  while (b.video?.video?.framesReceived !== a.video?.video?.framesSent && performance.now() < limitAt)
+    await wait(50);
+}
+
 /** A calls B, plays, dials and hangs up. */
 export async function perform(script: Script): Promise<Outcome> {
-  const { accounts, parties, digits, durationSeconds, jitterMs = 0 } = script;
+  const { accounts, parties, plays, digits, durationSeconds, jitterMs = 0 } = script;
   const over = new AbortController();
   const wait = (ms: number): Promise<void> => sleep(ms, undefined, { signal: over.signal });
   const stop = watchForStop();
@@ -37,7 +48,9 @@ export async function perform(script: Script): Promise<Outcome> {
     // A failure shows at A as the end of the call.
     callee.accept().catch(() => undefined);
   });
-  const caller = await accounts[0].call('b');
+  const caller = await accounts[0].call('b', { video: plays.video });
+
+  const videoGone = caller.next('contentRemoved');
 
   let setupMs: number | undefined;
   const converse = async (): Promise<void> => {
@@ -46,7 +59,10 @@ export async function perform(script: Script): Promise<Outcome> {
       throw new Error(`no media in ${SETUP_LIMIT_MS / 1000} s`);
     setupMs = performance.now() - startedAt;
     await Promise.race([
-      parties[0].playbackEnded,
+      Promise.all([
+        plays.audio && parties[0].playbackEnded,
+        plays.video && Promise.race([videoDelivered(parties, wait), videoGone]),
+      ]),
       ...(durationSeconds ? [wait(durationSeconds * 1000)] : []),
     ]);
     if (digits) {

@@ -10,7 +10,7 @@ const STATISTICS_INTERVAL_MS = 500;
 
 export type TraceRecord =
   | { readonly kind: 'step' | 'problem' | 'digit'; readonly text: string }
-  | { readonly kind: 'flowing' | 'playbackEnded' }
+  | { readonly kind: 'flowing' | 'playbackEnded' | 'videoPlaybackEnded' }
   | { readonly kind: 'statistics'; readonly streams: readonly StreamReport[] }
   | { readonly kind: 'closed'; readonly spoken: Envelope; readonly heard: Envelope };
 
@@ -31,6 +31,10 @@ export class Tracer {
     call.on('digit', (text) => send({ kind: 'digit', text }));
     call.on('flowing', () => send({ kind: 'flowing' }));
     call.on('playbackEnded', () => send({ kind: 'playbackEnded' }));
+    call.on('videoPlaybackEnded', () => {
+      sendStatistics();
+      send({ kind: 'videoPlaybackEnded' });
+    });
     const timer = setInterval(sendStatistics, STATISTICS_INTERVAL_MS);
     void call.closed.then(() => {
       clearInterval(timer);

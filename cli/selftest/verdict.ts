@@ -23,6 +23,7 @@ export interface Verdict {
   readonly delayMs?: number;
   readonly lossPercent?: number;
   readonly estimatedMos?: number;
+  readonly video?: { readonly codec?: string; readonly framesSent: number; readonly framesReceived: number };
   readonly digitsSent: string;
   readonly digitsReceived: string;
   readonly a: readonly StreamReport[];
@@ -43,6 +44,18 @@ async function listen(from: Party, to: Party): Promise<{ delayMs?: number; failu
   return { delayMs: found?.delayMs };
 }
 
+/** Frames are on their way when a call is cut short, so only a video that was played to its end must be whole. */
+function watch(from: Party, to: Party): Pick<Verdict, 'video'> & { failure?: string } {
+  if (!from.video) return {};
+  const [framesSent, framesReceived] = [
+    from.video.video?.framesSent ?? 0,
+    to.video?.video?.framesReceived ?? 0,
+  ];
+  const video = { codec: from.video.sent.codec, framesSent, framesReceived };
+  if (framesReceived >= Math.max(1, from.playedAllVideo ? framesSent : 0)) return { video };
+  return { video, failure: `${framesReceived} of ${framesSent} frames of video arrived at ${to.name}` };
+}
+
 export async function judge(
   [a, b]: readonly [Party, Party],
   { setupMs, error }: Outcome,
@@ -53,10 +66,11 @@ export async function judge(
   const keys = dialled.replaceAll(',', '');
   const wrongDigits =
     dialled && b.digits !== keys ? `A dialled "${keys}", but B got "${b.digits}"` : undefined;
+  const { video, failure: lostVideo } = watch(a, b);
   const problems = [...a.problems, ...b.problems];
-  const failures = [...new Set([...problems, error, there.failure, back.failure, wrongDigits])].flatMap(
-    (it) => it || [],
-  );
+  const failures = [
+    ...new Set([...problems, error, there.failure, back.failure, lostVideo, wrongDigits]),
+  ].flatMap((it) => it || []);
   return {
     ok: failures.length === 0,
     failures,
@@ -67,6 +81,7 @@ export async function judge(
     delayMs: there.delayMs,
     lossPercent: receiver?.received.lossPercent,
     estimatedMos: receiver?.estimatedMos,
+    video,
     digitsSent: sender?.sent.digits ?? '',
     digitsReceived: b.digits,
     a: a.streams,
@@ -87,6 +102,9 @@ export function describeVerdict(verdict: Verdict): string {
     ['quality', estimatedMos !== undefined && `MOS ${estimatedMos.toFixed(1)} (an E-model estimate)`],
     ['digits', `sent ${digitsSent || 'none'}, received ${digitsReceived || 'none'}`],
   ];
+  const { video } = verdict;
+  if (video)
+    rows.push(['video', `${video.codec}, ${video.framesReceived} of ${video.framesSent} frames arrived`]);
   const ending = verdict.ok ? 'PASS: audio arrived both ways' : `FAIL: ${verdict.failures.join('; ')}`;
   return `\n${columns(rows.map(([name, value]) => [name, value || 'unknown']))}\n\n${ending}`;
 }

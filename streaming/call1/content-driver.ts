@@ -1,6 +1,7 @@
 import type { Peer, Proxy } from '../../src/bus/index.js';
 import { CallContentPacketizationType, MediaStreamType, SendingState, tp } from '../../src/spec/index.js';
 import type { MediaType } from '../../src/util/media.js';
+import type { VideoControls } from '../engine/video/port.js';
 import type { MediaCall } from '../media/media-call.js';
 import { Children } from './children.js';
 import { Descriptions } from './descriptions.js';
@@ -8,6 +9,7 @@ import { Failure, isGone, tell } from './failure.js';
 import { followMute } from './mute.js';
 import { StreamDriver, type ContentContext } from './stream-driver.js';
 import { Tones } from './tones.js';
+import { followVideoControl } from './video-control.js';
 import { followVolumes, type Gains } from './volume.js';
 
 const MAX_STREAMS = 32;
@@ -27,6 +29,7 @@ export class ContentDriver {
   #streams: Children<StreamDriver> | undefined;
   #descriptions: Descriptions | undefined;
   #volumes: Gains = { sent: 1, heard: 1 };
+  #videoControls: VideoControls = {};
   #muted = false;
   #closed = false;
 
@@ -62,11 +65,13 @@ export class ContentDriver {
     const content = peer.proxy(path, tp.Content);
     const { Type, Interfaces = [] } = await content.getAll();
     if (this.#closed) return;
-    if (Type !== MediaStreamType.Audio) throw new Failure('Media.UnsupportedType', 'video is not supported');
-    const type: MediaType = 'audio';
+    const type: MediaType = Type === MediaStreamType.Audio ? 'audio' : 'video';
+    if (type === 'video' && !call.hasVideo)
+      throw new Failure('Media.UnsupportedType', 'video is declined, since there is no video source or sink');
 
-    // No audio may leave before the mute state and the volumes are known.
+    // Nothing may leave before the mute state, the volumes and the video controls are known.
     await this.#followGains(Interfaces);
+    if (Interfaces.includes(tp.VideoControl.name)) await this.#followVideoControl();
 
     const streams = new Children(MAX_STREAMS, (stream) => new StreamDriver(context, stream));
     const tones = new Tones(streams, (event, state) =>
@@ -87,6 +92,7 @@ export class ContentDriver {
       descriptions,
       tones,
       gains: () => (this.#muted || this.#channel.muted ? { ...this.#volumes, sent: 0 } : this.#volumes),
+      videoControls: () => this.#videoControls,
       expectsMediaFrom: (contact) => this.#channel.expectsMediaFrom(contact),
     };
     if (this.#closed) return this.close();
@@ -105,6 +111,16 @@ export class ContentDriver {
     await followVolumes(peer.proxy(path, tp.AudioControl), (volumes) => {
       this.#volumes = volumes;
       this.refresh();
+    });
+  }
+
+  #followVideoControl(): Promise<void> {
+    return followVideoControl(this.#channel.peer.proxy(this.#media.path, tp.VideoControl), {
+      changed: (controls) => {
+        this.#videoControls = controls;
+        this.refresh();
+      },
+      keyFrameRequested: () => this.#streams?.all.forEach(({ media }) => media?.video?.sendKeyFrame()),
     });
   }
 

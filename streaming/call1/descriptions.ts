@@ -10,7 +10,7 @@ import {
 } from '../../src/spec/index.js';
 import { messageOf } from '../../src/util/log.js';
 import type { Codec, MediaDescription, MediaType, Security } from '../../src/util/media.js';
-import { Negotiation, type Accepted } from '../codecs/negotiation.js';
+import { withParameterSets, type Accepted, type Negotiation } from '../codecs/negotiation.js';
 import type { MediaCall } from '../media/media-call.js';
 import type { MediaStream } from '../media/media-stream.js';
 import { Failure, isGone, tell } from './failure.js';
@@ -58,6 +58,7 @@ export class Descriptions {
   readonly #contacts = new Map<number, Contact>();
   #codecs: readonly string[] | undefined;
   #queue: Promise<unknown> = Promise.resolve();
+  #parameterSets: string | undefined;
   #pendingOffer: string | undefined;
   #setBundled: (bundled: boolean) => void = () => undefined;
   #offered = false;
@@ -98,9 +99,13 @@ export class Descriptions {
     return this.#inTurn(async () => {
       for (const [handle, contact] of [...this.#contacts]) {
         if (handle === 0 && this.#contacts.size > 1) continue;
-        const negotiation = new Negotiation(this.#context.type, { codecs });
+        const negotiation = this.#context.call.negotiation(this.#context.type, codecs);
         const { ssrcs, security, codecs: previous } = contact.local.description;
-        const description = { ...negotiation.offer(), ssrcs, security };
+        const description = {
+          ...withParameterSets(negotiation.offer(), this.#parameterSets),
+          ssrcs,
+          security,
+        };
         const updated = changedCodecs(previous, description.codecs);
         const local = { ...contact.local, description, updated, furtherNegotiationRequired: true };
         await this.#context.media.call('UpdateLocalMediaDescription', descriptionToWire(local));
@@ -112,21 +117,29 @@ export class Descriptions {
 
   /** Tells the far end of keying that the transport has changed by itself. */
   setSecurity(security: Security): Promise<void> {
-    return this.#inTurn(async () => {
-      for (const [handle, contact] of [...this.#contacts]) {
-        const local = {
-          ...contact.local,
-          description: { ...contact.local.description, security },
-          updated: [],
-        };
-        this.#contacts.set(handle, { ...contact, local });
-        await this.#context.media.call('UpdateLocalMediaDescription', descriptionToWire(local));
-      }
-    });
+    return this.#amend((description) => ({ ...description, security }));
+  }
+
+  /** Tells the far end of the H.264 parameter sets that we now send. */
+  setParameterSets(text: string): Promise<void> {
+    this.#parameterSets = text;
+    return this.#amend((description) => withParameterSets(description, text));
   }
 
   close(): void {
     this.#pendingOffer = undefined;
+  }
+
+  #amend(change: (description: MediaDescription) => MediaDescription): Promise<void> {
+    return this.#inTurn(async () => {
+      for (const [handle, contact] of [...this.#contacts]) {
+        const description = change(contact.local.description);
+        const updated = changedCodecs(contact.local.description.codecs, description.codecs);
+        const local = { ...contact.local, description, updated };
+        this.#contacts.set(handle, { ...contact, local });
+        await this.#context.media.call('UpdateLocalMediaDescription', descriptionToWire(local));
+      }
+    });
   }
 
   #inTurn(task: () => Promise<void>): Promise<void> {
@@ -192,6 +205,7 @@ export class Descriptions {
       description = negotiation.offer();
       this.#offered = true;
     }
+    description = withParameterSets(description, this.#parameterSets);
 
     // What we say to an answer is not signalled, so only what we say to an offer can be an update.
     const isUpdate = known && remote.furtherNegotiationRequired;
@@ -208,7 +222,7 @@ export class Descriptions {
 
   /** An offer that went to everyone is answered under each contact's own handle. */
   #newNegotiation(): Negotiation {
-    const negotiation = new Negotiation(this.#context.type, { codecs: this.#codecs });
+    const negotiation = this.#context.call.negotiation(this.#context.type, this.#codecs);
     if (this.#offered) negotiation.offer();
     return negotiation;
   }

@@ -3,6 +3,7 @@ import { SendingState, StreamTransportType, tp, type PropertyValues } from '../.
 import type { MediaType } from '../../src/util/media.js';
 import type { Accepted } from '../codecs/negotiation.js';
 import type { AudioSession } from '../engine/session.js';
+import type { VideoControls } from '../engine/video/port.js';
 import type { MediaCall } from '../media/media-call.js';
 import type { MediaStream } from '../media/media-stream.js';
 import type { TransportKind } from '../transport/transport.js';
@@ -22,6 +23,7 @@ export interface ContentContext {
   readonly descriptions: Descriptions;
   readonly tones: Tones;
   gains(): Gains;
+  videoControls(): VideoControls;
   expectsMediaFrom(contact: number): boolean;
 }
 
@@ -78,7 +80,7 @@ export class StreamDriver implements DescribedStream, ToneStream {
   }
 
   get sender(): AudioSession | undefined {
-    return this.#media?.sending ? this.#media.session : undefined;
+    return this.#media?.sending ? this.#media.audio : undefined;
   }
 
   get aboutToSend(): boolean {
@@ -103,7 +105,8 @@ export class StreamDriver implements DescribedStream, ToneStream {
       return this.#fail(error);
     }
     const { sent, heard } = this.#content.gains();
-    media.session.setGains(this.#muted ? 0 : sent, heard);
+    media.setGains(this.#muted ? 0 : sent, heard);
+    media.video?.control(this.#content.videoControls());
     media.session.expectMedia(
       [...this.#members].some(
         ([contact, state]) => state === SendingState.Sending && this.#content.expectsMediaFrom(contact),
@@ -128,7 +131,7 @@ export class StreamDriver implements DescribedStream, ToneStream {
     this.#content.peer.forget(this.#proxy.path);
     this.#transport.close();
     media?.close();
-    if (media) this.#content.tones.ended(media.session);
+    if (media?.audio) this.#content.tones.ended(media.audio);
     this.#content.tones.advance();
   }
 
@@ -145,8 +148,10 @@ export class StreamDriver implements DescribedStream, ToneStream {
       return this.close();
     }
     this.#media = media;
-    media.session.on('toneStarted', () => tones.started(media.session));
-    media.session.on('toneEnded', () => tones.ended(media.session));
+    const { audio, video } = media;
+    audio?.on('toneStarted', () => tones.started(audio));
+    audio?.on('toneEnded', () => tones.ended(audio));
+    video?.on('parameterSets', (text) => tell(descriptions.setParameterSets(text)));
     media.session.on('failed', (message) => this.#fail(new Error(message)));
     media.transport.on('rekeyed', (security) => tell(descriptions.setSecurity(security)));
     this.#transport.use(media);

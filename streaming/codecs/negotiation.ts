@@ -21,23 +21,26 @@ export interface Accepted {
 type Numbering = ReadonlyMap<Format, number>;
 
 const DYNAMIC_TYPES = Array.from({ length: 32 }, (_, index) => 96 + index);
+/** On a shared transport no two media may use one number (RFC 9143 section 9.1), so video has its own. */
+const FIRST_TYPE = { audio: 96, video: 120 };
 /** Older equipment takes telephone-event under no other number. */
 const USUAL_EVENTS_TYPE = 101;
 
 const carriesMedia = ({ rule }: Format): boolean => rule < Rule.events;
 
 /** Gives a number to each format that has none yet. */
-function numberAll(formats: readonly Format[], given: Numbering): Numbering {
+function numberAll(type: MediaType, formats: readonly Format[], given: Numbering): Numbering {
   const numbering = new Map(given);
   const assign = (format: Format, candidates: readonly number[]): void => {
-    const free = candidates.find((type) => ![...numbering.values()].includes(type));
+    const free = candidates.find((number) => ![...numbering.values()].includes(number));
     if (free !== undefined && !numbering.has(format)) numbering.set(format, free);
   };
   for (const format of formats) {
     if (format.staticType !== undefined) assign(format, [format.staticType]);
     if (format.rule === Rule.events) assign(format, [USUAL_EVENTS_TYPE]);
   }
-  for (const format of formats) assign(format, DYNAMIC_TYPES);
+  const preferred = DYNAMIC_TYPES.filter((number) => number >= FIRST_TYPE[type]);
+  for (const format of formats) assign(format, [...preferred, ...DYNAMIC_TYPES]);
   return numbering;
 }
 
@@ -68,6 +71,16 @@ function packetTimes({ parameters }: Codec): Pick<Agreement, 'packetTimeMs' | 'm
   };
 }
 
+/** Our description with the H.264 parameter sets that we send (RFC 6184 section 8.1). */
+export function withParameterSets(local: MediaDescription, text: string | undefined): MediaDescription {
+  const codecs = local.codecs.map((codec) =>
+    text && codec.name === 'H264'
+      ? { ...codec, parameters: { ...codec.parameters, 'sprop-parameter-sets': text } }
+      : codec,
+  );
+  return { ...local, codecs };
+}
+
 /** The offers and answers (RFC 3264) of one content with one contact. */
 export class Negotiation {
   readonly #type: MediaType;
@@ -87,7 +100,7 @@ export class Negotiation {
 
   /** Everything that we can do. A codec keeps the payload type that it already has in this call. */
   offer(): MediaDescription {
-    this.#told = numberAll(this.#formats, this.#told);
+    this.#told = numberAll(this.#type, this.#formats, this.#told);
     this.#promised = new Set(this.#formats);
     const describeAll = (formats: readonly Format[]): Codec[] =>
       formats.map((format) => describe(format, this.#told, format.parameters));
@@ -146,7 +159,7 @@ export class Negotiation {
 
   /** Those that carry media come first: in the user's order if there is one, else in the far end's. */
   #match(remote: MediaDescription): Match[] {
-    const numbering = numberAll(this.#formats, this.#told);
+    const numbering = numberAll(this.#type, this.#formats, this.#told);
     const local = this.#formats.map((format): LocalCodec => ({
       ...describe(format, numbering, format.parameters),
       format,

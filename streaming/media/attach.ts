@@ -34,6 +34,7 @@ export async function attach(busName: string, channel: string, options: AttachOp
     const peer = await bus.peer(busName);
     void call.closed.then(() => peer.close());
     peer.on('vanished', (reason) => call.close(call.state === 'ended' ? undefined : reason));
+    await call.openVideo();
     await call.drive(await driverFor(peer, call, options));
     return call;
   } catch (error) {

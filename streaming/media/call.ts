@@ -5,7 +5,10 @@ import type { MediaType } from '../../src/util/media.js';
 import type { AudioPort, AudioSink } from '../engine/audio.js';
 import type { AudioSessionOptions } from '../engine/session.js';
 import type { StreamStatistics } from '../engine/statistics.js';
+import type { VideoSink, VideoSource } from '../engine/video/port.js';
+import type { VideoStatistics } from '../engine/video/video-session.js';
 import type { AudioOptions } from '../io/open-audio.js';
+import type { VideoOptions } from '../io/video/open-video.js';
 import type { CandidatePair, TransportKind, TransportOptions } from '../transport/transport.js';
 import type { Impairment } from './impaired-link.js';
 
@@ -18,7 +21,10 @@ export interface MediaOptions extends TransportOptions, AudioSessionOptions {
 }
 
 /** The audio comes from files and devices (`play`, `record`...), or from your own `source` and `sink`. */
-export interface AttachOptions extends MediaOptions, AudioOptions, AudioPort {
+export interface AttachOptions extends MediaOptions, AudioOptions, AudioPort, VideoOptions {
+  /** Encoded frames, in and out. With neither these nor a video file, camera or window, video is declined. */
+  readonly videoSource?: VideoSource;
+  readonly videoSink?: VideoSink;
   /** Its `close`, if it has one, is called when the media stops. */
   readonly sink?: AudioSink & { close?(): void };
   /** Also given each frame that is sent, and each that is heard, as for a level meter. */
@@ -31,7 +37,7 @@ export interface AttachOptions extends MediaOptions, AudioOptions, AudioPort {
 
 export type CallStateName = 'pending' | 'initialising' | 'ringing' | 'accepted' | 'active' | 'ended';
 
-export interface StreamReport extends StreamStatistics {
+export interface StreamReport extends StreamStatistics, Partial<Pick<VideoStatistics, 'video'>> {
   readonly type: MediaType;
   readonly transport: TransportKind;
   /** For example `none`, or `dtls AEAD_AES_128_GCM`. */
@@ -58,6 +64,11 @@ export interface CallEvents extends StreamEvents {
   state: [state: CallStateName];
   /** The file given as `play` has been sent to its end. */
   playbackEnded: [];
+  // The events above are of the audio, and these are their like for video.
+  videoCodec: [codec: string];
+  videoFlowing: [];
+  videoQuiet: [];
+  videoPlaybackEnded: [];
   /** Something went wrong, and the call may go on: a stream failed, an offer was refused, the disk is full. */
   problem: [message: string];
 }
@@ -81,6 +92,8 @@ export interface Call extends EventSource<CallEvents> {
   setCodecs(codecs: readonly string[]): Promise<void>;
   /** Looks for a new path, as after a change of network. Media stays on the old one meanwhile. */
   restartIce(): void;
+  /** Asks the far end for a key frame, as when a decoder behind `videoSink` has to start anew. */
+  requestKeyFrame(): void;
   /** Stops the media and leaves the channel as it is. */
   detach(): Promise<CallResult>;
 }

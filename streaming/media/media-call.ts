@@ -1,13 +1,16 @@
 import { Emitter } from '../../src/util/emitter.js';
 import type { MediaType } from '../../src/util/media.js';
-import { checkCodecs } from '../codecs/negotiation.js';
+import { checkCodecs, Negotiation } from '../codecs/negotiation.js';
+import type { PacketLink } from '../engine/link.js';
 import { AudioHub } from '../io/audio-hub.js';
 import type { OpenedAudio } from '../io/open-audio.js';
+import { sharedEngine } from '../runtime/shared-engine.js';
 import type { CallBundle } from '../transport/bundle/call-bundle.js';
 import type { TransportKind } from '../transport/transport.js';
 import type { AttachOptions, Call, CallEvents, CallResult, CallStateName, StreamReport } from './call.js';
+import type { CallVideo } from './call-video.js';
 import { localPort } from './local-port.js';
-import { MediaStream } from './media-stream.js';
+import { MediaStream, type Session } from './media-stream.js';
 
 /** Of a call's ended streams, the reports of this many are kept. */
 const MAX_ENDED_REPORTS = 16;
@@ -38,6 +41,7 @@ export class MediaCall extends Emitter<CallEvents> implements Call {
   readonly #streams = new Set<MediaStream>();
   readonly #endedReports: StreamReport[] = [];
   #bundle: Promise<CallBundle> | undefined;
+  #video: CallVideo | undefined;
   #driver: Driver | undefined;
   #state: CallStateName = 'pending';
   #mediaStopped: Promise<void> | undefined;
@@ -72,12 +76,36 @@ export class MediaCall extends Emitter<CallEvents> implements Call {
     this.#driver?.restartIce();
   }
 
+  requestKeyFrame(): void {
+    for (const { video } of this.#streams) video?.requestKeyFrame();
+  }
+
   detach(): Promise<CallResult> {
     this.close();
     return this.closed;
   }
 
   // The rest is for drivers.
+
+  /** Without a source or a sink, video is to be declined. */
+  get hasVideo(): boolean {
+    return this.#video !== undefined;
+  }
+
+  /** Opens the video that the options ask for, if any. @throws InputError */
+  async openVideo(): Promise<void> {
+    const { playVideo, recordVideo, showVideo, videoSource, videoSink } = this.options;
+    if (![playVideo, recordVideo, showVideo, videoSource, videoSink].some(Boolean)) return;
+    const { CallVideo } = await import('./call-video.js');
+    const { files } = (this.#video = await CallVideo.open(this.options));
+    files.on('playbackEnded', () => this.emit('videoPlaybackEnded'));
+    files.on('problem', (message) => this.problem(message));
+    if (this.#mediaStopped) await files.close();
+  }
+
+  negotiation(type: MediaType, codecs: readonly string[] | undefined): Negotiation {
+    return new Negotiation(type, { codecs: type === 'video' ? this.#video?.narrow(codecs) : codecs });
+  }
 
   drive(driver: Driver): Promise<void> {
     this.#driver = driver;
@@ -86,9 +114,20 @@ export class MediaCall extends Emitter<CallEvents> implements Call {
 
   async openStream(type: MediaType, kind: TransportKind, bundled = false): Promise<MediaStream> {
     const bundle = bundled ? await (this.#bundle ??= newBundle()) : undefined;
-    const stream = await MediaStream.open(type, kind, this.#hub, this.options, bundle);
+    const stream = await MediaStream.open(
+      kind,
+      (link) => this.#openSession(type, link),
+      this.options,
+      bundle,
+    );
     this.#streams.add(stream);
-    for (const name of STREAM_EVENTS) stream.on(name, (...args) => this.emit(name, ...args));
+    if (stream.audio)
+      for (const name of STREAM_EVENTS) stream.on(name, (...args) => this.emit(name, ...args));
+    else {
+      stream.on('codec', (codec) => this.emit('videoCodec', codec));
+      stream.on('flowing', () => this.emit('videoFlowing'));
+      stream.on('quiet', () => this.emit('videoQuiet'));
+    }
     stream.on('closed', (report) => {
       this.#streams.delete(stream);
       if (this.#endedReports.push(report) > MAX_ENDED_REPORTS) this.#endedReports.shift();
@@ -114,10 +153,30 @@ export class MediaCall extends Emitter<CallEvents> implements Call {
     );
   }
 
+  #openSession(type: MediaType, link: PacketLink): Session {
+    if (type === 'video') {
+      if (!this.#video) throw new Error('the call has no video');
+      const playoutOffsetMs = (): number | undefined =>
+        [...this.#streams].find(({ audio }) => audio)?.audio?.playoutOffsetMs();
+      return { video: this.#video.createSession(link, playoutOffsetMs) };
+    }
+    const port = this.#hub.join();
+    // A session that has only an encoded sink decodes nothing.
+    const { encodedSource, encodedSink, sink, record } = this.options;
+    const decodes = !encodedSink || sink !== undefined || record !== undefined;
+    const ends = { source: port.source, ...(decodes && { sink: port.sink }), encodedSource, encodedSink };
+    return {
+      audio: sharedEngine().createAudioSession(link, ends, this.options),
+      release: () => port.leave(),
+    };
+  }
+
   #stopMedia(): Promise<void> {
     if (!this.#mediaStopped) {
       this.#driver?.stopMedia();
-      this.#mediaStopped = this.#files.close();
+      this.#mediaStopped = Promise.all([this.#files.close(), this.#video?.files.close()]).then(
+        () => undefined,
+      );
       this.options.sink?.close?.();
     }
     return this.#mediaStopped;

@@ -1,10 +1,9 @@
-import { Emitter } from '../../src/util/emitter.js';
+import { Emitter, type EventSource } from '../../src/util/emitter.js';
 import type { MediaType } from '../../src/util/media.js';
 import type { Accepted } from '../codecs/negotiation.js';
-import type { PacketReceiver } from '../engine/link.js';
-import type { AudioSession } from '../engine/session.js';
-import type { AudioHub } from '../io/audio-hub.js';
-import { sharedEngine } from '../runtime/shared-engine.js';
+import type { PacketLink, PacketReceiver } from '../engine/link.js';
+import type { AudioSession, MediaSession, SessionEvents } from '../engine/session.js';
+import type { VideoSession } from '../engine/video/video-session.js';
 import type { CallBundle } from '../transport/bundle/call-bundle.js';
 import { openTransport } from '../transport/open-transport.js';
 import type { Transport, TransportKind } from '../transport/transport.js';
@@ -15,56 +14,55 @@ interface MediaStreamEvents extends StreamEvents {
   closed: [report: StreamReport];
 }
 
-/** One RTP session joined to its transport and its audio. It knows nothing of D-Bus. */
+/** A session of either type, on its local ends. `release` lets go of those. */
+export type Session =
+  | { readonly audio: AudioSession; readonly video?: undefined; release(): void }
+  | { readonly video: VideoSession; readonly audio?: undefined; release?(): void };
+
+/** One RTP session joined to its transport. It knows nothing of D-Bus. */
 export class MediaStream extends Emitter<MediaStreamEvents> {
   readonly type: MediaType;
   readonly kind: TransportKind;
   readonly transport: Transport;
-  readonly session: AudioSession;
-  readonly #leaveHub: () => void;
+  readonly session: MediaSession & EventSource<SessionEvents>;
+  /** The same session, by its type. */
+  readonly audio: AudioSession | undefined;
+  readonly video: VideoSession | undefined;
+  readonly #release: () => void;
   #codec = '';
   #sending = false;
   #receiving = false;
+  #videoMuted = false;
   #closed = false;
 
-  private constructor(
-    type: MediaType,
-    kind: TransportKind,
-    transport: Transport,
-    hub: AudioHub,
-    options: AttachOptions,
-  ) {
+  private constructor(kind: TransportKind, transport: Transport, opened: Session) {
     super();
-    this.type = type;
+    this.type = opened.audio ? 'audio' : 'video';
     this.kind = kind;
     this.transport = transport;
-    const port = hub.join();
-    this.#leaveHub = () => port.leave();
-    // A session that has only an encoded sink decodes nothing.
-    const { encodedSource, encodedSink, sink, record } = options;
-    const decodes = !encodedSink || sink !== undefined || record !== undefined;
-    const audio = { source: port.source, ...(decodes && { sink: port.sink }), encodedSource, encodedSink };
-    this.session = sharedEngine().createAudioSession(transport, audio, options);
+    this.session = opened.audio ?? opened.video;
+    this.audio = opened.audio;
+    this.video = opened.video;
+    this.#release = () => opened.release?.();
 
     this.session.on('flowing', () => this.emit('flowing'));
     this.session.on('quiet', () => this.emit('quiet'));
-    this.session.on('digit', (digit) => this.emit('digit', digit));
+    this.audio?.on('digit', (digit) => this.emit('digit', digit));
     transport.on('selected', (_, pair) => pair.local.component === 1 && this.emit('connected', pair));
   }
 
   static async open(
-    type: MediaType,
     kind: TransportKind,
-    hub: AudioHub,
+    openSession: (link: PacketLink) => Session,
     options: AttachOptions,
     bundle?: CallBundle,
   ): Promise<MediaStream> {
-    let session: AudioSession | undefined;
+    let session: MediaSession | undefined;
     const receive: PacketReceiver = (packet, length) => session?.receive(packet, length) ?? false;
     const impaired = options.impairment && new ImpairedLink(options.impairment, receive);
     const transport = await (bundle?.join ?? openTransport)(kind, impaired?.receive ?? receive, options);
     try {
-      const stream = new MediaStream(type, kind, transport, hub, options);
+      const stream = new MediaStream(kind, transport, openSession(transport));
       session = stream.session;
       stream.on('closed', () => impaired?.close());
       return stream;
@@ -79,7 +77,8 @@ export class MediaStream extends Emitter<MediaStreamEvents> {
   }
 
   configure({ agreement, coders }: Accepted): void {
-    this.session.configure(agreement, coders);
+    this.audio?.configure(agreement, coders);
+    this.video?.configure(agreement);
     this.transport.claim?.(agreement, this.session.ssrcs);
     this.transport.relatch();
     const [first] = agreement.send;
@@ -89,7 +88,7 @@ export class MediaStream extends Emitter<MediaStreamEvents> {
 
   setSending(on: boolean): void {
     if (on === this.#sending) return;
-    this.session.setSending(on);
+    this.session.setSending(on && !this.#videoMuted);
     this.emit('sending', (this.#sending = on));
   }
 
@@ -97,6 +96,13 @@ export class MediaStream extends Emitter<MediaStreamEvents> {
     if (on === this.#receiving) return;
     this.session.setReceiving(on);
     this.emit('receiving', (this.#receiving = on));
+  }
+
+  /** Audio is scaled. Video cannot be, so a gain of 0 pauses it. */
+  setGains(sent: number, heard: number): void {
+    this.audio?.setGains(sent, heard);
+    this.#videoMuted = this.video !== undefined && sent === 0;
+    this.video?.setSending(this.#sending && !this.#videoMuted);
   }
 
   report(): StreamReport {
@@ -117,7 +123,7 @@ export class MediaStream extends Emitter<MediaStreamEvents> {
     // The session says BYE, so it goes before its transport.
     this.session.close();
     this.transport.close();
-    this.#leaveHub();
+    this.#release();
     this.emit('closed', report);
   }
 }

@@ -78,8 +78,8 @@ test.each([
   ['in.ivf', VP8],
   ['in.mp4', H264],
 ])('%s loops on one timeline', async (name, encoder) => {
-  const { source } = await opened({ playVideo: videoFile(name, encoder, { seconds: 0.4 }), loop: true });
-  source.start({ codec: 'VP8', bitrateBps: 500_000, framesPerSecond: 25 });
+  const { source } = await opened({ playVideo: videoFile(name, encoder, { seconds: 0.4 }), loopVideo: true });
+  source.start?.({ codec: 'VP8', bitrateBps: 500_000, framesPerSecond: 25 });
   const frames = await readFrames(source, ({ length }) => length < 25);
   expect(rounded(frames).map((ms) => ms - frames[0].timeMs)).toEqual(every(40, 25));
 });

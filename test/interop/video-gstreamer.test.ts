@@ -27,7 +27,7 @@ describe.each([
     gstreamer(
       `filesrc location=${original}`,
       'matroskademux',
-      `${payloader} pt=96`,
+      `${payloader} pt=120`,
       'rtpstreampay',
       `filesink location=${wire}`,
     );

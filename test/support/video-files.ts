@@ -47,7 +47,7 @@ export async function playedFrames(path, settings = {}) {
   let ended = false;
   video.on('problem', (message) => problems.push(message));
   video.on('playbackEnded', () => (ended = true));
-  video.source.start({ codec: 'VP8', bitrateBps: 500_000, ...settings });
+  video.source.start?.({ codec: 'VP8', bitrateBps: 500_000, ...settings });
   const frames = await readFrames(video.source, () => !ended).finally(() => video.close());
   return { frames, problems };
 }

@@ -46,14 +46,14 @@ export class EncoderControl {
     const settings = sending ? this.#settings() : undefined;
     if (isDeepStrictEqual(settings, this.#running)) return;
     this.#running = settings;
-    if (settings) this.#source.start(settings);
-    else this.#source.stop();
+    if (settings) this.#source.start?.(settings);
+    else this.#source.stop?.();
   }
 
   requestKeyFrame(nowMs: number): void {
     if (!this.#running || nowMs < this.#keyFrameAskedMs + KEY_FRAME_INTERVAL_MS) return;
     this.#keyFrameAskedMs = nowMs;
-    this.#source.requestKeyFrame();
+    this.#source.requestKeyFrame?.();
   }
 
   #settings(): VideoSettings | undefined {

@@ -43,12 +43,12 @@ export interface VideoSettings extends Omit<VideoControls, 'mtuBytes'> {
 /** What a call shows. No method may block, and one that throws fails the stream. */
 export interface VideoSource {
   /** Called when sending starts or resumes, and again whenever the settings change. */
-  start(settings: VideoSettings): void;
+  start?(settings: VideoSettings): void;
   /** The next frame, if one is ready. The engine reads one frame ahead of time, and keeps it. */
   read(): VideoFrame | undefined;
-  requestKeyFrame(): void;
+  requestKeyFrame?(): void;
   /** Sending has paused or ended. */
-  stop(): void;
+  stop?(): void;
 }
 
 /** What a call sees: whole frames in order. The first, and the first after any loss, is a key frame. */

@@ -16,7 +16,7 @@ import { VideoSender } from './sender.js';
 const REPORT_INTERVAL_MS = 1000;
 const MAX_REPORT_INTERVAL_MS = 60_000;
 
-const NO_SOURCE: VideoSource = { start() {}, read: () => undefined, requestKeyFrame() {}, stop() {} };
+const NO_SOURCE: VideoSource = { read: () => undefined };
 
 export interface VideoSessionEvents extends SessionEvents {
   /** The H.264 that we send has new parameter sets, given as in `sprop-parameter-sets`. */
@@ -86,6 +86,10 @@ export class VideoSession extends Emitter<VideoSessionEvents> implements MediaSe
     }
   }
 
+  get closed(): boolean {
+    return this.#closed;
+  }
+
   /** The source of the media, and then that of its RTX unless the far end has none. */
   get ssrcs(): readonly number[] {
     const { rtx, encoder } = this.#sender;
@@ -98,6 +102,7 @@ export class VideoSession extends Emitter<VideoSessionEvents> implements MediaSe
     this.#command(() => {
       const [format] = videoFormats(agreement.send);
       if (!format) throw new Error('no video codec was agreed');
+      for (const stream of [this.#rtp.outgoing, this.#sender.rtx]) stream.avoid(agreement.remoteSsrcs);
       const agreed = feedbackKinds(agreement, format);
       const sets = agreement.send.map(({ parameters }) => parameters['sprop-parameter-sets']).find(Boolean);
       const leastMs = Math.max(

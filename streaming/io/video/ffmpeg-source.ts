@@ -80,6 +80,12 @@ export class FfmpegSource implements OpenedSource {
     this.#endRun();
   }
 
+  rewind(): void {
+    this.#endRun();
+    this.#roundMs = this.#timeMs;
+    this.#finished = false;
+  }
+
   close(): void {
     this.#finished = true;
     this.stop();

@@ -10,6 +10,8 @@ import { IVF_HEADER_BYTES, ivfCodec, readIvf } from './ivf.js';
 export interface OpenedSource extends VideoSource {
   /** What it can give. Unset: any. */
   readonly codec?: VideoCodec;
+  /** Goes back to the start of a file. */
+  rewind(): void;
   close(): void;
 }
 
@@ -61,13 +63,15 @@ export function fileSource(
   loop: boolean,
   ended: (failure: unknown) => void,
 ): OpenedSource {
-  const feed = new FrameFeed(loop ? looped(path) : framesOf(path), ended);
+  const open = (): FrameFeed => new FrameFeed(loop ? looped(path) : framesOf(path), ended);
+  let feed = open();
   return {
     codec,
     read: () => feed.read(),
+    rewind() {
+      feed.close();
+      feed = open();
+    },
     close: () => feed.close(),
-    start() {},
-    requestKeyFrame() {},
-    stop() {},
   };
 }

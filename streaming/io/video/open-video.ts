@@ -13,7 +13,7 @@ export interface VideoOptions {
   /** A video file to send, or a camera such as `/dev/video0`. All but IVF and Annex B need ffmpeg. */
   readonly playVideo?: string;
   /** Starts the file again whenever it ends. */
-  readonly loop?: boolean;
+  readonly loopVideo?: boolean;
   /** A file for the video that arrives: Annex B if it is named `.h264` or `.264`, and otherwise IVF. */
   readonly recordVideo?: string;
   /** Shows the video that arrives in a window, with ffplay. */
@@ -21,7 +21,7 @@ export interface VideoOptions {
 }
 
 export interface VideoEvents {
-  /** The last frame of `playVideo` has been handed over. */
+  /** The last frame of `playVideo` has been sent. */
   playbackEnded: [];
   /** Something went wrong, such as a full disk. The call can go on. */
   problem: [message: string];
@@ -30,6 +30,8 @@ export interface VideoEvents {
 export interface OpenedVideo extends VideoPort, EventSource<VideoEvents> {
   /** The only codec that the files allow, if they do not allow both. */
   readonly codec?: VideoCodec;
+  /** Goes back to the start of `playVideo`. */
+  rewind(): void;
   /** Finishes the recording and lets go of everything. It never rejects, and may be called again. */
   close(): Promise<void>;
 }
@@ -53,9 +55,18 @@ class LocalVideo extends Emitter<VideoEvents> implements OpenedVideo {
     return [this.source, ...this.#sinks].find((end) => end?.codec)?.codec;
   }
 
-  async open({ playVideo, loop = false, recordVideo, showVideo }: VideoOptions): Promise<void> {
+  async open(
+    { playVideo, loopVideo: loop = false, recordVideo, showVideo }: VideoOptions,
+    allowed: readonly string[],
+  ): Promise<void> {
     if (playVideo === '' || recordVideo === '') throw new InputError('a file name cannot be empty');
+    if (loop && !playVideo) throw new InputError('looping video needs a file to play');
     if (playVideo) this.source = await explained(`play ${playVideo}`, () => this.#play(playVideo, loop));
+    const codec = this.codec ?? codecOfName(recordVideo ?? '');
+    if (codec && allowed.length > 0 && !allowed.includes(codec))
+      throw new InputError(
+        `${this.codec ? playVideo : recordVideo} needs ${codec}, which is not among the chosen codecs`,
+      );
     if (showVideo) {
       const window = new VideoWindow(this.#problem);
       await explained('show video', () => window.check());
@@ -65,6 +76,10 @@ class LocalVideo extends Emitter<VideoEvents> implements OpenedVideo {
     if (recordVideo) await explained(`record to ${recordVideo}`, () => this.#record(recordVideo, playVideo));
     if (this.#sinks.length > 0)
       this.sink = { write: (frame) => this.#sinks.forEach((sink) => sink.write(frame)) };
+  }
+
+  rewind(): void {
+    this.source?.rewind();
   }
 
   close(): Promise<void> {
@@ -100,13 +115,16 @@ class LocalVideo extends Emitter<VideoEvents> implements OpenedVideo {
 }
 
 /**
- * Opens the local end of one call's video.
+ * Opens the local end of one call's video, for a call that may use the `allowed` codecs, or if none, any.
  * @throws InputError for unreadable input, an unwritable recording, a missing program or options that conflict.
  */
-export async function openVideo(options: VideoOptions): Promise<OpenedVideo> {
+export async function openVideo(
+  options: VideoOptions,
+  allowed: readonly string[] = [],
+): Promise<OpenedVideo> {
   const video = new LocalVideo();
   try {
-    await video.open(options);
+    await video.open(options, allowed);
     return video;
   } catch (error) {
     await video.close();

@@ -83,6 +83,13 @@ describe('an offer', () => {
     ]);
   });
 
+  test('of video shares no payload type with one of audio', () => {
+    const types = ['audio', 'video'].flatMap((type) =>
+      new Negotiation(type).offer().codecs.map((codec) => codec.payloadType),
+    );
+    expect(types).toEqual([...new Set(types)]);
+  });
+
   test('of an unknown codec is refused with the known ones', () => {
     expect(() => checkCodecs(['PCMU', 'G729'])).toThrow(
       /unknown codec "G729".*opus\/48000, G722\/8000.*H264/,
@@ -190,21 +197,21 @@ describe('an agreement', () => {
     const negotiation = new Negotiation('video', { codecs: ['VP8'] });
     negotiation.offer();
     const [nack, other] = ['nack', 'transport-cc'].map((type) => ({ type, subtype: '', parameters: '' }));
-    const codecs = [120, 50].map((payloadType) => ({
+    const codecs = [96, 50].map((payloadType) => ({
       payloadType,
       minimumIntervalMs: 100,
       messages: [other, nack],
     }));
     const remote = {
-      ...description('120 VP8/90000', '121 rtx/90000 apt=120'),
+      ...description('96 VP8/90000', '97 rtx/90000 apt=96'),
       feedback: { avpf: true, codecs },
     };
     const { local, agreement } = await negotiation.accept(remote);
-    expect(lines(local.codecs)).toEqual(['96 VP8/90000', '97 rtx/90000 apt=96']);
-    expect(lines(agreement.send)).toEqual(['120 VP8/90000', '121 rtx/90000 apt=120']);
-    expect(local.feedback.codecs).toEqual([{ payloadType: 96, minimumIntervalMs: 100, messages: [nack] }]);
+    expect(lines(local.codecs)).toEqual(['120 VP8/90000', '121 rtx/90000 apt=120']);
+    expect(lines(agreement.send)).toEqual(['96 VP8/90000', '97 rtx/90000 apt=96']);
+    expect(local.feedback.codecs).toEqual([{ payloadType: 120, minimumIntervalMs: 100, messages: [nack] }]);
     expect(agreement.feedback.codecs).toEqual([
-      { payloadType: 120, minimumIntervalMs: 100, messages: [nack] },
+      { payloadType: 96, minimumIntervalMs: 100, messages: [nack] },
     ]);
   });
 

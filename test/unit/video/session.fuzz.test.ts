@@ -51,7 +51,7 @@ describe.each(['VP8', 'H264'])('%s', (codec) => {
       fc.nat(255),
     );
     const rtp = fc.record({
-      payloadType: fc.integer({ min: 96, max: 99 }),
+      payloadType: fc.integer({ min: 120, max: 123 }),
       sequence: fc.oneof(fc.nat(8), fc.nat(2000), fc.nat(65535)),
       timestamp: fc.constantFrom(0, 1, 2 ** 31),
       ssrc: fc.constantFrom(1, 1, 1, 2),

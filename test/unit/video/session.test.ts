@@ -272,7 +272,7 @@ describe('H.264', () => {
   ])('starts with parameter sets that were %s', async (_, parameters, payloads) => {
     const b = videoParty(await videoAgreement('H264', { parameters }));
     payloads.forEach((payload, sequence) =>
-      b.deliver(rtpPacket({ payloadType: 96, sequence, timestamp: sequence, marker: true, payload })),
+      b.deliver(rtpPacket({ payloadType: 120, sequence, timestamp: sequence, marker: true, payload })),
     );
     b.clock.advance(1000);
     expect(b.seen.map(({ data }) => data)).toEqual([Buffer.concat([annexB(SPS, PPS), annexB(idr)])]);
@@ -282,7 +282,7 @@ describe('H.264', () => {
 describe('receiving', () => {
   const packet = (sequence, fields = {}) =>
     rtpPacket({
-      payloadType: 96,
+      payloadType: 120,
       sequence,
       timestamp: 3600 * sequence,
       marker: true,
