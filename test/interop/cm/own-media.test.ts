@@ -1,48 +1,11 @@
 // The `media` option with the real handler: in this process, and spawned.
 import { existsSync, readFileSync } from 'node:fs';
-import { describe, expect, onTestFinished, test } from 'vitest';
-import { Handler } from '../../../streaming/index.js';
+import { describe, expect, test } from 'vitest';
 import { privateBus } from '../../support/bus.js';
 import { loopbackPair } from '../../support/loopback.js';
-import { until } from '../../support/process.js';
+import { listener } from '../../support/listener.js';
 
-const AMPLITUDE = 8000;
 const ECHO = { spawn: ['--echo', '--media-address=127.0.0.1'] };
-
-/** A handler that sends a tone, and measures what it hears as a share of that tone. */
-async function listener(network) {
-  let phase = 0;
-  const levels = [];
-  const source = {
-    read(frame, rateHz) {
-      for (let at = 0; at < frame.length; at++)
-        frame[at] = AMPLITUDE * Math.sin((2 * Math.PI * 500 * phase++) / rateHz);
-      return true;
-    },
-  };
-  const level = (frame) =>
-    Math.sqrt((2 * frame.reduce((sum, sample) => sum + sample ** 2, 0)) / frame.length) / AMPLITUDE;
-  const sink = { write: (frame) => levels.push(level(frame)) };
-  const handler = new Handler(await network.connect(), {
-    source,
-    sink,
-    codecs: ['PCMU'],
-    addresses: ['127.0.0.1'],
-  });
-  onTestFinished(() => handler.close());
-  /** Waits for five fresh frames in a row at this level. */
-  const hears = (expected) => {
-    levels.length = 0;
-    return until(
-      () => `a level of ${expected}, not ${levels.slice(-5)}`,
-      () =>
-        levels.some(
-          (_, at) => at >= 4 && levels.slice(at - 4, at + 1).every((one) => Math.abs(one - expected) < 0.02),
-        ),
-    );
-  };
-  return { handler, hears };
-}
 
 function handlersOf(pid) {
   const children = readFileSync(`/proc/${pid}/task/${pid}/children`, 'utf8').match(/\d+/g) ?? [];
