@@ -3,6 +3,13 @@ import { CodecRecord, NONE, Rule, recordAt } from './codec-record';
 import { numberOf } from './parameters';
 import { agree } from './rules';
 
+enum Pass {
+  Media,
+  Companions,
+  /** Many phones have events at 8 kHz only, whatever the codec. Those are better than none. */
+  NarrowbandEvents,
+}
+
 const PAYLOAD_TYPES: i32 = 128;
 /** For each payload type, whether we receive something under it. */
 const taken = memory.data(PAYLOAD_TYPES);
@@ -45,14 +52,26 @@ function hasPartner(local: CodecRecord, remote: CodecRecord): bool {
   return false;
 }
 
-function findMatch(remote: CodecRecord, media: bool): bool {
+function hasEvents(): bool {
+  for (let i = 0; i < remoteCount; i++) {
+    const match = recordAt(remotes, i).match;
+    if (match != NONE && recordAt(locals, match).rule == Rule.Events) return true;
+  }
+  return false;
+}
+
+function fits(local: CodecRecord, remote: CodecRecord, pass: Pass): bool {
+  if (pass == Pass.Media) return carriesMedia(local);
+  if (pass == Pass.Companions) return !carriesMedia(local) && hasPartner(local, remote);
+  return local.rule == Rule.Events && local.clockRateHz == 8000 && !hasEvents();
+}
+
+function findMatch(remote: CodecRecord, pass: Pass): bool {
   if (remote.match != NONE || !isUsable(remote.payloadType)) return false;
   for (let i = 0; i < localCount; i++) {
     const local = recordAt(locals, i);
-    if (carriesMedia(local) != media) continue;
     remote.agreed = agree(local, remote);
-    if (remote.agreed == NONE || isSpokenFor(i, remote.payloadType)) continue;
-    if (!media && !hasPartner(local, remote)) continue;
+    if (remote.agreed == NONE || isSpokenFor(i, remote.payloadType) || !fits(local, remote, pass)) continue;
     remote.match = i;
     return true;
   }
@@ -93,8 +112,10 @@ export function intersectCodecs(ours: usize, ourCount: i32, theirs: usize, their
   }
 
   let common = 0;
-  for (let i = 0; i < remoteCount; i++) if (findMatch(recordAt(remotes, i), true)) common++;
-  for (let i = 0; i < remoteCount; i++) findMatch(recordAt(remotes, i), false);
+  for (let i = 0; i < remoteCount; i++) if (findMatch(recordAt(remotes, i), Pass.Media)) common++;
+  for (let pass = Pass.Companions; pass <= Pass.NarrowbandEvents; pass++) {
+    for (let i = 0; i < remoteCount; i++) findMatch(recordAt(remotes, i), pass);
+  }
   chooseReceiveTypes();
   return common;
 }

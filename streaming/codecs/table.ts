@@ -103,7 +103,7 @@ export function withCompanions(type: MediaType, chosen: readonly Format[]): Form
   const events = { rule: Rule.events, parameters: { events: '0-15' } };
   return [
     ...media,
-    ...[...ratesHz].map((rateHz) => format('telephone-event', rateHz, events)),
+    ...[...new Set([8000, ...ratesHz])].map((rateHz) => format('telephone-event', rateHz, events)),
     ...(ratesHz.has(8000) ? [format('CN', 8000, { rule: Rule.comfortNoise, staticType: 13 })] : []),
   ];
 }

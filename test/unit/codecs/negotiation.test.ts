@@ -69,7 +69,8 @@ describe('an offer', () => {
     expect(lines(new Negotiation('audio', { codecs }).offer().codecs)).toEqual([
       '96 L16/48000',
       '97 opus/48000/2 useinbandfec=1',
-      '101 telephone-event/48000 events=0-15',
+      '101 telephone-event/8000 events=0-15',
+      '98 telephone-event/48000 events=0-15',
     ]);
     expect(new Negotiation('video', { codecs }).offer()).toEqual(new Negotiation('video').offer());
   });
@@ -125,6 +126,16 @@ describe('an answer', () => {
     ],
     ['drops events that hold no key', ['0', '96 telephone-event/8000 events=32-49'], ['0 PCMU/8000']],
     ['is refused for events and noise alone', ['18', '101 telephone-event/8000', '13'], undefined],
+    [
+      'keeps events at 8 kHz when there are no others',
+      ['96 opus/48000/2', '101 telephone-event/8000', '102 telephone-event/16000'],
+      ['96 opus/48000/2 useinbandfec=1', '101 telephone-event/8000 events=0-15'],
+    ],
+    [
+      'drops events at 8 kHz when there are better',
+      ['96 L16/16000', '101 telephone-event/8000', '102 telephone-event/16000'],
+      ['96 L16/16000', '102 telephone-event/16000 events=0-15'],
+    ],
     ['is refused for nothing', [], undefined],
   ])('%s', async (_, offered, expected) => {
     expect(await answer('audio', ...offered)).toEqual(expected);
