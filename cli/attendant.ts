@@ -1,6 +1,11 @@
-import type { Bus } from '../src/bus/index.js';
+// What Telepathy expects of a channel's handler besides media: to start or answer the call, to hang up when no
+// content is left or the handler is leaving, and to close the channel.
+//
+// With no approver running, Mission Control hands over every incoming call unasked. Answering that would open
+// the microphone to anyone, so such a call only rings.
+import type { Bus, Peer } from '../src/bus/index.js';
 import { CallState, CallStateChangeReason, tp } from '../src/spec/index.js';
-import { log, messageOf } from '../src/util/log.js';
+import { tell } from '../streaming/media/replies.js';
 import type { Dispatched } from './client.js';
 
 interface Options {
@@ -9,42 +14,67 @@ interface Options {
   readonly leave: AbortSignal;
 }
 
-/**
- * Does what Telepathy expects of a channel's handler besides media: starts or answers the call, hangs up when
- * no content is left or we are leaving, and closes the channel. Resolves when that is done.
- *
- * With no approver running, Mission Control hands over every incoming call unasked. Answering that would open
- * the microphone to anyone, so such a call only rings.
- */
+interface Control {
+  begin(wanted: boolean): Promise<void>;
+  end(): Promise<void>;
+}
+
+function callControl(peer: Peer, path: string): Control {
+  const call = peer.proxy(path, tp.Call);
+  const close = (): Promise<void> => peer.proxy(path, tp.Channel).call('Close');
+  const hangUp = (reason: number): Promise<void> => call.call('Hangup', reason, '', '').then(close, close);
+  const hangUpIfEmpty = async (): Promise<void> => {
+    if ((await call.get('Contents')).length === 0) await hangUp(CallStateChangeReason.MediaError);
+  };
+  call.on('CallStateChanged', (state) => state === CallState.Ended && tell(close()));
+  call.on('ContentRemoved', () => tell(hangUpIfEmpty()));
+  return {
+    async begin(wanted) {
+      if ((await call.get('CallState')) === CallState.Ended) return close();
+      await hangUpIfEmpty();
+      await call.call(wanted ? 'Accept' : 'SetRinging');
+    },
+    end: () => hangUp(CallStateChangeReason.UserRequested),
+  };
+}
+
+/** Such a call is answered by joining its group, and ended by closing it. */
+function streamedMediaControl(peer: Peer, path: string): Control {
+  const group = peer.proxy(path, tp.Group);
+  return {
+    async begin(wanted) {
+      const { SelfHandle = 0, LocalPendingMembers = [] } = await group.getAll();
+      if (wanted && LocalPendingMembers.some(([handle]) => handle === SelfHandle))
+        await group.call('AddMembers', [SelfHandle], '');
+    },
+    end: () => peer.proxy(path, tp.Channel).call('Close'),
+  };
+}
+
+/** Resolves when the channel has closed, or has been told to. */
 export async function attend(
   bus: Bus,
-  { busName, call, wanted }: Dispatched,
-  { answer, leave }: Options,
+  dispatched: Dispatched,
+  { answer = false, leave }: Options,
 ): Promise<void> {
-  const note = (error: unknown): void => log.debug(`${call.channel}: ${messageOf(error)}`);
-  const peer = await bus.peer(busName).catch(note);
-  if (!peer) return;
-  const control = peer.proxy(call.channel, tp.Call);
-  const close = (): void => void peer.proxy(call.channel, tp.Channel).call('Close').catch(note);
-  const hangUp = (reason: number): void =>
-    void control.call('Hangup', reason, '', '').catch(note).then(close);
-  const hangUpIfEmpty = (contents: readonly string[]): void => {
-    if (contents.length === 0) hangUp(CallStateChangeReason.MediaError);
-  };
-  const onLeave = (): void => hangUp(CallStateChangeReason.UserRequested);
-
-  control.on('CallStateChanged', (state) => state === CallState.Ended && close());
-  control.on('ContentRemoved', () => void control.get('Contents').then(hangUpIfEmpty, note));
-  leave.addEventListener('abort', onLeave);
+  const { busName, call, channelType, wanted } = dispatched;
+  const peer = await bus.peer(busName);
+  const control = (channelType === tp.StreamedMedia.name ? streamedMediaControl : callControl)(
+    peer,
+    call.channel,
+  );
+  let onLeave = (): void => undefined;
   try {
-    const { CallState: state, Contents = [] } = await control.getAll();
-    if (state === CallState.Ended || Contents.length === 0 || leave.aborted)
-      hangUp(CallStateChangeReason.MediaError);
-    else await control.call(wanted || answer ? 'Accept' : 'SetRinging');
-  } catch (error) {
-    note(error);
+    if (!leave.aborted) {
+      tell(control.begin(wanted || answer));
+      await Promise.race([
+        call.closed,
+        new Promise<void>((left) => leave.addEventListener('abort', (onLeave = () => left()))),
+      ]);
+    }
+    if (leave.aborted) await control.end();
+  } finally {
+    leave.removeEventListener('abort', onLeave);
+    peer.close();
   }
-  await call.closed;
-  leave.removeEventListener('abort', onLeave);
-  peer.close();
 }

@@ -3,7 +3,7 @@ import { accessSync, constants, statSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { InputError } from '../src/util/input-error.js';
 import { messageOf } from '../src/util/log.js';
-import { openAudio } from '../streaming/io/open-audio.js';
+import { checkOptions, openAudio } from '../streaming/io/open-audio.js';
 import type { LocalOptions } from './media-flags.js';
 
 /** Leaves a file that is there as it is. @throws InputError */
@@ -40,5 +40,6 @@ export async function checkAudio(options: LocalOptions, calls: number): Promise<
   if (calls > 1 && (play === '-' || record === '-'))
     throw new InputError('- (stdin or stdout) can serve only one call');
   if (record !== undefined && record !== '-') checkWritable(record);
-  if (play === undefined || !isPipe(play)) await (await openAudio({ play, loop, echo })).close();
+  await checkOptions({ play, loop, echo, record });
+  if (play !== undefined && !isPipe(play)) await (await openAudio({ play })).close();
 }

@@ -15,14 +15,22 @@ const callWithContact = toQualified(tp.Channel, {
 export const CHANNEL_FILTER: readonly Variants[] = [
   { ...callWithContact, ...toQualified(tp.Call, { InitialAudio: true }) },
   { ...callWithContact, ...toQualified(tp.Call, { InitialVideo: true }) },
+  // A conference has no target.
+  toQualified(tp.Channel, { ChannelType: tp.Call.name, TargetHandleType: HandleType.None }),
+  toQualified(tp.Channel, { ChannelType: tp.StreamedMedia.name, TargetHandleType: HandleType.Contact }),
 ];
 
 /** Raw_UDP needs no token. Video is not claimed, since a desktop handler has no window for it by default. */
-export const CAPABILITIES: readonly string[] = [`${tp.Call.name}/audio`, `${tp.Call.name}/ice`];
+export const CAPABILITIES: readonly string[] = [
+  `${tp.Call.name}/audio`,
+  `${tp.Call.name}/ice`,
+  `${tp.MediaSignalling.name}/ice-udp`,
+];
 
 export interface Dispatched {
   readonly busName: string;
   readonly call: Call;
+  readonly channelType: string | undefined;
   /** The user placed the call, or approved it with a click. */
   readonly wanted: boolean;
 }
@@ -49,12 +57,12 @@ export function exportClient(
           throw BusError.telepathy('PermissionDenied', 'this handler serves one connection manager');
         const busName = connection.slice(1).replaceAll('/', '.');
         for (const [path, properties] of channels) {
-          const wanted = fromQualified(tp.Channel, properties).Requested === true || userActionTime !== 0n;
+          const { ChannelType: channelType, Requested = false } = fromQualified(tp.Channel, properties);
           const call = await handler.handleChannel(busName, path).catch((error: unknown) => {
             log.warn(messageOf(error));
             throw BusError.telepathy('NotAvailable', messageOf(error));
           });
-          dispatched?.({ busName, call, wanted });
+          dispatched?.({ busName, call, channelType, wanted: Requested || userActionTime !== 0n });
         }
       },
     },

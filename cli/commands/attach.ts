@@ -31,7 +31,7 @@ export const command = defineCommand({
     const [audio, media] = [audioOptions(flags), mediaOptions(flags)];
     await checkMediaOptions(media);
     await checkAudio(audio, channels.length);
-    const results = new Results(flags);
+    const results = await Results.open(flags);
 
     const bus = await connectBus();
     const handler = new Handler(bus, (index) => ({

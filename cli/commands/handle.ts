@@ -1,6 +1,7 @@
+import { setMaxListeners } from 'node:events';
 import { connectBus, isBusName } from '../../src/bus/index.js';
 import { InputError } from '../../src/util/input-error.js';
-import { log } from '../../src/util/log.js';
+import { log, messageOf } from '../../src/util/log.js';
 import { checkMediaOptions } from '../../streaming/media/check-options.js';
 import { Handler } from '../../streaming/media/handler.js';
 import { attend } from '../attendant.js';
@@ -35,7 +36,7 @@ export const command = defineCommand({
     const media = { ...mediaOptions(flags), ignoreHardwareStreaming: owner !== undefined };
     await checkMediaOptions(media);
     await checkAudio(audio, Infinity);
-    const results = new Results(flags);
+    const results = await Results.open(flags);
 
     const bus = await connectBus();
     const tracer = flags.trace === undefined ? undefined : await traceTo(flags.trace);
@@ -51,9 +52,12 @@ export const command = defineCommand({
     try {
       if (owner === undefined) {
         const leave = new AbortController();
+        setMaxListeners(0, leave.signal);
         const attending = new Set<Promise<void>>();
         exportClient(bus, handler, undefined, (dispatched) => {
-          const done = attend(bus, dispatched, { answer: flags.answer, leave: leave.signal });
+          const done = attend(bus, dispatched, { answer: flags.answer, leave: leave.signal }).catch(
+            (error: unknown) => log.debug(messageOf(error)),
+          );
           attending.add(done);
           void done.then(() => attending.delete(done));
         });

@@ -82,13 +82,17 @@ export const command = defineCommand({
       throw new InputError('- (stdin or stdout) needs --bus memory');
     await checkMediaOptions(mediaOptions(flags), transport);
     await checkAudio({ ...audioOptions(flags), echo: false }, 1);
-    const results = new Results(flags);
+    const results = await Results.open(flags);
 
     const startedAt = performance.now();
     const say = (step: string): void =>
       console.error(`${(performance.now() - startedAt).toFixed(0).padStart(6)} ms  ${printable(step)}`);
     const parties = [new Party('A'), new Party('B')] as const;
+    const timeline = results.timeline('Self-test: A calls B');
     for (const party of parties) {
+      timeline?.watch(party.name, () => party.streams.find(({ type }) => type === 'audio'));
+      party.on('digit', (digit) => timeline?.mark('digit', digit));
+      party.on('step', (step) => timeline?.mark('state', `${party.name}: ${step}`));
       party.on('step', (step) => say(`${party.name}: ${step}`));
       party.on('digit', (digit) => say(`${party.name}: got the digit ${digit}`));
     }

@@ -12,9 +12,12 @@ const SILENCE = 64;
 export interface Envelope {
   readonly firstBin: number;
   readonly levels: readonly number[];
+  /** The sum of its levels over the whole call, whenever they came. */
+  readonly total: number;
 }
 
 const systemNowMs = (): number => Number(process.hrtime.bigint() / 1000n) / 1000;
+const sumOf = (samples: Int16Array): number => samples.reduce((sum, sample) => sum + Math.abs(sample), 0);
 
 /** Takes an envelope of the frames that it is given. */
 export class EnvelopeTap implements AudioSink {
@@ -22,6 +25,7 @@ export class EnvelopeTap implements AudioSink {
   readonly #nowMs: () => number;
   readonly #levels: number[] = [];
   #firstBin = 0;
+  #total = 0;
 
   /** A frame at the mouth has just been spoken; one at the ear is about to be played. */
   constructor(side: 'mouth' | 'ear', nowMs: () => number = systemNowMs) {
@@ -30,7 +34,7 @@ export class EnvelopeTap implements AudioSink {
   }
 
   get envelope(): Envelope {
-    return { firstBin: this.#firstBin, levels: this.#levels };
+    return { firstBin: this.#firstBin, levels: this.#levels, total: this.#total };
   }
 
   write(frame: Int16Array, rateHz: number): void {
@@ -40,6 +44,7 @@ export class EnvelopeTap implements AudioSink {
     const startBin = Math.round(this.#nowMs() / BIN_MS) - (this.#side === 'mouth' ? bins : 0);
     if (levels.length === 0) this.#firstBin = startBin;
     const start = startBin - this.#firstBin;
+    this.#total += sumOf(frame) / perBin;
     if (start >= MAX_BINS) return;
 
     // A timer that fires a little late leaves a small hole, which is no silence.
@@ -47,7 +52,7 @@ export class EnvelopeTap implements AudioSink {
     while (levels.length < start) levels.push(filler);
     for (let bin = Math.max(0, -start); bin < bins; bin++) {
       const samples = frame.subarray(bin * perBin, (bin + 1) * perBin);
-      levels[start + bin] = Math.round(samples.reduce((sum, sample) => sum + Math.abs(sample), 0) / perBin);
+      levels[start + bin] = Math.round(sumOf(samples) / perBin);
     }
   }
 }

@@ -7,7 +7,9 @@ import { compare } from './envelope.js';
 import type { Party } from './party.js';
 import type { Outcome } from './script.js';
 
-/** Below this, what was heard is not what was played. Half of the packets lost still gives more. */
+/** Of the sound that was played. A narrowband codec takes some of it away, and so does loss. */
+const MIN_SHARE_HEARD = 0.2;
+/** Below this, no one delay fits the signal. */
 const MIN_LIKENESS = 0.6;
 const CLOSE_LIMIT_MS = 5000;
 
@@ -39,9 +41,9 @@ async function listen(from: Party, to: Party): Promise<{ delayMs?: number; failu
   if (!(await within(CLOSE_LIMIT_MS, closed))) return { failure: `${to.name}'s handler gave no result` };
   const [[{ spoken }], [{ heard }]] = await closed;
   const found = compare(spoken, heard);
-  if (!audioOf(to)?.received.packets || (found && found.likeness < MIN_LIKENESS))
+  if (!audioOf(to)?.received.packets || (found && heard.total < MIN_SHARE_HEARD * spoken.total))
     return { failure: `${from.name}'s audio did not arrive at ${to.name}` };
-  return { delayMs: found?.delayMs };
+  return { delayMs: found && found.likeness >= MIN_LIKENESS ? found.delayMs : undefined };
 }
 
 /** Frames are on their way when a call is cut short, so only a video that was played to its end must be whole. */

@@ -47,7 +47,7 @@ export class Campaign {
     const [audio, media, parameters] = [audioOptions(flags), mediaOptions(flags), accountParameters(flags)];
     await checkMediaOptions(media);
     await checkAudio(audio, planned);
-    const results = new Results(flags);
+    const results = await Results.open(flags);
     const mediaOfCall = (index: number): AttachOptions => ({ ...media, ...audioOfCall(audio, index) });
     const phone = await openPhone({ parameters, media: mediaOfCall, maxCalls: flags['max-calls'] });
     return new Campaign(phone, flags, results, planned);

@@ -1,9 +1,8 @@
 import type { Peer } from '../../src/bus/index.js';
 import { CallMemberFlags, CallState, tp } from '../../src/spec/index.js';
-import { log } from '../../src/util/log.js';
 import type { CallStateName } from '../media/call.js';
 import type { Driver, MediaCall } from '../media/media-call.js';
-import { Children } from './children.js';
+import { Children } from '../media/children.js';
 import { ContentDriver, type ChannelContext } from './content-driver.js';
 import { followMute } from './mute.js';
 
@@ -23,16 +22,17 @@ export class ChannelDriver implements Driver, ChannelContext {
   readonly call: MediaCall;
   muted = false;
   readonly #interfaces: readonly string[];
-  readonly #ignoreHardwareStreaming: boolean;
+  readonly #streamed: boolean;
   readonly #contents = new Children(MAX_CONTENTS, (path) => new ContentDriver(this, path));
   /** The contacts who have put us on hold. */
   readonly #holding = new Set<number>();
 
-  constructor(peer: Peer, call: MediaCall, interfaces: readonly string[], ignoreHardwareStreaming = false) {
+  /** A channel that is not `streamed` has only its state followed. */
+  constructor(peer: Peer, call: MediaCall, interfaces: readonly string[], streamed: boolean) {
     this.peer = peer;
     this.call = call;
     this.#interfaces = interfaces;
-    this.#ignoreHardwareStreaming = ignoreHardwareStreaming;
+    this.#streamed = streamed;
   }
 
   async start(): Promise<void> {
@@ -47,12 +47,10 @@ export class ChannelDriver implements Driver, ChannelContext {
       CallState: state = 0,
       CallMembers = new Map<number, number>(),
       Contents = [],
-      HardwareStreaming,
     } = await channel.getAll();
     channel.on('CallStateChanged', (changed) => this.#setState(changed));
     this.#setState(state);
-    if (HardwareStreaming && !this.#ignoreHardwareStreaming)
-      return log.warn(`${this.call.channel} does its own streaming (HardwareStreaming), so it is left alone`);
+    if (!this.#streamed) return;
 
     channel.on('CallMembersChanged', (flags, _, removed) => this.#setMembers(flags, removed));
     channel.on('ContentAdded', (path) => this.#contents.add([path]));

@@ -3,9 +3,11 @@ import { CallContentPacketizationType, MediaStreamType, SendingState, tp } from 
 import type { MediaType } from '../../src/util/media.js';
 import type { VideoControls } from '../engine/video/port.js';
 import type { MediaCall } from '../media/media-call.js';
-import { Children } from './children.js';
+import { Children } from '../media/children.js';
+import { isGone, tell } from '../media/replies.js';
+import { ContentMedia } from './content-media.js';
 import { Descriptions } from './descriptions.js';
-import { Failure, isGone, tell } from './failure.js';
+import { Failure } from './failure.js';
 import { followMute } from './mute.js';
 import { StreamDriver, type ContentContext } from './stream-driver.js';
 import { Tones } from './tones.js';
@@ -25,7 +27,7 @@ export interface ChannelContext {
 /** The streaming side of a Call1.Content. */
 export class ContentDriver {
   readonly #channel: ChannelContext;
-  readonly #media: Proxy<typeof tp.ContentMedia>;
+  readonly #media: ContentMedia;
   #streams: Children<StreamDriver> | undefined;
   #descriptions: Descriptions | undefined;
   #volumes: Gains = { sent: 1, heard: 1 };
@@ -35,7 +37,7 @@ export class ContentDriver {
 
   constructor(channel: ChannelContext, path: string) {
     this.#channel = channel;
-    this.#media = channel.peer.proxy(path, tp.ContentMedia);
+    this.#media = new ContentMedia(channel.peer, path);
     this.#start().catch((error: unknown) => this.#fail(error));
   }
 
@@ -54,14 +56,14 @@ export class ContentDriver {
 
   close(): void {
     this.#closed = true;
-    this.#channel.peer.forget(this.#media.path);
+    this.#channel.peer.forget(this.#media.proxy.path);
     this.#descriptions?.close();
     this.#streams?.close();
   }
 
   async #start(): Promise<void> {
     const { peer, call } = this.#channel;
-    const { path } = this.#media;
+    const { path } = this.#media.proxy;
     const content = peer.proxy(path, tp.Content);
     const { Type, Interfaces = [] } = await content.getAll();
     if (this.#closed) return;
@@ -75,7 +77,7 @@ export class ContentDriver {
 
     const streams = new Children(MAX_STREAMS, (stream) => new StreamDriver(context, stream));
     const tones = new Tones(streams, (event, state) =>
-      tell(this.#media.call('AcknowledgeDTMFChange', event, state)),
+      tell(this.#media.proxy.call('AcknowledgeDTMFChange', event, state)),
     );
     const descriptions = new Descriptions({
       type,
@@ -102,7 +104,7 @@ export class ContentDriver {
 
   async #followGains(interfaces: readonly string[]): Promise<void> {
     const { peer } = this.#channel;
-    const { path } = this.#media;
+    const { path } = this.#media.proxy;
     await followMute(peer, path, interfaces, (muted) => {
       this.#muted = muted;
       this.refresh();
@@ -115,7 +117,7 @@ export class ContentDriver {
   }
 
   #followVideoControl(): Promise<void> {
-    return followVideoControl(this.#channel.peer.proxy(this.#media.path, tp.VideoControl), {
+    return followVideoControl(this.#channel.peer.proxy(this.#media.proxy.path, tp.VideoControl), {
       changed: (controls) => {
         this.#videoControls = controls;
         this.refresh();
@@ -140,7 +142,7 @@ export class ContentDriver {
         `packetization ${Packetization} is not supported; only RTP (0) is`,
       );
     descriptions.follow(properties);
-    this.#media.on('DTMFChangeRequested', (event, state) => tones.request(event, state));
+    this.#media.proxy.on('DTMFChangeRequested', (event, state) => tones.request(event, state));
     tones.request(CurrentDTMFEvent, CurrentDTMFState);
   }
 
@@ -150,6 +152,6 @@ export class ContentDriver {
     if (isGone(error)) return;
     const failure = Failure.from(error);
     this.#channel.call.problem(failure.message);
-    tell(this.#media.call('Fail', failure.reason));
+    tell(this.#media.proxy.call('Fail', failure.reason));
   }
 }

@@ -13,7 +13,9 @@ import type { Codec, MediaDescription, MediaType, Security } from '../../src/uti
 import { withParameterSets, type Accepted, type Negotiation } from '../codecs/negotiation.js';
 import type { MediaCall } from '../media/media-call.js';
 import type { MediaStream } from '../media/media-stream.js';
-import { Failure, isGone, tell } from './failure.js';
+import { isGone, noCommonCodec, tell } from '../media/replies.js';
+import type { ContentMedia } from './content-media.js';
+import { Failure } from './failure.js';
 
 const MAX_CONTACTS = 256;
 
@@ -30,7 +32,7 @@ interface Context {
   readonly type: MediaType;
   readonly call: MediaCall;
   readonly peer: Peer;
-  readonly media: Proxy<typeof tp.ContentMedia>;
+  readonly media: ContentMedia;
   readonly streams: { readonly all: readonly DescribedStream[] };
   fail(error: unknown): void;
 }
@@ -79,9 +81,9 @@ export class Descriptions {
     MediaDescriptionOffer: [path, offer] = ['/', {}],
   }: Partial<PropertyValues<typeof tp.ContentMedia>>): void {
     const { media } = this.#context;
-    media.on('NewMediaDescriptionOffer', (next, properties) => this.#offer(next, properties));
-    media.on('MediaDescriptionOfferDone', () => (this.#pendingOffer = undefined));
-    media.on('MediaDescriptionsRemoved', (contacts) => {
+    media.onOffer((next, properties) => this.#offer(next, properties));
+    media.proxy.on('MediaDescriptionOfferDone', () => (this.#pendingOffer = undefined));
+    media.proxy.on('MediaDescriptionsRemoved', (contacts) => {
       for (const contact of contacts) this.#contacts.delete(contact);
       this.#refreshStreams();
     });
@@ -108,7 +110,7 @@ export class Descriptions {
         };
         const updated = changedCodecs(previous, description.codecs);
         const local = { ...contact.local, description, updated, furtherNegotiationRequired: true };
-        await this.#context.media.call('UpdateLocalMediaDescription', descriptionToWire(local));
+        await this.#context.media.update(handle, descriptionToWire(local));
         if (this.#contacts.has(handle)) this.#contacts.set(handle, { ...contact, negotiation, local });
       }
       this.#codecs = codecs;
@@ -137,7 +139,7 @@ export class Descriptions {
         const updated = changedCodecs(contact.local.description.codecs, description.codecs);
         const local = { ...contact.local, description, updated };
         this.#contacts.set(handle, { ...contact, local });
-        await this.#context.media.call('UpdateLocalMediaDescription', descriptionToWire(local));
+        await this.#context.media.update(handle, descriptionToWire(local));
       }
     });
   }
@@ -191,15 +193,7 @@ export class Descriptions {
     let description: MediaDescription;
     if (remote.hasRemoteInformation) {
       agreed = await negotiation.accept(remote.description);
-      if (!agreed) {
-        const names = remote.description.codecs
-          .map(({ name, payloadType }) => name || payloadType)
-          .join(', ');
-        throw new Failure(
-          'Media.CodecsIncompatible',
-          `no codec in common: the far end has ${names || 'none'}`,
-        );
-      }
+      if (!agreed) throw new Failure('Media.CodecsIncompatible', noCommonCodec(remote.description));
       description = agreed.local;
     } else {
       description = negotiation.offer();
@@ -242,7 +236,7 @@ export class Descriptions {
 
   #reject(offer: Proxy<typeof tp.MediaDescription>, failure: Failure): void {
     if (this.#pendingOffer !== offer.path) return;
-    tell(offer.call('Reject', failure.reason));
+    tell(this.#context.media.reject(offer.path, failure.reason));
     // rakia keeps a content whose answer was rejected, and the call would stay up in silence.
     if ([...this.#contacts.values()].some(({ agreed }) => agreed))
       this.#context.call.problem(failure.message);

@@ -10,7 +10,8 @@ import {
 import type { Candidate, Component } from '../../src/util/media.js';
 import type { MediaStream } from '../media/media-stream.js';
 import type { CandidatePair, EndpointState, RemoteEndpoint } from '../transport/transport.js';
-import { Failure, isGone, tell } from './failure.js';
+import { isGone, tell } from '../media/replies.js';
+import { Failure } from './failure.js';
 
 const MAX_CANDIDATES = 128;
 

@@ -1,11 +1,5 @@
-import {
-  BusError,
-  CallStateChangeReason,
-  errorName,
-  type ErrorName,
-  type Value,
-} from '../../src/spec/index.js';
-import { log, messageOf } from '../../src/util/log.js';
+import { CallStateChangeReason, errorName, type ErrorName, type Value } from '../../src/spec/index.js';
+import { messageOf } from '../../src/util/log.js';
 
 /** Why a content or stream cannot go on, in the terms of a Call_State_Reason. */
 export class Failure extends Error {
@@ -27,16 +21,3 @@ export class Failure extends Error {
 
 /** The channel is another handler's. Failing the stream would end that handler's call, so we only leave. */
 export class AlreadyHandled extends Error {}
-
-/** Whether a call failed because its object has gone, in which case a signal says so too. */
-export function isGone(error: unknown): boolean {
-  return (
-    error instanceof BusError &&
-    /\.(Unknown(Method|Object)|ServiceUnknown|Disconnected)$/.test(error.errorName)
-  );
-}
-
-/** For a report that may cross a change of state on the way, so that an error in reply means nothing. */
-export function tell(call: Promise<unknown>): void {
-  call.catch((error: unknown) => log.debug(`the connection manager refused a report: ${messageOf(error)}`));
-}

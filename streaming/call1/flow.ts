@@ -1,6 +1,10 @@
 import { StreamFlowState } from '../../src/spec/index.js';
 import { Failure } from './failure.js';
 
+// Spec 0.24 had two more states, for a muted stream: no media, but RTCP goes on.
+const PENDING_PAUSE = 4;
+const PAUSED = 5;
+
 export interface FlowActions {
   /** Whether media could flow this way now. */
   ready(): boolean;
@@ -39,6 +43,7 @@ export class Flow {
     }
     if (this.starting && on) this.#complete(StreamFlowState.Started);
     else if (this.#state === StreamFlowState.PendingStop) this.#complete(StreamFlowState.Stopped);
+    else if (this.#state === PENDING_PAUSE) this.#complete(PAUSED);
   }
 
   /** The stream has failed: a start that is still awaited will not come. */

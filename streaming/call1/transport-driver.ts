@@ -1,8 +1,8 @@
 import type { Peer, Proxy } from '../../src/bus/index.js';
-import { candidateToWire, relayFromWire, type PropertyValues, type tp } from '../../src/spec/index.js';
+import { candidateToWire, type PropertyValues, type tp } from '../../src/spec/index.js';
 import type { MediaStream } from '../media/media-stream.js';
-import type { Servers } from '../transport/transport.js';
-import { Children } from './children.js';
+import { Children } from '../media/children.js';
+import { serversOf } from '../media/replies.js';
 import { EndpointDriver } from './endpoint-driver.js';
 import { Failure } from './failure.js';
 
@@ -107,7 +107,7 @@ export class TransportDriver {
   gather(): void {
     if (this.#gathering || this.#known.HasServerInfo === false) return;
     this.#gathering = true;
-    this.#media?.transport.gather(this.#servers());
+    this.#media?.transport.gather(serversOf(this.#known));
   }
 
   setRinging(ringing: boolean): void {
@@ -117,20 +117,12 @@ export class TransportDriver {
   }
 
   restart(): void {
-    if (this.#gathering && this.#media?.kind === 'ice') this.#media.transport.restart(this.#servers());
+    if (this.#gathering && this.#media?.kind === 'ice') this.#media.transport.restart(serversOf(this.#known));
   }
 
   close(): void {
     this.#media = undefined;
     this.#endpoints.close();
-  }
-
-  #servers(): Servers {
-    const { STUNServers = [], RelayInfo = [] } = this.#known;
-    return {
-      stun: STUNServers.map(([host, port]) => ({ host, port })),
-      relays: RelayInfo.flatMap((info) => relayFromWire(info) ?? []),
-    };
   }
 
   #endpointFailed(failure: Failure): void {

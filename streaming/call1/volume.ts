@@ -1,6 +1,6 @@
 import type { Proxy } from '../../src/bus/index.js';
 import type { PropertyValues, tp } from '../../src/spec/index.js';
-import { tell } from './failure.js';
+import { tell } from '../media/replies.js';
 
 const FULL_VOLUME = 255;
 

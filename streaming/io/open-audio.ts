@@ -36,7 +36,15 @@ export interface OpenedAudio extends AudioPort, EventSource<AudioEvents> {
   close(): Promise<void>;
 }
 
-async function checkOptions({ play, loop, record, echo, device, rateHz }: AudioOptions): Promise<void> {
+/** @throws InputError for options that conflict. */
+export async function checkOptions({
+  play,
+  loop,
+  record,
+  echo,
+  device,
+  rateHz,
+}: AudioOptions): Promise<void> {
   if (play === '' || record === '') throw new InputError('a file name cannot be empty');
   if (echo && play) throw new InputError('cannot both echo and play a file');
   if (echo && device) throw new InputError('cannot both echo and use a sound device');

@@ -1,20 +1,34 @@
 import { connectBus, isObjectPath, type Peer } from '../../src/bus/index.js';
 import { tp } from '../../src/spec/index.js';
 import { InputError } from '../../src/util/input-error.js';
-import { messageOf } from '../../src/util/log.js';
+import { log, messageOf } from '../../src/util/log.js';
 import { ChannelDriver } from '../call1/channel-driver.js';
 import { openAudio } from '../io/open-audio.js';
 import type { AttachOptions, Call } from './call.js';
 import { checkMediaOptions } from './check-options.js';
 import { MediaCall, type Driver } from './media-call.js';
 
-async function driverFor(peer: Peer, call: MediaCall, options: AttachOptions): Promise<Driver> {
-  const channel = peer.proxy(call.channel, tp.Channel);
-  channel.on('Closed', () => call.close());
-  const { ChannelType: type, Interfaces: interfaces = [] } = await channel.getAll();
-  if (type === tp.Call.name)
-    return new ChannelDriver(peer, call, interfaces, options.ignoreHardwareStreaming);
-  throw new Error(`its type is ${type}, not ${tp.Call.name}`);
+const DRAFT_CALL = 'org.freedesktop.Telepathy.Channel.Type.Call.DRAFT';
+
+interface Kind {
+  /** False for a channel that does its own streaming. */
+  readonly streamed: boolean;
+  driver(call: MediaCall): Driver;
+}
+
+async function kindOf(peer: Peer, path: string, ignoreHardwareStreaming = false): Promise<Kind> {
+  const { ChannelType: type, Interfaces: interfaces = [] } = await peer.proxy(path, tp.Channel).getAll();
+  if (type === tp.Call.name) {
+    const streamed = ignoreHardwareStreaming || !(await peer.proxy(path, tp.Call).get('HardwareStreaming'));
+    return { streamed, driver: (call) => new ChannelDriver(peer, call, interfaces, streamed) };
+  }
+  if (type === tp.StreamedMedia.name) {
+    const { StreamedMediaDriver } = await import('../legacy/channel-driver.js');
+    const streamed = interfaces.includes(tp.MediaSignalling.name);
+    return { streamed, driver: (call) => new StreamedMediaDriver(peer, call, streamed) };
+  }
+  if (type === DRAFT_CALL) throw new Error(`${DRAFT_CALL}, the draft before Call1, is not supported`);
+  throw new Error(`its type is ${type}, which is no call`);
 }
 
 /**
@@ -27,18 +41,30 @@ async function driverFor(peer: Peer, call: MediaCall, options: AttachOptions): P
 export async function attach(busName: string, channel: string, options: AttachOptions = {}): Promise<Call> {
   if (!isObjectPath(channel)) throw new InputError(`"${channel}" is not an object path`);
   await checkMediaOptions(options);
-  const call = new MediaCall(channel, await openAudio(options), options);
+  const bus = options.bus ?? (await connectBus());
+  let peer: Peer | undefined;
+  let call: MediaCall | undefined;
+  const release = (): void => {
+    peer?.close();
+    if (!options.bus) bus.close();
+  };
+
   try {
-    const bus = options.bus ?? (await connectBus());
-    if (!options.bus) void call.closed.then(() => bus.close());
-    const peer = await bus.peer(busName);
-    void call.closed.then(() => peer.close());
-    peer.on('vanished', (reason) => call.close(call.state === 'ended' ? undefined : reason));
-    await call.openVideo();
-    await call.drive(await driverFor(peer, call, options));
+    peer = await bus.peer(busName);
+    const kind = await kindOf(peer, channel, options.ignoreHardwareStreaming);
+    if (!kind.streamed) log.debug(`${channel} does its own streaming, so it is left alone`);
+    // Whoever does stream it may be using the same files.
+    call = new MediaCall(channel, await openAudio(kind.streamed ? options : {}), options);
+    peer.proxy(channel, tp.Channel).on('Closed', () => call?.close());
+    peer.on('vanished', (reason) => call?.close(call.state === 'ended' ? undefined : reason));
+    if (kind.streamed) await call.openVideo();
+    await call.drive(kind.driver(call));
+    void call.closed.then(release);
     return call;
   } catch (error) {
-    await call.detach();
+    await call?.detach();
+    release();
+    if (error instanceof InputError) throw error;
     throw new Error(`cannot attach to ${channel}: ${messageOf(error)}`, { cause: error });
   }
 }

@@ -72,6 +72,10 @@ export class MediaStream extends Emitter<MediaStreamEvents> {
     }
   }
 
+  get closed(): boolean {
+    return this.#closed;
+  }
+
   get sending(): boolean {
     return this.#sending;
   }

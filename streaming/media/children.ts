@@ -1,13 +1,13 @@
 import { log } from '../../src/util/log.js';
 
 /** The drivers of an object's contents, streams or endpoints, by path. */
-export class Children<Child extends { close(): void }> {
+export class Children<Child extends { close(): void }, Extra extends unknown[] = []> {
   readonly #children = new Map<string, Child>();
   readonly #limit: number;
-  readonly #create: (path: string) => Child;
+  readonly #create: (path: string, ...extra: Extra) => Child;
   #closed = false;
 
-  constructor(limit: number, create: (path: string) => Child) {
+  constructor(limit: number, create: (path: string, ...extra: Extra) => Child) {
     this.#limit = limit;
     this.#create = create;
   }
@@ -20,12 +20,12 @@ export class Children<Child extends { close(): void }> {
     return this.#children.get(path);
   }
 
-  add(paths: readonly string[]): void {
+  add(paths: readonly string[], ...extra: Extra): void {
     for (const path of paths) {
       if (this.#closed || this.#children.has(path)) continue;
       if (this.#children.size >= this.#limit)
         return log.warn(`ignored ${path}: the limit is ${this.#limit} of its kind`);
-      this.#children.set(path, this.#create(path));
+      this.#children.set(path, this.#create(path, ...extra));
     }
   }
 

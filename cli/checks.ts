@@ -1,0 +1,116 @@
+// What `doctor` looks at. Each part loads inside its own check, so that a broken one is a finding and no crash.
+import { execFile } from 'node:child_process';
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { promisify } from 'node:util';
+import { connectBus } from '../src/bus/index.js';
+
+export interface Check {
+  readonly name: string;
+  /** What does not work without it. Unset: nothing works. */
+  readonly neededFor?: string;
+  readonly remedy: string;
+  /** Resolves with what it found, or rejects with what is wrong. */
+  run(): Promise<string>;
+}
+
+async function versionOf(program: string, flag: string): Promise<string> {
+  const { stdout } = await promisify(execFile)(program, [flag], { timeout: 5000 }).catch(() => {
+    throw new Error(`${program} is not installed, or does not run`);
+  });
+  return /\d+(\.\d+)+/.exec(stdout)?.[0] ?? 'installed';
+}
+
+/** The first of the XDG data folders that has all of these files. */
+async function dataFolderWith(paths: readonly string[]): Promise<string> {
+  const { userDataFolder } = await import('./desktop-files.js');
+  const folders = [
+    userDataFolder(),
+    ...(process.env['XDG_DATA_DIRS'] || '/usr/local/share:/usr/share').split(':'),
+  ];
+  const found = folders.find((folder) => paths.every((path) => existsSync(join(folder, path))));
+  if (found === undefined) throw new Error('not installed');
+  return `under ${found}`;
+}
+
+export const CHECKS: readonly Check[] = [
+  {
+    name: 'Node',
+    remedy: 'install Node 20 or later',
+    async run() {
+      if (parseInt(process.versions.node) < 20)
+        throw new Error(`version ${process.versions.node} is too old`);
+      return process.versions.node;
+    },
+  },
+  {
+    name: 'Wasm SIMD',
+    remedy: 'run `npm run build` in a checkout; else use a 64-bit Node on a processor with SSE4.1 or NEON',
+    run: () => import('../streaming/kernel/kernel.js').then(() => 'the kernel loads'),
+  },
+  {
+    name: 'Opus',
+    remedy: 'install telepathy-media again, with its dependencies',
+    async run() {
+      const { Negotiation } = await import('../streaming/codecs/negotiation.js');
+      const negotiation = new Negotiation('audio', { codecs: ['opus'] });
+      await negotiation.accept(negotiation.offer());
+      return 'libopus-wasm loads';
+    },
+  },
+  {
+    name: 'session bus',
+    neededFor: 'attach, handle and cm',
+    remedy: 'log in to a desktop, or run under `dbus-run-session` (Debian: dbus)',
+    async run() {
+      const bus = await connectBus({ timeoutMs: 5000 });
+      bus.close();
+      return bus.address ?? '';
+    },
+  },
+  {
+    name: 'dbus-daemon',
+    neededFor: 'selftest --bus private',
+    remedy: 'install it (Debian: dbus)',
+    run: () => versionOf('dbus-daemon', '--version'),
+  },
+  {
+    name: 'sound',
+    neededFor: '--device',
+    remedy: 'start PipeWire or PulseAudio and install pulseaudio-utils, or install alsa-utils',
+    async run() {
+      const { openAudio } = await import('../streaming/io/open-audio.js');
+      await (await openAudio({ device: true })).close();
+      return 'a speaker opens';
+    },
+  },
+  {
+    name: 'ffmpeg',
+    neededFor: 'sound files other than WAV, cameras and video windows',
+    remedy: 'install it (Debian: ffmpeg)',
+    run: () => versionOf('ffmpeg', '-version'),
+  },
+  {
+    name: 'node-datachannel',
+    neededFor: '--ice-backend datachannel',
+    remedy: 'install telepathy-media again, without --omit=optional',
+    async run() {
+      const { checkMediaOptions } = await import('../streaming/media/check-options.js');
+      await checkMediaOptions({ iceBackend: 'datachannel' });
+      return 'it loads';
+    },
+  },
+  {
+    name: 'Mission Control',
+    neededFor: 'desktop accounts',
+    remedy: 'install it (Debian: telepathy-mission-control-5)',
+    run: () => dataFolderWith(['dbus-1/services/org.freedesktop.Telepathy.MissionControl5.service']),
+  },
+  {
+    name: 'desktop files',
+    neededFor: 'desktop accounts',
+    remedy: 'run `telepathy-media install`',
+    run: () =>
+      import('./desktop-files.js').then(({ desktopFiles }) => dataFolderWith([...desktopFiles().keys()])),
+  },
+];

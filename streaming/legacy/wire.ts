@@ -1,0 +1,56 @@
+// Media.StreamHandler's codecs and transports, to and from their plain forms.
+import { MediaStreamBaseProto, MediaStreamType, type Value } from '../../src/spec/index.js';
+import type { Candidate, Codec, MediaType } from '../../src/util/media.js';
+
+export type WireCodec = Value<'(usuuua{ss})'>;
+export type WireTransport = Value<'(usuussduss)'>;
+
+/** Indexed by Media_Stream_Transport_Type. */
+const TYPES: readonly Candidate['type'][] = ['host', 'srflx', 'relay'];
+const MAX_ICE_PRIORITY = 2 ** 31 - 1;
+/** Farsight divides a priority by this, so its preferences go far past the spec's 1.0. */
+const FARSIGHT_SCALE = 65_536;
+
+export function codecsToWire(codecs: readonly Codec[], type: MediaType): WireCodec[] {
+  const wireType = type === 'audio' ? MediaStreamType.Audio : MediaStreamType.Video;
+  return codecs.map((it) => [it.payloadType, it.name, wireType, it.clockRateHz, it.channels, it.parameters]);
+}
+
+export function codecFromWire([payloadType, name, , clockRateHz, channels, parameters]: WireCodec): Codec {
+  return { payloadType, name, clockRateHz, channels, parameters };
+}
+
+/** With credentials it is an ICE candidate. Plain UDP ranks the other way, from 1 for the best. */
+export function transportToWire(candidate: Candidate, username = '', password = ''): WireTransport {
+  const { component, host, port, priority, type } = candidate;
+  const preference = username ? priority / MAX_ICE_PRIORITY : 1 / Math.max(1, priority);
+  const wireType = TYPES.indexOf(type === 'prflx' ? 'srflx' : type);
+  return [
+    component,
+    host,
+    port,
+    MediaStreamBaseProto.UDP,
+    'RTP',
+    'AVP',
+    preference,
+    wireType,
+    username,
+    password,
+  ];
+}
+
+/** Undefined for a transport that nothing can be sent to. */
+export function transportFromWire(id: string, wire: WireTransport): Candidate | undefined {
+  const [component, host, port, protocol, , , preference, type] = wire;
+  if ((component !== 1 && component !== 2) || host === '' || port < 1 || port > 0xffff) return undefined;
+  const priority = Math.round(preference * (preference > 1 ? FARSIGHT_SCALE : MAX_ICE_PRIORITY));
+  return {
+    component,
+    host,
+    port,
+    type: TYPES[type] ?? 'host',
+    protocol: protocol === MediaStreamBaseProto.TCP ? 'tcp' : 'udp',
+    foundation: id,
+    priority: priority > 0 ? Math.min(priority, MAX_ICE_PRIORITY) : 0,
+  };
+}
