@@ -38,12 +38,7 @@ export class Codecs {
   #local: MediaDescription | undefined;
   #parameterSets: string | undefined;
 
-  constructor(
-    handler: Proxy<typeof tp.StreamHandler>,
-    media: MediaStream,
-    owner: Owner,
-    call: MediaCall,
-  ) {
+  constructor(handler: Proxy<typeof tp.StreamHandler>, media: MediaStream, owner: Owner, call: MediaCall) {
     this.#call = call;
     this.#handler = handler;
     this.#media = media;
@@ -125,6 +120,9 @@ export class Codecs {
     // Connection managers from before spec 0.22.1 lack these two.
     tell(this.#handler.call('SupportedFeedbackMessages', FeedbackMessages));
     tell(this.#handler.call('SupportedHeaderExtensions', HeaderExtensions));
-    return this.#handler.call(method, codecsToWire(withParameterSets(local, this.#parameterSets).codecs, this.#media.type));
+    return this.#handler.call(
+      method,
+      codecsToWire(withParameterSets(local, this.#parameterSets).codecs, this.#media.type),
+    );
   }
 }

@@ -77,7 +77,8 @@ export class StreamDriver {
 
   async #open(type: MediaType): Promise<void> {
     const handler = this.#handler;
-    if (type === 'video' && !this.#call.hasVideo) throw new StreamError('NoCodecs', 'video is declined, since there is no video source or sink');
+    if (type === 'video' && !this.#call.hasVideo)
+      throw new StreamError('NoCodecs', 'video is declined, since there is no video source or sink');
     const properties = await handler.getAll().catch((error: unknown): Properties => {
       // Connection managers from before spec 0.17.22 have no properties here.
       if (isGone(error)) return {};
