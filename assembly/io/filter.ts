@@ -1,5 +1,5 @@
 // Kaiser-windowed sinc filters, one for each pair of rates, designed on first use and shared by all streams.
-// Flat to 86% of the lower rate's Nyquist frequency (3.4 kHz at 8 kHz), and 90 dB down from Nyquist on.
+// Flat to 85% of the lower rate's Nyquist frequency (3.4 kHz at 8 kHz), and 90 dB down from Nyquist on.
 
 const TAPS_AT_LOWER_RATE = 80;
 const KAISER_BETA = 9.0;

@@ -51,7 +51,7 @@ function tiles({ sent, received, roundTripMs, estimatedMos }: StreamStatistics):
   const tile = (name: string, value: Markup, note: string): Markup =>
     markup`<div><dt>${name}</dt><dd>${value}<small>${note}</small></dd></div>`;
   return markup`<dl>${[
-    tile('Estimated score', score(estimatedMos), 'MOS by the E-model, 1 to 4.5'),
+    tile('Estimated score', score(estimatedMos), 'E-model MOS, 1 to 4.5'),
     tile('Loss', figure(received.lossPercent, '%'), `${received.lost} lost, ${received.late} late`),
     tile('Jitter', figure(received.jitterMs, ' ms'), 'at the end'),
     tile(

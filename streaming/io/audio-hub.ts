@@ -16,15 +16,15 @@ export interface HubPort extends AudioPort {
   leave(): void;
 }
 
-class Member {
-  readonly fromLocal = new LiveQueue();
-  readonly toLocal = new LiveQueue();
+interface Member {
+  readonly fromLocal: LiveQueue;
+  readonly toLocal: LiveQueue;
   /** All that it hears. */
-  hears = [this.fromLocal];
+  hears: LiveQueue[];
   /** Its voice, in the `hears` of each other party to a conference. */
-  tells: LiveQueue[] = [];
+  tells: LiveQueue[];
   /** Whether the local mix waits for it. */
-  speaking = false;
+  speaking: boolean;
 }
 
 /**
@@ -55,7 +55,8 @@ export class AudioHub {
   join(): HubPort {
     if (this.#members.length === MAX_MEMBERS)
       throw new RangeError(`at most ${MAX_MEMBERS} streams can be mixed`);
-    const member = new Member();
+    const [fromLocal, toLocal] = [new LiveQueue(), new LiveQueue()];
+    const member: Member = { fromLocal, toLocal, hears: [fromLocal], tells: [], speaking: false };
     if (this.#conference) {
       for (const other of this.#members) {
         connect(member, other);

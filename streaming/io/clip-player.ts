@@ -22,26 +22,22 @@ export class ClipPlayer implements ClosableSource {
       this.#position = Math.floor((this.#position * rateHz) / this.#rateHz);
       this.#rateHz = rateHz;
     }
-    const samples = this.#clip.at(rateHz, this.#position + frame.length);
-    if (this.#position >= samples.length && !this.#loop) {
+    const length = this.#clip.lengthAt(rateHz);
+    if (this.#position >= length && !this.#loop) {
       this.close();
       // Listeners may hang up, which must not happen in the middle of the engine's tick.
       process.nextTick(this.#ended);
       return false;
     }
-    for (let filled = 0; filled < frame.length;) {
-      if (this.#position >= samples.length) {
-        if (!this.#loop) {
-          frame.fill(0, filled);
-          break;
-        }
-        this.#position = 0;
-      }
-      const count = Math.min(frame.length - filled, samples.length - this.#position);
-      copy(samples, this.#position, frame, filled, count);
-      this.#position += count;
+    let filled = 0;
+    while (filled < frame.length && (this.#loop || this.#position < length)) {
+      const start = this.#position % length;
+      const count = Math.min(frame.length - filled, length - start);
+      copy(this.#clip.samplesAt(rateHz, start, count), start, frame, filled, count);
+      this.#position = start + count;
       filled += count;
     }
+    if (filled < frame.length) frame.fill(0, filled);
     return true;
   }
 

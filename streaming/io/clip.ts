@@ -1,16 +1,15 @@
 import { SampleQueue } from './sample-queue.js';
-import type { SampleStream } from './samples.js';
+import { type SampleStream, samplesIn } from './samples.js';
 
 /** 87 s at 48 kHz, or nearly 9 minutes at 8 kHz. */
 const MAX_SAMPLES = 4 * 1024 * 1024;
-const STEP_SAMPLES = 4096;
+/** More than the resampler looks back or ahead. */
+const MARGIN_MS = 25;
 
-/** The clip at another rate, of which `made` samples exist so far, from the first `used` of the original. */
+/** The clip at another rate. It is made a second at a time, where the samples of any two rates line up. */
 interface Rendition {
   readonly samples: Int16Array;
-  readonly queue: SampleQueue;
-  made: number;
-  used: number;
+  readonly secondsMade: Set<number>;
 }
 
 /** A short sound in memory. It is decoded once and resampled once for each rate, however many calls play it. */
@@ -42,26 +41,34 @@ export class Clip {
     return this.#samples.length === 0;
   }
 
-  /** The whole clip at a rate. Only the samples before `end` are sure to be filled in. */
-  at(rateHz: number, end: number): Int16Array {
-    if (rateHz === this.#rateHz) return this.#samples;
-    const rendition = this.#renditions.get(rateHz) ?? this.#addRendition(rateHz);
-    const { samples, queue } = rendition;
-    while (rendition.made < Math.min(end, samples.length)) {
-      const count = Math.min(STEP_SAMPLES, samples.length - rendition.made);
-      while (queue.available(rateHz) < count && rendition.used < this.#samples.length)
-        queue.push(this.#samples.subarray(rendition.used, (rendition.used += STEP_SAMPLES)));
-      queue.padFor(count, rateHz);
-      queue.read(samples, rateHz, rendition.made, count);
-      rendition.made += count;
-    }
-    return samples;
+  lengthAt(rateHz: number): number {
+    return Math.ceil((this.#samples.length * rateHz) / this.#rateHz);
   }
 
-  #addRendition(rateHz: number): Rendition {
-    const samples = new Int16Array(Math.ceil((this.#samples.length * rateHz) / this.#rateHz));
-    const rendition = { samples, queue: new SampleQueue(this.#rateHz), made: 0, used: 0 };
-    this.#renditions.set(rateHz, rendition);
-    return rendition;
+  /** The whole clip at a rate. Only the `count` samples from `start` on are sure to be filled in. */
+  samplesAt(rateHz: number, start: number, count: number): Int16Array {
+    if (rateHz === this.#rateHz) return this.#samples;
+    let rendition = this.#renditions.get(rateHz);
+    if (!rendition) {
+      rendition = { samples: new Int16Array(this.lengthAt(rateHz)), secondsMade: new Set() };
+      this.#renditions.set(rateHz, rendition);
+    }
+    for (let second = Math.floor(start / rateHz); second * rateHz < start + count; second++)
+      if (!rendition.secondsMade.has(second)) this.#make(rendition, rateHz, second);
+    return rendition.samples;
+  }
+
+  #make({ samples, secondsMade }: Rendition, rateHz: number, second: number): void {
+    const start = second * this.#rateHz;
+    const margin = samplesIn(MARGIN_MS, this.#rateHz);
+    const before = Math.min(margin, start);
+    const queue = new SampleQueue(this.#rateHz);
+    queue.push(this.#samples.subarray(start - before, start + this.#rateHz + margin));
+    queue.read(new Int16Array(before), this.#rateHz);
+
+    const target = samples.subarray(second * rateHz, (second + 1) * rateHz);
+    queue.padFor(target.length, rateHz);
+    queue.read(target, rateHz);
+    secondsMade.add(second);
   }
 }

@@ -26,6 +26,8 @@ export class Recording implements ClosableSink {
   #buffer: Int16Array | undefined;
   #buffered = 0;
   #widestHz = 0;
+  /** The first batch is cut short by chance, so that calls which start together do not all write together. */
+  #batchShare = Math.random();
 
   /** Takes over `fd`, an empty file. */
   constructor(path: string, fd: number, rateHz: number | undefined, problem: (message: string) => void) {
@@ -58,7 +60,7 @@ export class Recording implements ClosableSink {
     this.#converter ??= new RateConverter(fileHz, (samples) => this.#collect(samples, fileHz));
     if (this.#rateHz === undefined && rateHz > fileHz)
       log.warn(
-        `the call moved to ${rateHz} Hz, but ${this.#path} stays at ${fileHz} Hz; --rate sets its rate`,
+        `the call moved to ${rateHz} Hz, but ${this.#path} stays at ${fileHz} Hz; --sample-rate sets its rate`,
       );
   }
 
@@ -72,7 +74,8 @@ export class Recording implements ClosableSink {
     this.#buffer.set(samples, this.#buffered);
     this.#buffered += samples.length;
     const batchMs = Math.max(MIN_BATCH_MS, recordings * BATCH_MS_PER_RECORDING);
-    if (this.#buffered >= samplesIn(batchMs, rateHz) && this.#writer.backlog === 0) this.#submit();
+    const batchSamples = this.#batchShare * Math.min(samplesIn(batchMs, rateHz), MAX_BATCH_SAMPLES);
+    if (this.#buffered >= batchSamples && this.#writer.backlog === 0) this.#submit();
   }
 
   #submit(): void {
@@ -81,6 +84,7 @@ export class Recording implements ClosableSink {
     const samples = buffer.subarray(0, this.#buffered);
     this.#buffer = undefined;
     this.#buffered = 0;
+    this.#batchShare = 1;
     const written = (): void => {
       if (spareBuffers.length < MAX_SPARE_BUFFERS) spareBuffers.push(buffer);
     };

@@ -27,7 +27,7 @@ export function samplesIn(durationMs: number, rateHz: number): number {
   return Math.round((durationMs * rateHz) / 1000);
 }
 
-/** Like `set` with a `subarray`, but makes no view: for a frame, that costs more than the copy. */
+/** Like `set` with a `subarray`, but leaves no view behind for the garbage collector. */
 export function copy(from: Int16Array, start: number, to: Int16Array, offset: number, count: number): void {
   for (let i = 0; i < count; i++) to[offset + i] = from[start + i] ?? 0;
 }

@@ -11,8 +11,7 @@ export class DeviceProgram {
   readonly #stdin: number | 'ignore';
   readonly #failed: (reason: string) => void;
   #child: ChildProcess | undefined;
-  #retryAtMs = 0;
-  #lastReason = '';
+  #retryAtMs = -Infinity;
 
   constructor(command: Command, stdin: number | 'ignore', failed: (reason: string) => void) {
     this.#command = command;
@@ -51,8 +50,9 @@ export class DeviceProgram {
   #ended(child: ChildProcess, reason: string): void {
     if (child !== this.#child) return;
     this.#child = undefined;
+    // A retry that fails at once is no news.
+    const retried = performance.now() < this.#retryAtMs + RETRY_MS;
     this.#retryAtMs = performance.now() + RETRY_MS;
-    if (reason !== this.#lastReason) this.#failed(`${this.#command[0]}: ${reason}`);
-    this.#lastReason = reason;
+    if (!retried) this.#failed(`${this.#command[0]}: ${reason}`);
   }
 }
