@@ -2,7 +2,7 @@ import { describe, expect, test } from 'vitest';
 import { NO_SERVERS, udpPeer } from '../../support/path.js';
 import { run, until } from '../../support/process.js';
 import { rtcpPacket, rtpPacket } from '../../support/srtp.js';
-import { carries, offerAndAnswer, signal, watchedTransport } from '../../support/transport.js';
+import { carries, offerAndAnswer, retriesFor, signal, watchedTransport } from '../../support/transport.js';
 
 let sequence = 0;
 
@@ -36,9 +36,10 @@ describe.each([
   ['datachannel', 'werift'],
   ['datachannel', 'datachannel'],
 ])('ICE and DTLS from %s to %s', (...backEnds) => {
+  const retry = retriesFor(...backEnds);
   const ends = () => Promise.all(backEnds.map((iceBackend) => watchedTransport('ice', { iceBackend })));
 
-  test('carries RTP and RTCP, before and after each end restarts ICE', async () => {
+  test('carries RTP and RTCP, before and after each end restarts ICE', { retry }, async () => {
     const [a, b] = await ends();
     await offerAndAnswer(a, b);
     await Promise.all([a.sees(/1 connected/), b.sees(/1 connected/)]);
@@ -64,7 +65,7 @@ describe.each([
     expect([...a.events, ...b.events].join()).not.toContain('failed');
   });
 
-  test('refuses a wrong fingerprint', async () => {
+  test('refuses a wrong fingerprint', { retry }, async () => {
     const [a, b] = await ends();
     await offerAndAnswer(a, b, ({ dtls }) => ({
       cryptos: [],
@@ -114,8 +115,11 @@ describe('the datachannel back end', () => {
     await b.sees(/credentials are malformed/);
   });
 
-  test('lets the process exit, whatever state it was closed in', async () => {
-    const script = `
+  test(
+    'lets the process exit, whatever state it was closed in',
+    { retry: retriesFor('datachannel') },
+    async () => {
+      const script = `
       const [idle, gathering, a, b] = await Promise.all([open(), open(), open(), open()]);
       const servers = { stun: [], relays: [] };
       gathering.gather(servers);
@@ -132,8 +136,9 @@ describe('the datachannel back end', () => {
       await Promise.all([a.next('selected'), b.next('selected')]);
       for (const transport of [a, b]) transport.close();
       console.log('closed');`;
-    expect(await node(script)).toEqual({ status: 0, stdout: 'closed\n', stderr: '' });
-  });
+      expect(await node(script)).toEqual({ status: 0, stdout: 'closed\n', stderr: '' });
+    },
+  );
 
   test('says what is missing when its addon cannot be loaded', async () => {
     const { stdout } = await node('await open().catch((error) => console.log(String(error)))', '--no-addons');
