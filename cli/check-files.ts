@@ -3,6 +3,7 @@ import { accessSync, constants, statSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { InputError } from '../src/util/input-error.js';
 import { messageOf } from '../src/util/log.js';
+import { preferredVideoCodecs } from '../streaming/codecs/table.js';
 import { checkOptions, openAudio } from '../streaming/io/open-audio.js';
 import type { LocalOptions } from './media-flags.js';
 
@@ -26,17 +27,22 @@ function isPipe(path: string): boolean {
   }
 }
 
-async function checkVideo({ playVideo, loopVideo, recordVideo, showVideo }: LocalOptions): Promise<void> {
-  if (recordVideo !== undefined) checkWritable(recordVideo);
-  if (playVideo === undefined && !loopVideo && !showVideo) return;
-  const { openVideo } = await import('../streaming/io/video/open-video.js');
-  await (await openVideo({ playVideo, loopVideo, showVideo })).close();
+async function checkVideoFiles(options: LocalOptions, codecs?: readonly string[]): Promise<void> {
+  const { playVideo, loopVideo, recordVideo, showVideo } = options;
+  if (recordVideo) checkWritable(recordVideo);
+  if (playVideo === undefined && recordVideo === undefined && !loopVideo && !showVideo) return;
+  const { checkVideo } = await import('../streaming/io/video/open-video.js');
+  await checkVideo(options, preferredVideoCodecs(codecs));
 }
 
 /** Checks the audio and video for as many as `calls` calls. @throws InputError */
-export async function checkAudio(options: LocalOptions, calls: number): Promise<void> {
+export async function checkAudio(
+  options: LocalOptions,
+  calls: number,
+  codecs?: readonly string[],
+): Promise<void> {
   const { play, loop, echo, record } = options;
-  await checkVideo(options);
+  await checkVideoFiles(options, codecs);
   if (calls > 1 && (play === '-' || record === '-'))
     throw new InputError('- (stdin or stdout) can serve only one call');
   if (record !== undefined && record !== '-') checkWritable(record);

@@ -81,7 +81,7 @@ export const command = defineCommand({
     if (busKind !== 'memory' && (flags.play === '-' || flags.record === '-'))
       throw new InputError('- (stdin or stdout) needs --bus memory');
     await checkMediaOptions(mediaOptions(flags), transport);
-    await checkAudio({ ...audioOptions(flags), echo: false }, 1);
+    await checkAudio({ ...audioOptions(flags), echo: false }, 1, flags.codec);
     const results = await Results.open(flags);
 
     const startedAt = performance.now();

@@ -107,3 +107,8 @@ export function withCompanions(type: MediaType, chosen: readonly Format[]): Form
     ...(ratesHz.has(8000) ? [format('CN', 8000, { rule: Rule.comfortNoise, staticType: 13 })] : []),
   ];
 }
+
+/** The names of the video codecs that a preference holds. */
+export function preferredVideoCodecs(preference: readonly string[] = []): string[] {
+  return preferredFormats('video', preference).map(({ name }) => name);
+}

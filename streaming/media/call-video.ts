@@ -1,4 +1,4 @@
-import { preferredFormats } from '../codecs/table.js';
+import { preferredVideoCodecs } from '../codecs/table.js';
 import type { PacketLink } from '../engine/link.js';
 import type { VideoSink } from '../engine/video/port.js';
 import { type VideoSessionOptions, VideoSession } from '../engine/video/video-session.js';
@@ -19,8 +19,7 @@ export class CallVideo {
 
   /** @throws InputError for a bad file, or one whose codec the options rule out. */
   static async open(options: AttachOptions): Promise<CallVideo> {
-    const allowed = preferredFormats('video', options.codecs ?? []).map(({ name }) => name);
-    return new CallVideo(await openVideo(options, allowed), options);
+    return new CallVideo(await openVideo(options, preferredVideoCodecs(options.codecs)), options);
   }
 
   /** A file that is sent or written as it is allows no other codec than its own. */

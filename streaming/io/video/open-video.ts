@@ -6,7 +6,7 @@ import { identityOf, reasonOf } from '../ends.js';
 import { FfmpegSource } from './ffmpeg-source.js';
 import { codecOfFile, fileSource, type OpenedSource } from './file-source.js';
 import type { OpenedSink } from './frame-writer.js';
-import { codecOfName, openRecorder } from './recorder.js';
+import { checkRecordingName, codecOfName, openRecorder } from './recorder.js';
 import { VideoWindow } from './window.js';
 
 export interface VideoOptions {
@@ -46,22 +46,28 @@ async function explained<Result>(attempt: string, work: () => Promise<Result>): 
 
 class LocalVideo extends Emitter<VideoEvents> implements OpenedVideo {
   source: OpenedSource | undefined;
-  sink: VideoSink | undefined;
   readonly #sinks: OpenedSink[] = [];
   readonly #problem = (message: string): void => this.emit('problem', message);
   #closing: Promise<void> | undefined;
+
+  get sink(): VideoSink | undefined {
+    return this.#sinks.length > 0
+      ? { write: (frame) => this.#sinks.forEach((sink) => sink.write(frame)) }
+      : undefined;
+  }
 
   get codec(): VideoCodec | undefined {
     return [this.source, ...this.#sinks].find((end) => end?.codec)?.codec;
   }
 
-  async open(
-    { playVideo, loopVideo: loop = false, recordVideo, showVideo }: VideoOptions,
-    allowed: readonly string[],
-  ): Promise<void> {
+  /** Opens all but the recording, which it only checks: an older one is replaced when all else is in order. */
+  async prepare(options: VideoOptions, allowed: readonly string[]): Promise<void> {
+    const { playVideo, loopVideo = false, recordVideo, showVideo } = options;
     if (playVideo === '' || recordVideo === '') throw new InputError('a file name cannot be empty');
-    if (loop && !playVideo) throw new InputError('looping video needs a file to play');
-    if (playVideo) this.source = await explained(`play ${playVideo}`, () => this.#play(playVideo, loop));
+    if (loopVideo && !playVideo) throw new InputError('looping video needs a file to play');
+    if (playVideo) this.source = await explained(`play ${playVideo}`, () => this.#play(playVideo, loopVideo));
+    if (recordVideo)
+      await explained(`record to ${recordVideo}`, () => this.#checkRecording(recordVideo, playVideo));
     const codec = this.codec ?? codecOfName(recordVideo ?? '');
     if (codec && allowed.length > 0 && !allowed.includes(codec))
       throw new InputError(
@@ -72,10 +78,10 @@ class LocalVideo extends Emitter<VideoEvents> implements OpenedVideo {
       await explained('show video', () => window.check());
       this.#sinks.push(window);
     }
-    // Last, so that an older recording is replaced only when all else is in order.
-    if (recordVideo) await explained(`record to ${recordVideo}`, () => this.#record(recordVideo, playVideo));
-    if (this.#sinks.length > 0)
-      this.sink = { write: (frame) => this.#sinks.forEach((sink) => sink.write(frame)) };
+  }
+
+  async record(path: string): Promise<void> {
+    this.#sinks.push(await explained(`record to ${path}`, () => openRecorder(path, this.#problem)));
   }
 
   rewind(): void {
@@ -102,7 +108,8 @@ class LocalVideo extends Emitter<VideoEvents> implements OpenedVideo {
     return source;
   }
 
-  async #record(path: string, played: string | undefined): Promise<void> {
+  async #checkRecording(path: string, played: string | undefined): Promise<void> {
+    checkRecordingName(path);
     const existing = await stat(path).catch(() => undefined);
     if (existing && played && identityOf(existing) === identityOf(await stat(played)))
       throw new InputError('it is the file being played');
@@ -110,7 +117,6 @@ class LocalVideo extends Emitter<VideoEvents> implements OpenedVideo {
       throw new InputError(
         'it would hold H.264, but a call has one video codec, and the file to play is VP8',
       );
-    this.#sinks.push(await openRecorder(path, this.#problem));
   }
 }
 
@@ -124,10 +130,21 @@ export async function openVideo(
 ): Promise<OpenedVideo> {
   const video = new LocalVideo();
   try {
-    await video.open(options, allowed);
+    await video.prepare(options, allowed);
+    if (options.recordVideo) await video.record(options.recordVideo);
     return video;
   } catch (error) {
     await video.close();
     throw error;
+  }
+}
+
+/** Finds what {@link openVideo} would refuse, short of touching the recording. @throws InputError */
+export async function checkVideo(options: VideoOptions, allowed: readonly string[]): Promise<void> {
+  const video = new LocalVideo();
+  try {
+    await video.prepare(options, allowed);
+  } finally {
+    await video.close();
   }
 }

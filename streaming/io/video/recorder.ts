@@ -14,10 +14,14 @@ const CONTAINER_NAME = /\.(avi|mkv|mov|mp4|webm)(\.\d+)?$/i;
 export const codecOfName = (path: string): VideoCodec | undefined =>
   ANNEX_B_NAME.test(path) ? 'H264' : undefined;
 
-/** Records to a file, which it replaces: as Annex B if its name says so, and otherwise as IVF. */
-export async function openRecorder(path: string, problem: (message: string) => void): Promise<OpenedSink> {
+/** IVF under the name of another format would be a trap. @throws InputError */
+export function checkRecordingName(path: string): void {
   if (CONTAINER_NAME.test(path))
     throw new InputError('video is recorded as .ivf or .h264, which ffmpeg can convert');
+}
+
+/** Records to a file, which it replaces: as Annex B if its name says so, and otherwise as IVF. */
+export async function openRecorder(path: string, problem: (message: string) => void): Promise<OpenedSink> {
   // Without O_NONBLOCK, opening a pipe that nobody reads would hang.
   const file = await open(
     path,
