@@ -48,16 +48,29 @@ function playStream(
   listener: Listener,
 ): ClosableSource {
   const input = new PcmInput(rateHz);
-  // What was read before a failure still plays.
+  let begin: (() => void) | undefined;
+  const begun = new Promise<void>((resolve) => (begin = resolve));
+  // What came before a failure still plays. An early end is told only once the call is there to hear of it.
   async function* untilFailure(): AsyncGenerator<Buffer> {
+    let failure: unknown;
     try {
       yield* bytes;
     } catch (error) {
-      if (!reading.signal.aborted) listener.problem(`cannot play the rest of ${name}: ${reasonOf(error)}`);
+      failure = error;
     }
+    if (reading.signal.aborted) return;
+    await begun;
+    if (failure) listener.problem(`cannot play the rest of ${name}: ${reasonOf(failure)}`);
   }
   pipeline(untilFailure, input, { signal: reading.signal }).then(listener.playbackEnded, () => undefined);
-  return { read: (frame, frameRateHz) => input.read(frame, frameRateHz), close: () => reading.abort() };
+  return {
+    read(frame, frameRateHz) {
+      begin?.();
+      begin = undefined;
+      return input.read(frame, frameRateHz);
+    },
+    close: () => reading.abort(),
+  };
 }
 
 /** The samples of `first`, and then of the file at `path` again and again. */

@@ -95,7 +95,8 @@ export class Recording implements ClosableSink {
   }
 
   #report(reason: string): void {
-    if (this.#reported.has(reason)) return;
+    // Before the first frame nothing is missing yet, and the call may have nobody listening.
+    if (this.#widestHz === 0 || this.#reported.has(reason)) return;
     this.#reported.add(reason);
     this.#problem(`audio is missing from ${this.#path}: ${reason}`);
   }

@@ -110,6 +110,19 @@ test('a named pipe plays what a program writes to it later', async () => {
   expect(difference(await playing, noise(1600))).toBe(0);
 });
 
+test('a pipe that ends before the call begins is reported when it does begin', async () => {
+  const cwd = scratch();
+  writeFileSync(join(cwd, 'header'), wavHeader(8000, Infinity));
+  shell(cwd, 'mkfifo pipe');
+  const writer = start('sh', ['-c', 'cat header > pipe; sleep 0.1'], { cwd });
+  const audio = await openAudio({ play: join(cwd, 'pipe') });
+  await writer.exited;
+  const problems = [];
+  audio.on('problem', (message) => problems.push(message));
+  expect(await playToEnd(audio, 8000)).toHaveLength(0);
+  expect(problems).toEqual([expect.stringContaining('holds no audio')]);
+});
+
 test('a file of 5 GB starts at once, in little memory, and is let go of', async () => {
   const path = join(scratch(), 'huge.wav');
   writeFileSync(path, Buffer.concat([wavHeader(8000, 5e9), Buffer.from(noise(160).buffer)]));

@@ -112,6 +112,15 @@ test('a full disk is reported once, the call goes on, and what fitted is playabl
   });
 });
 
+test('a disk that is full from the start is reported to a listener that comes late', async () => {
+  const audio = await openAudio({ record: '/dev/full' });
+  await run('true');
+  const problem = new Promise((heard) => audio.on('problem', heard));
+  feed(audio.sink, noise(8000), 8000);
+  expect(await problem).toContain('no space left on device');
+  await audio.close();
+});
+
 test('a disk that does not keep up costs audio, not memory', async () => {
   const record = join(scratch(), 'out.wav');
   const { audio, problems } = await open({ record });
