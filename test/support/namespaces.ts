@@ -15,7 +15,9 @@ export async function namespace() {
     return stdout;
   };
   await sh('ip link set lo up');
-  return { pid, prefix, sh };
+  const node = (script) =>
+    start(prefix[0], [prefix[1], process.execPath, '--input-type=module', '-e', script]);
+  return { pid, prefix, sh, node };
 }
 
 export const SERVER_HOST = '198.51.100.1';
@@ -28,7 +30,10 @@ export const SERVER_HOST = '198.51.100.1';
 export async function twoHomes() {
   const internet = await namespace();
   const forward = 'echo 1 > /proc/sys/net/ipv4/ip_forward';
-  await internet.sh(`${forward}; ip address add ${SERVER_HOST}/32 dev lo`);
+  // coturn closes a relay that it cannot send from, so what is sent to a private address needs somewhere to vanish.
+  await internet.sh(`${forward}; ip address add ${SERVER_HOST}/32 dev lo
+    ip link add void up arp off type veth peer name void1; ip link set void1 up
+    ip route add 192.0.2.0/24 dev void`);
   const home = async (subnet) => {
     const [router, host] = await Promise.all([namespace(), namespace()]);
     const [gateway, own] = [subnet + 1, subnet + 2];

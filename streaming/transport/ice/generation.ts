@@ -3,6 +3,7 @@ import { log, messageOf } from '../../../src/util/log.js';
 import type { Address, Candidate, Component, Credentials, Relay } from '../../../src/util/media.js';
 import { COMPONENTS } from '../path-emitter.js';
 import type { LocalPort } from '../raw/raw-component.js';
+import { KEEPALIVE_MS } from '../stun/stun-client.js';
 import type { PathOptions, Servers } from '../transport.js';
 import { sameAddress } from '../udp/address.js';
 import { chosenAddresses, machineAddresses } from '../udp/local-addresses.js';
@@ -10,9 +11,6 @@ import { bindPortPair } from '../udp/ports.js';
 import type { Wire } from '../udp/wire.js';
 import { localCandidate } from './candidates.js';
 import { IcePort, type PortListener } from './ice-port.js';
-
-/** NATs forget an idle mapping after 30 s or so, and a call can ring for longer (RFC 8445 section 5.1.1.4). */
-const KEEPALIVE_MS = 15_000;
 
 /** One set of local credentials, with the ports and candidates that go with it. A restart makes a new one. */
 export class Generation {
@@ -55,7 +53,7 @@ export class Generation {
   /** Asks the servers for candidates, in bounded time, and tells each as it comes. */
   async gather({ stun, relays }: Servers, found: (candidate: Candidate) => void): Promise<void> {
     const hosts = stun.length > 0 ? [...this.ports] : [];
-    const keepAlive = (): void => hosts.forEach((port) => void port.client.discover(stun));
+    const keepAlive = (): void => hosts.forEach((port) => port.client.keepAlive());
     if (hosts.length > 0) this.#keepalive = setInterval(keepAlive, KEEPALIVE_MS);
     const reflected = hosts.map((port, index) => this.#reflect(port, index >> 1, stun, found));
     const relayed =

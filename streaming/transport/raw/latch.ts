@@ -1,5 +1,4 @@
 import type { Address } from '../../../src/util/media.js';
-import { sameAddress } from '../udp/address.js';
 
 export interface LatchRules {
   /** How many good packets an address that was not signalled must send before replies go there. */
@@ -80,7 +79,7 @@ export class Latch {
     }
     this.#heardMs = nowMs;
     this.#packets++;
-    if (this.#latched && sameAddress(this.#latched, this.#source)) return false;
+    if (isAt(this.#latched, host, port)) return false;
     if (this.#packets < this.#rules.probationPackets && !this.#isSignalled(host, port)) return false;
     this.#latched = this.#source;
     return true;

@@ -1,8 +1,8 @@
 import { messageOf } from '../../../src/util/log.js';
-import type { Address, Candidate } from '../../../src/util/media.js';
+import type { Address, Candidate, Component } from '../../../src/util/media.js';
 import type { Block } from '../../kernel/block.js';
 import { COMPONENTS, PathEmitter } from '../path-emitter.js';
-import type { StunClient } from '../stun/stun-client.js';
+
 import type {
   CandidatePair,
   Path,
@@ -14,10 +14,19 @@ import type {
 import { familyOf, sameAddress, type Family } from '../udp/address.js';
 import { chosenAddresses, machineAddresses } from '../udp/local-addresses.js';
 import { bindPortPair } from '../udp/ports.js';
+import type { UdpSocket } from '../udp/udp-socket.js';
+import type { NatMappings } from './nat-mappings.js';
 import type { LocalPort } from './raw-component.js';
 import { RawRoutes } from './raw-routes.js';
 
 const ANY_ADDRESS = { 4: '0.0.0.0', 6: '::' };
+
+/** What a host candidate is called from outside, if STUN has seen it under another address. */
+function reflected(candidate: Candidate, mapped: Address | undefined): Candidate {
+  if (!mapped || sameAddress(mapped, candidate)) return candidate;
+  const { host, port, foundation } = candidate;
+  return { ...candidate, ...mapped, type: 'srflx', foundation: `S${foundation}`, base: { host, port } };
+}
 
 /** Raw_UDP: media goes where signalling says, or where it comes from. */
 export class RawPath extends PathEmitter implements Path {
@@ -25,7 +34,7 @@ export class RawPath extends PathEmitter implements Path {
   readonly #routes: RawRoutes;
   readonly #endpoints = new Set<string>();
   readonly #ports: LocalPort[] = [];
-  #queries: StunClient[] = [];
+  #nat: NatMappings | undefined;
   /** An answer has to be in the family of the offer (RFC 6157 section 4.1). */
   #firstFamily: Family = 4;
 
@@ -33,6 +42,7 @@ export class RawPath extends PathEmitter implements Path {
     super();
     this.#options = options;
     this.#routes = new RawRoutes(receiver, options.latching ?? true, this.report);
+    this.on('selected', (_endpoint, pair) => this.#nat?.open(pair));
   }
 
   get pair(): CandidatePair | undefined {
@@ -71,70 +81,63 @@ export class RawPath extends PathEmitter implements Path {
   }
 
   protected release(): void {
-    for (const query of this.#queries) query.close();
+    this.#nat?.close();
     for (const { socket } of this.#ports) socket.close();
   }
 
   async #gather(stun: readonly Address[]): Promise<void> {
-    this.#bind();
+    const hosts = this.#bind();
     const mapped = stun.length > 0 ? await this.#askServers(stun) : [];
-    const hosts = this.#ports.map(({ candidate }) => candidate);
-    const reflexive = hosts.map((host, index): Candidate => {
-      const address = mapped[index];
-      if (!address || sameAddress(address, host)) return host;
-      const base = { host: host.host, port: host.port };
-      return { ...host, ...address, type: 'srflx', foundation: `S${host.foundation}`, base };
-    });
+    const defaults = this.#ports.map(({ socket, candidate }, index) => ({
+      socket,
+      candidate: reflected(candidate, mapped[index]),
+    }));
     // Best first, and rising: the spec has the candidate with the lowest priority advertised.
-    const order = [...new Set(hosts.flatMap((host, index) => [reflexive[index] ?? host, host]))];
+    const order = [...new Set([...defaults.map(({ candidate }) => candidate), ...hosts])];
     const ranked = (candidate: Candidate): Candidate => ({
       ...candidate,
       priority: order.indexOf(candidate) + 1,
     });
     this.emit('candidates', order.map(ranked));
     this.emit('gathered');
-    this.#routes.listen(
-      this.#ports.map(({ socket, candidate }, i) => ({
-        socket,
-        candidate: ranked(reflexive[i] ?? candidate),
-      })),
-    );
+    this.#routes.listen(defaults.map(({ socket, candidate }) => ({ socket, candidate: ranked(candidate) })));
   }
 
-  /** Binds each chosen address; or else all addresses at once, offering the best of each family. */
-  #bind(): void {
+  /** Each chosen address gets ports of its own; the machine's share those of their family. Returns the candidates. */
+  #bind(): Candidate[] {
     const { addresses, portRange } = this.#options;
-    const all = addresses ? chosenAddresses(addresses) : machineAddresses();
-    const hosts = all
-      .filter((host) => addresses ?? host === all.find((best) => familyOf(best) === familyOf(host)))
-      .sort((a, b) => Number(familyOf(b) === this.#firstFamily) - Number(familyOf(a) === this.#firstFamily));
-    for (const [index, host] of hosts.entries()) {
-      const sockets = bindPortPair(addresses ? host : ANY_ADDRESS[familyOf(host)], portRange);
-      for (const component of COMPONENTS) {
+    const isFirst = (host: string): number => Number(familyOf(host) === this.#firstFamily);
+    const hosts = (addresses ? chosenAddresses(addresses) : machineAddresses()).sort(
+      (a, b) => isFirst(b) - isFirst(a),
+    );
+    const bound = new Map<string, Record<Component, UdpSocket>>();
+    return hosts.flatMap((host, index) => {
+      const bindTo = addresses ? host : ANY_ADDRESS[familyOf(host)];
+      const shared = bound.get(bindTo);
+      const sockets = shared ?? bindPortPair(bindTo, portRange);
+      bound.set(bindTo, sockets);
+      return COMPONENTS.map((component) => {
         const socket = sockets[component];
-        const address = { host, port: socket.port };
         const candidate: Candidate = {
-          ...address,
           component,
           type: 'host',
           protocol: 'udp',
+          host,
+          port: socket.port,
           foundation: `${index}`,
           priority: 0,
         };
-        this.#ports.push({ socket, candidate });
-      }
-    }
+        if (!shared) this.#ports.push({ socket, candidate });
+        return candidate;
+      });
+    });
   }
 
   /** The address that each port is seen from. */
   async #askServers(servers: readonly Address[]): Promise<(Address | undefined)[]> {
-    const { StunClient } = await import('../stun/stun-client.js');
+    const { NatMappings } = await import('./nat-mappings.js');
     if (this.closed) return [];
-    this.#queries = this.#ports.map(({ socket }) => {
-      const client = new StunClient(socket);
-      socket.onDatagram = (datagram, host, port) => client.receive(datagram, { host, port });
-      return client;
-    });
-    return Promise.all(this.#queries.map((client) => client.discover(servers)));
+    this.#nat = new NatMappings(this.#ports);
+    return this.#nat.discover(servers);
   }
 }

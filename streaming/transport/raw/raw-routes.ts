@@ -100,14 +100,14 @@ export class RawRoutes implements PacketLink {
     this.#components[this.#components[2].pair ? 2 : 1].send(packet, length);
   }
 
-  /** The best candidate that can be reached; of equals the newest, since Call1 can only add candidates. */
+  /** The reachable candidate with the lowest priority; of equals the newest, since Call1 only adds to the list. */
   #choose({ candidates }: Endpoint, component: Component): Candidate | undefined {
     return candidates
       .filter(
         (candidate) =>
           candidate.component === component && this.#components[component].portFor(candidate.host),
       )
-      .sort((a, b) => a.priority - b.priority)
+      .sort((a, b) => b.priority - a.priority)
       .at(-1);
   }
 

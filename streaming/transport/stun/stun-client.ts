@@ -11,6 +11,9 @@ const DISCOVERY_WAITS_MS = [100, 200, 400, 800];
 const DISCOVERY_MS = 1500;
 const MAX_SERVERS = 4;
 
+/** NATs forget an idle mapping after 30 s or so, and a call can ring or be held for longer (RFC 6263 section 7). */
+export const KEEPALIVE_MS = 15_000;
+
 export interface RequestOptions {
   /** One transmission for each, followed by that wait. */
   readonly waitsMs: readonly number[];
@@ -33,6 +36,8 @@ interface Transaction {
 export class StunClient {
   readonly #wire: Pick<Wire, 'family' | 'send'>;
   readonly #pending = new Map<string, Transaction>();
+  /** The server that told our address. */
+  #server: Address | undefined;
   #closed = false;
 
   constructor(wire: Pick<Wire, 'family' | 'send'>) {
@@ -92,6 +97,12 @@ export class StunClient {
     });
   }
 
+  /** Keeps a NAT's mapping open, or opens one, with a message that needs no answer. By default to the server. */
+  keepAlive(to: Address | undefined = this.#server): void {
+    const bytes = encode(createMessage(Method.Binding, {}, Class.Indication));
+    if (to) this.#wire.send(bytes, bytes.length, to);
+  }
+
   close(): void {
     this.#closed = true;
     for (const transaction of this.#pending.values()) transaction.finish();
@@ -99,12 +110,15 @@ export class StunClient {
 
   async #query(server: Address): Promise<Address> {
     const host = (await resolveHost(server.host)).find((ip) => familyOf(ip) === this.#wire.family);
-    const request = createMessage(Method.Binding);
-    const response =
-      host && (await this.request(request, { host, port: server.port }, { waitsMs: DISCOVERY_WAITS_MS }));
+    if (!host) throw new Error('no address of this family');
+    const address = { host, port: server.port };
+    const response = await this.request(createMessage(Method.Binding), address, {
+      waitsMs: DISCOVERY_WAITS_MS,
+    });
     // Servers from before RFC 5389 send only MAPPED-ADDRESS.
     const mapped = response && (response.attributes.xorMappedAddress ?? response.attributes.mappedAddress);
     if (!mapped || !isPort(mapped.port)) throw new Error('no address');
+    this.#server ??= address;
     return mapped;
   }
 

@@ -1,7 +1,8 @@
 import { log, messageOf } from '../../../src/util/log.js';
 import type { Address } from '../../../src/util/media.js';
 import type { Attributes } from '../stun/attributes.js';
-import { Class, createMessage, decode, encode, Method } from '../stun/message.js';
+import { decode, Method } from '../stun/message.js';
+import { KEEPALIVE_MS } from '../stun/stun-client.js';
 import { familyOf, formatAddress, sameAddress, type Family } from '../udp/address.js';
 import { MAX_DATAGRAM_BYTES } from '../udp/udp-socket.js';
 import type { DatagramListener, Wire } from '../udp/wire.js';
@@ -15,9 +16,6 @@ const MAX_CHANNELS = 128;
 
 /** A permission lasts 300 s (RFC 8656 section 9), and binding its channel again renews it. */
 const REBIND_MS = 240_000;
-
-/** How often the timer runs. It also keeps a NAT's mapping to the server alive. */
-const TICK_MS = 15_000;
 
 interface Channel {
   readonly peer: Address;
@@ -39,7 +37,7 @@ export class Allocation implements Wire {
   readonly #server: TurnServer;
   /** By channel number, from the first. */
   readonly #channels: Channel[] = [];
-  readonly #timer = setInterval(() => this.#tick(), TICK_MS);
+  readonly #timer = setInterval(() => this.#tick(), KEEPALIVE_MS);
   #refreshAtMs = 0;
 
   /** From here on, closing the allocation closes `server`. */
@@ -95,14 +93,13 @@ export class Allocation implements Wire {
 
   #granted(response: Attributes): void {
     const lifetimeMs = (response.lifetimeS ?? DEFAULT_LIFETIME_S) * 1000;
-    this.#refreshAtMs = performance.now() + lifetimeMs / 2 - TICK_MS;
+    this.#refreshAtMs = performance.now() + lifetimeMs / 2 - KEEPALIVE_MS;
   }
 
   /** What fails stays due, and so is tried again on the next tick. */
   #tick(): void {
     const nowMs = performance.now();
-    const bytes = encode(createMessage(Method.Binding, {}, Class.Indication));
-    this.#server.send(bytes, bytes.length);
+    this.#server.keepAlive();
     for (const [index, channel] of this.#channels.entries())
       if (nowMs >= channel.rebindAtMs) this.#bind(channel, index);
     if (nowMs < this.#refreshAtMs) return;

@@ -67,6 +67,10 @@ export class TurnServer {
     this.#wire.send(frame, length, this.#address);
   }
 
+  keepAlive(): void {
+    this.#client.keepAlive(this.#address);
+  }
+
   close(): void {
     this.#client.close();
     this.#wire.close();

@@ -95,8 +95,11 @@ describe('connecting', () => {
   test('both ends settle on the best of several pairs', async () => {
     const { a, b } = await call({ addresses: ['127.0.0.1', '127.0.0.2', '::1'] });
     await talk(a, b);
-    await until('one pair', () => a.path.pair.local.port === b.path.pair.remote.port);
-    expect(a.path.pair.local.host).toBe('127.0.0.1');
+    await expect
+      .poll(() => [a, b].flatMap(({ path }) => [path.pair.local.host, path.pair.remote.host]), {
+        timeout: 15_000,
+      })
+      .toEqual(Array(4).fill('127.0.0.1'));
   });
 
   test('an ice-lite peer makes us controlling', async () => {

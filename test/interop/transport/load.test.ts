@@ -46,15 +46,11 @@ test('datagrams that wait in a full socket keep their content, and the queue is 
   await near.sh(`ip link add eth0 up type veth peer name eth0 netns ${far.pid}; ip address add 192.0.2.1/24 dev eth0
     cd /proc/sys/net/ipv4/neigh/eth0; echo 90000000 > unres_qlen_bytes; echo 1000 > mcast_solicit`);
   await far.sh('ip link set eth0 up arp off; ip address add 192.0.2.2/24 dev eth0');
-  const node = ({ prefix }, script) =>
-    start(prefix[0], [prefix[1], process.execPath, '--input-type=module', '-e', script]);
-  const receiver = node(
-    far,
+  const receiver = far.node(
     `import { createSocket } from 'node:dgram';
     createSocket({ type: 'udp4', recvBufferSize: 2 ** 20 }, (datagram) => console.log(datagram.readUInt16BE())).bind(5000, () => console.error('ready'));`,
   );
-  const sender = node(
-    near,
+  const sender = near.node(
     `import { UdpSocket } from './dist/streaming/transport/udp/udp-socket.js';
     const socket = new UdpSocket({ host: '192.0.2.1', port: 5000 });
     const lent = Buffer.alloc(1200);

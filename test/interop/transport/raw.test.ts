@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { classes, Message, methods, parseMessage } from 'werift';
+import { namespace } from '../../support/namespaces.js';
 import { candidate, udpPeer, watchedPath } from '../../support/path.js';
 import { run, until } from '../../support/process.js';
 
@@ -146,6 +147,20 @@ describe('candidates', () => {
     expect(new Set((await near.gather()).map(({ host }) => host))).toEqual(new Set(['192.0.2.1']));
   });
 
+  test('all of a machine’s addresses share a family’s ports, and the default route’s comes first', async () => {
+    const machine = await namespace();
+    await machine.sh(`ip link add vpn up type veth peer name eth0; ip link set eth0 up
+      ip address add 198.51.100.2/24 dev eth0; ip address add 192.0.2.2/24 dev vpn; ip route add default dev vpn`);
+    const script = `import { openPath } from './dist/streaming/transport/open-path.js';
+      const path = await openPath('raw', () => true, {});
+      path.on('candidates', (all) => console.log(JSON.stringify(all)));
+      path.gather({ stun: [], relays: [] });
+      path.close();`;
+    const all = JSON.parse((await machine.node(script).prints(/.*\n/))[0]);
+    const rtp = all.filter(({ component }) => component === 1).sort((a, b) => a.priority - b.priority);
+    expect(rtp).toMatchObject(['192.0.2.2', '198.51.100.2'].map((host) => ({ host, port: rtp[0].port })));
+  });
+
   test('the family of the offer has the lowest priority, and so is advertised', async () => {
     const near = await watchedPath('raw', { addresses: ['127.0.0.1', '::1'] });
     near.path.setEndpoint('far', endpoint(candidate(1, await udpPeer('::1'))));
@@ -169,7 +184,7 @@ describe('candidates', () => {
       all
         .sort((a, b) => a.priority - b.priority)
         .map(({ component, type, host }) => `${component} ${type} ${host}`),
-    ).toEqual(['1 srflx 198.51.100.7', '1 host 127.0.0.1', '2 srflx 198.51.100.7', '2 host 127.0.0.1']);
+    ).toEqual(['1 srflx 198.51.100.7', '2 srflx 198.51.100.7', '1 host 127.0.0.1', '2 host 127.0.0.1']);
   });
 
   test('a silent STUN server leaves the host candidates', async () => {

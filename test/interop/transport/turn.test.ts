@@ -123,7 +123,7 @@ test.each(['at once', 'credentials', 'candidates', 'gathered', 'selected'])(
     const paths = await Promise.all([0, 1].map(() => openPath('ice', () => true, { addresses: ['127.0.0.1'] })));
     const close = () => {
       for (const path of paths) path.close();
-      setTimeout(() => console.log('still running:', process.getActiveResourcesInfo()), 1000).unref();
+      setTimeout(() => console.log('still running:', process.getActiveResourcesInfo()), 5000).unref();
     };
     paths.forEach((path, side) => {
       const endpoint = { candidates: [], controlling: side === 0, iceLite: false };
