@@ -63,6 +63,3 @@ export function carries(from, to, nextPacket) {
     },
   );
 }
-
-/** On a busy machine libdatachannel can fail a handshake by a race of its own, which docs/security.md describes. */
-export const retriesFor = (...backEnds) => (backEnds.includes('datachannel') ? 2 : 0);

@@ -122,8 +122,9 @@ export class DatachannelTransport extends PathEmitter implements Transport {
       this.emit('rekeyed', this.#describe());
     }
     if (this.#newest !== this.#carrier) this.#newest?.close();
-    const connection: Connection = new Connection(this.#library, this.#certificate, servers, this.#options, {
-      candidate: (candidate) => connection === this.#newest && this.emit('candidates', [candidate]),
+    const options = { library: this.#library, certificate: this.#certificate, servers, path: this.#options };
+    const connection: Connection = new Connection(options, {
+      candidates: (candidates) => connection === this.#newest && this.emit('candidates', candidates),
       gathered: () => connection === this.#newest && this.emit('gathered'),
       opened: () => this.#update(),
       lost: () =>
@@ -136,6 +137,7 @@ export class DatachannelTransport extends PathEmitter implements Transport {
     });
     this.#newest = connection;
     this.emit('credentials', connection.credentials);
+    connection.gather();
   }
 
   /** Gives the newest connection all that is known of the far end. */
@@ -148,7 +150,7 @@ export class DatachannelTransport extends PathEmitter implements Transport {
       const newest = this.#newest;
       if (!newest || (newest !== this.#carrier && same(credentials, this.#carrier?.remote))) return;
       if (!newest.remote) {
-        newest.connect(credentials, dtls);
+        newest.connect({ credentials, iceLite: endpoint.iceLite, dtls });
         if (!this.#carrier) this.emit('state', endpoint.id, 1, 'connecting');
       }
       newest.addCandidates(endpoint.candidates);

@@ -37,11 +37,16 @@ export function writeCandidate({
   return `candidate:${ICE_CHARACTERS.test(foundation) ? foundation : 0} 1 UDP ${priority} ${ip} ${port} typ ${type}`;
 }
 
-/** The far end's side, always as an answer, which is how libdatachannel is told its DTLS role. */
-export function writeAnswer(
-  { username, password }: Credentials,
-  { hash, fingerprint, setup }: DtlsParameters,
-): string {
+export interface RemoteSide {
+  readonly credentials: Credentials;
+  readonly iceLite: boolean;
+  /** `setup` is never `actpass`: it is how libdatachannel is told its own role. */
+  readonly dtls: DtlsParameters;
+}
+
+export function writeDescription({ credentials, iceLite, dtls }: RemoteSide): string {
+  const { username, password } = credentials;
+  const { hash, fingerprint, setup } = dtls;
   if (!ICE_CHARACTERS.test(username) || !ICE_CHARACTERS.test(password))
     throw new Error("the far end's ICE credentials are malformed");
   return [
@@ -49,6 +54,7 @@ export function writeAnswer(
     'o=- 0 0 IN IP4 127.0.0.1',
     's=-',
     't=0 0',
+    ...(iceLite ? ['a=ice-lite'] : []),
     'm=audio 9 UDP/TLS/RTP/SAVPF 0',
     'c=IN IP4 0.0.0.0',
     `a=mid:${MID}`,

@@ -1,8 +1,9 @@
 import { describe, expect, test } from 'vitest';
+import { coturn } from '../../support/coturn.js';
 import { NO_SERVERS, udpPeer } from '../../support/path.js';
 import { run, until } from '../../support/process.js';
 import { rtcpPacket, rtpPacket } from '../../support/srtp.js';
-import { carries, offerAndAnswer, retriesFor, signal, watchedTransport } from '../../support/transport.js';
+import { carries, offerAndAnswer, signal, watchedTransport } from '../../support/transport.js';
 
 let sequence = 0;
 
@@ -30,16 +31,29 @@ test.each([
   expect(a.transport.security).toBe(`${keying} AES_CM_128_HMAC_SHA1_80`);
 });
 
+test('werift is loaded only once DTLS is agreed', async () => {
+  const script = `
+    const open = async () => (await import('./dist/streaming/transport/open-transport.js')).openTransport('raw', () => true, {});
+    const loaded = () => Object.keys(require.cache).some((file) => file.includes('/werift/'));
+    open().then(async (transport) => {
+      const security = await transport.negotiateSecurity();
+      await transport.negotiateSecurity({});
+      console.log(loaded());
+      await (await open()).negotiateSecurity({ security });
+      console.log(loaded());
+    });`;
+  expect((await run(process.execPath, ['-e', script])).stdout).toBe('false\ntrue\n');
+});
+
 describe.each([
   ['werift', 'werift'],
   ['werift', 'datachannel'],
   ['datachannel', 'werift'],
   ['datachannel', 'datachannel'],
 ])('ICE and DTLS from %s to %s', (...backEnds) => {
-  const retry = retriesFor(...backEnds);
   const ends = () => Promise.all(backEnds.map((iceBackend) => watchedTransport('ice', { iceBackend })));
 
-  test('carries RTP and RTCP, before and after each end restarts ICE', { retry }, async () => {
+  test('carries RTP and RTCP, before and after each end restarts ICE', async () => {
     const [a, b] = await ends();
     await offerAndAnswer(a, b);
     await Promise.all([a.sees(/1 connected/), b.sees(/1 connected/)]);
@@ -65,7 +79,7 @@ describe.each([
     expect([...a.events, ...b.events].join()).not.toContain('failed');
   });
 
-  test('refuses a wrong fingerprint', { retry }, async () => {
+  test('refuses a wrong fingerprint', async () => {
     const [a, b] = await ends();
     await offerAndAnswer(a, b, ({ dtls }) => ({
       cryptos: [],
@@ -98,6 +112,20 @@ describe('the datachannel back end', () => {
     await expect(transport.negotiateSecurity({})).rejects.toThrow('needs DTLS');
   });
 
+  test('gathers from a TURN server, and connects', async () => {
+    const turn = await coturn('127.0.79.1', { args: ['--allow-loopback-peers'] });
+    const [a, b] = [await watchedTransport('ice', options), await watchedTransport('ice')];
+    b.security = await b.transport.negotiateSecurity({ security: await a.transport.negotiateSecurity() });
+    a.transport.gather({ stun: [], relays: [turn.relay('udp')] });
+    await until('candidates', () => a.gathered);
+    a.candidates = a.candidates.filter(({ type }) => type === 'relay');
+    expect(a.candidates).toMatchObject([{ host: '127.0.79.1' }]);
+    b.transport.gather(NO_SERVERS);
+    await a.transport.negotiateSecurity(b);
+    await Promise.all([signal(a, b, false), signal(b, a, true)]);
+    await expectMedia(a, b);
+  });
+
   test('fails one stream, not the process, when its ports are taken', async () => {
     const { port } = await udpPeer();
     const end = await watchedTransport('ice', { ...options, portRange: { min: port, max: port } });
@@ -117,7 +145,6 @@ describe('the datachannel back end', () => {
 
   test(
     'lets the process exit, whatever state it was closed in',
-    { retry: retriesFor('datachannel') },
     async () => {
       const script = `
       const [idle, gathering, a, b] = await Promise.all([open(), open(), open(), open()]);

@@ -3,14 +3,12 @@ import { CallBundle } from '../../../streaming/transport/bundle/call-bundle.js';
 import { NO_SERVERS } from '../../support/path.js';
 import { until } from '../../support/process.js';
 import { hex, rtcpPacket, rtpPacket } from '../../support/srtp.js';
-import { carries, offerAndAnswer, retriesFor, signal, watchedTransport } from '../../support/transport.js';
+import { carries, offerAndAnswer, signal, watchedTransport } from '../../support/transport.js';
 
 let sequence = 0;
 const rtp = (ssrc, payloadType) => () => rtpPacket(sequence++, { ssrc, payloadType });
 
 describe.each(['werift', 'datachannel'])('a bundle on %s', (iceBackend) => {
-  const options = { retry: retriesFor(iceBackend) };
-
   /** A connected stream at each end, for each call of the result. */
   function twoCalls() {
     const calls = [new CallBundle(), new CallBundle()];
@@ -25,7 +23,7 @@ describe.each(['werift', 'datachannel'])('a bundle on %s', (iceBackend) => {
     };
   }
 
-  test('gives streams the same candidates and keys, and each only its own packets', options, async () => {
+  test('gives streams the same candidates and keys, and each only its own packets', async () => {
     const add = twoCalls();
     const audio = await add(0);
     const video = await add(96, { ours: [0xfffffff0] });
@@ -44,7 +42,7 @@ describe.each(['werift', 'datachannel'])('a bundle on %s', (iceBackend) => {
     expect([audio, video, second].map(kinds)).toEqual([['0 1', '200 7'], ['96 2', '206 240'], ['0 3']]);
   });
 
-  test('outlives its first stream, and starts afresh after its last', options, async () => {
+  test('outlives its first stream, and starts afresh after its last', async () => {
     const add = twoCalls();
     const [audio, video] = [await add(0), await add(96)];
     for (const { transport } of audio) {
@@ -58,7 +56,7 @@ describe.each(['werift', 'datachannel'])('a bundle on %s', (iceBackend) => {
     await carries(...again, rtp(1, 0));
   });
 
-  test('restarts ICE once, though every stream asks', options, async () => {
+  test('restarts ICE once, though every stream asks', async () => {
     const add = twoCalls();
     const streams = [await add(0), await add(96)];
     const generations = [];

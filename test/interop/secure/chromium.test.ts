@@ -4,14 +4,9 @@ import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { BROWSER_HZ, exampleWithPage, openExamplePage } from '../../support/browser-call.js';
 import { scratch, start, until } from '../../support/process.js';
-import { retriesFor } from '../../support/transport.js';
 
 describe.each(['werift', 'datachannel'])('Chromium and the %s back end', (iceBackend) => {
-  const options = { retry: retriesFor(iceBackend) };
-
-  test.each(['opus', 'PCMU'])(
-    'it calls and is called with %s, and its digits are heard',
-    options,
+  test.each(['opus', 'PCMU'])('it calls and is called with %s, and its digits are heard',
     async (codec) => {
       const { calls, press, shows, statistics, expectAudioBothWays } = await exampleWithPage({
         iceBackend,
@@ -35,7 +30,7 @@ describe.each(['werift', 'datachannel'])('Chromium and the %s back end', (iceBac
     },
   );
 
-  test('a call survives hold, and an ICE restart from each end', options, async () => {
+  test('a call survives hold, an ICE restart from each end, and a second stream', async () => {
     const { example, page, calls, press, shows, statistics, expectAudioBothWays } = await exampleWithPage({
       iceBackend,
     });
@@ -60,6 +55,12 @@ describe.each(['werift', 'datachannel'])('Chromium and the %s back end', (iceBac
     }
     // Chromium has this entry only once it has decrypted a sender report of ours.
     await until('our SRTCP', async () => (await statistics('remote-outbound-rtp')).length > 0);
+
+    await call.addContent('audio', 'second');
+    const flowing = async () => (await statistics('inbound-rtp')).filter(({ packetsReceived }) => packetsReceived > 5);
+    await until('a second stream in the bundle', async () => (await flowing()).length === 2);
+    expect(await statistics('transport')).toHaveLength(1);
+    await expectAudioBothWays();
     await call.hangUp();
     await shows('status', /Ended/);
   });
