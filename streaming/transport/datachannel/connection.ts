@@ -76,7 +76,9 @@ export class Connection {
 
   get pair(): CandidatePair | undefined {
     const pair = this.#peer?.getSelectedCandidatePair();
-    return pair ? { local: readCandidate(pair.local.candidate), remote: readCandidate(pair.remote.candidate) } : undefined;
+    return pair
+      ? { local: readCandidate(pair.local.candidate), remote: readCandidate(pair.remote.candidate) }
+      : undefined;
   }
 
   /**
@@ -91,7 +93,9 @@ export class Connection {
     }
     const peer = this.#createPeer();
     peer.onLocalCandidate(this.#guarded((line: string) => this.#listener.candidates([readCandidate(line)])));
-    peer.onGatheringStateChange(this.#guarded((state: string) => state === 'complete' && this.#listener.gathered()));
+    peer.onGatheringStateChange(
+      this.#guarded((state: string) => state === 'complete' && this.#listener.gathered()),
+    );
     this.#bind(peer, 'offer');
   }
 
@@ -143,7 +147,9 @@ export class Connection {
       mtu: MAX_PACKET_BYTES + 128,
     });
     this.#peer = peer;
-    peer.onStateChange(this.#guarded((state: string) => /^(failed|disconnected|closed)$/.test(state) && listener.lost()));
+    peer.onStateChange(
+      this.#guarded((state: string) => /^(failed|disconnected|closed)$/.test(state) && listener.lost()),
+    );
     const audio = new library.Audio(MID, 'SendRecv');
     audio.addAudioCodec(0, 'PCMU/8000');
     this.#track = peer.addTrack(audio);
@@ -156,7 +162,10 @@ export class Connection {
 
   #bind(peer: PeerConnection, type: 'offer' | 'answer'): void {
     this.#port.release();
-    peer.setLocalDescription(type, { iceUfrag: this.credentials.username, icePwd: this.credentials.password });
+    peer.setLocalDescription(type, {
+      iceUfrag: this.credentials.username,
+      icePwd: this.credentials.password,
+    });
   }
 
   /** Callbacks are queued by other threads, so some come after `close`. One that threw would end the process. */

@@ -143,10 +143,8 @@ describe('the datachannel back end', () => {
     await b.sees(/credentials are malformed/);
   });
 
-  test(
-    'lets the process exit, whatever state it was closed in',
-    async () => {
-      const script = `
+  test('lets the process exit, whatever state it was closed in', async () => {
+    const script = `
       const [idle, gathering, a, b] = await Promise.all([open(), open(), open(), open()]);
       const servers = { stun: [], relays: [] };
       gathering.gather(servers);
@@ -163,9 +161,8 @@ describe('the datachannel back end', () => {
       await Promise.all([a.next('selected'), b.next('selected')]);
       for (const transport of [a, b]) transport.close();
       console.log('closed');`;
-      expect(await node(script)).toEqual({ status: 0, stdout: 'closed\n', stderr: '' });
-    },
-  );
+    expect(await node(script)).toEqual({ status: 0, stdout: 'closed\n', stderr: '' });
+  });
 
   test('says what is missing when its addon cannot be loaded', async () => {
     const { stdout } = await node('await open().catch((error) => console.log(String(error)))', '--no-addons');

@@ -6,29 +6,27 @@ import { BROWSER_HZ, exampleWithPage, openExamplePage } from '../../support/brow
 import { scratch, start, until } from '../../support/process.js';
 
 describe.each(['werift', 'datachannel'])('Chromium and the %s back end', (iceBackend) => {
-  test.each(['opus', 'PCMU'])('it calls and is called with %s, and its digits are heard',
-    async (codec) => {
-      const { calls, press, shows, statistics, expectAudioBothWays } = await exampleWithPage({
-        iceBackend,
-        codecs: [codec],
-      });
-      for (const [index, buttons] of [['Call'], ['Call me', 'Answer']].entries()) {
-        for (const button of buttons) await press(button);
-        await expectAudioBothWays();
-        for (const key of '5#') await press(key);
-        await shows('digits', /^5#$/);
-        expect(new Set((await statistics('codec')).map(({ mimeType }) => mimeType))).toEqual(
-          new Set([`audio/${codec}`]),
-        );
-        await press('Hang up');
-        const { streams } = await calls[index].closed;
-        const used = { codec: expect.stringMatching(new RegExp(`^${codec}/`, 'i')) };
-        expect(streams).toMatchObject([
-          { security: expect.stringMatching(/^dtls/), sent: used, received: { ...used, invalid: 0 } },
-        ]);
-      }
-    },
-  );
+  test.each(['opus', 'PCMU'])('it calls and is called with %s, and its digits are heard', async (codec) => {
+    const { calls, press, shows, statistics, expectAudioBothWays } = await exampleWithPage({
+      iceBackend,
+      codecs: [codec],
+    });
+    for (const [index, buttons] of [['Call'], ['Call me', 'Answer']].entries()) {
+      for (const button of buttons) await press(button);
+      await expectAudioBothWays();
+      for (const key of '5#') await press(key);
+      await shows('digits', /^5#$/);
+      expect(new Set((await statistics('codec')).map(({ mimeType }) => mimeType))).toEqual(
+        new Set([`audio/${codec}`]),
+      );
+      await press('Hang up');
+      const { streams } = await calls[index].closed;
+      const used = { codec: expect.stringMatching(new RegExp(`^${codec}/`, 'i')) };
+      expect(streams).toMatchObject([
+        { security: expect.stringMatching(/^dtls/), sent: used, received: { ...used, invalid: 0 } },
+      ]);
+    }
+  });
 
   test('a call survives hold, an ICE restart from each end, and a second stream', async () => {
     const { example, page, calls, press, shows, statistics, expectAudioBothWays } = await exampleWithPage({
@@ -57,7 +55,8 @@ describe.each(['werift', 'datachannel'])('Chromium and the %s back end', (iceBac
     await until('our SRTCP', async () => (await statistics('remote-outbound-rtp')).length > 0);
 
     await call.addContent('audio', 'second');
-    const flowing = async () => (await statistics('inbound-rtp')).filter(({ packetsReceived }) => packetsReceived > 5);
+    const flowing = async () =>
+      (await statistics('inbound-rtp')).filter(({ packetsReceived }) => packetsReceived > 5);
     await until('a second stream in the bundle', async () => (await flowing()).length === 2);
     expect(await statistics('transport')).toHaveLength(1);
     await expectAudioBothWays();
