@@ -4,16 +4,6 @@ export const PACKET_MS = 20;
 
 export type Random = () => number;
 
-export function seededRandom(seed: number): Random {
-  let state = seed;
-  return () => {
-    state = (state + 0x9e3779b9) | 0;
-    let mixed = Math.imul(state ^ (state >>> 16), 0x85ebca6b);
-    mixed = Math.imul(mixed ^ (mixed >>> 13), 0xc2b2ae35);
-    return ((mixed ^ (mixed >>> 16)) >>> 0) / 2 ** 32;
-  };
-}
-
 const exponential = (random: Random, meanMs: number): number => -meanMs * Math.log(1 - random());
 
 /** Each makes a function that gives one packet's delay after another. */

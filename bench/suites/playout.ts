@@ -1,9 +1,10 @@
 // The jitter buffer and concealment, in virtual time: these figures do not depend on the machine.
+import { seededRandom } from '../../src/util/random.js';
 import type { Row, Suite } from '../measure.js';
 import { compareConcealment } from '../playout/concealment.js';
 import { playTrace } from '../playout/simulation.js';
 import { voices } from '../playout/voices.js';
-import { TRACES, seededRandom } from '../playout/traces.js';
+import { TRACES } from '../playout/traces.js';
 
 export const run: Suite = () => {
   const voice = voices(3);

@@ -1,11 +1,12 @@
 import { Emitter } from '../../src/util/emitter.js';
-import { log, messageOf } from '../../src/util/log.js';
+
 import { AudioReceiver } from './audio-receiver.js';
 import { AudioSender } from './audio-sender.js';
 import type { AudioPort } from './audio.js';
 import { labelOf } from './codec-kind.js';
 import { DIGITS } from './dtmf/keypad.js';
 import { mosOf, ratingOf } from './e-model.js';
+import { Lifetime } from './lifetime.js';
 import type { PacketLink, PacketReceiver } from './link.js';
 import { MAX_WAIT_MS } from './playout/delay-target.js';
 import type { VoiceMetrics } from './rtcp/extended-reporter.js';
@@ -22,18 +23,26 @@ import type {
 } from './session.js';
 import type { StreamStatistics } from './statistics.js';
 
-/** Joins a sender and a receiver on one RTP session. Once it has failed or closed, commands do nothing. */
+/** Joins a sender and a receiver on one RTP session.  */
 export class RtpAudioSession extends Emitter<AudioSessionEvents> implements AudioSession {
   readonly receive: PacketReceiver;
 
   readonly #rtp: RtpSession;
   readonly #sender: AudioSender;
   readonly #receiver: AudioReceiver;
-  #closed = false;
+  readonly #lifetime = new Lifetime(
+    [
+      () => this.#sender.close(),
+      () => this.#receiver.playout.stop(),
+      () => this.#rtp.close(),
+      () => this.#receiver.close(),
+    ],
+    (message) => this.emit('failed', message),
+  );
 
   constructor(scheduler: Scheduler, link: PacketLink, port: AudioPort, options: AudioSessionOptions) {
     super();
-    const fail = (error: unknown): void => this.#fail(error);
+    const { fail } = this.#lifetime;
     this.#rtp = new RtpSession(
       scheduler,
       link,
@@ -71,7 +80,7 @@ export class RtpAudioSession extends Emitter<AudioSessionEvents> implements Audi
   }
 
   configure(agreement: Agreement, coders: CoderLookup): void {
-    this.#command(() => {
+    this.#lifetime.command(() => {
       this.#rtp.outgoing.avoid(agreement.remoteSsrcs);
       this.#rtp.rtcp.setExtendedReports(agreement.extendedReports);
       this.#receiver.configure(agreement, coders);
@@ -80,14 +89,14 @@ export class RtpAudioSession extends Emitter<AudioSessionEvents> implements Audi
   }
 
   setSending(on: boolean): void {
-    this.#command(() => {
+    this.#lifetime.command(() => {
       if (on) this.#rtp.rtcp.start();
       this.#sender.setSending(on);
     });
   }
 
   setReceiving(on: boolean): void {
-    this.#command(() => {
+    this.#lifetime.command(() => {
       if (on) this.#rtp.rtcp.start();
       this.#rtp.setReceiving(on);
       this.#receiver.setReceiving(on);
@@ -157,21 +166,7 @@ export class RtpAudioSession extends Emitter<AudioSessionEvents> implements Audi
   }
 
   close(): void {
-    if (this.#closed) return;
-    this.#closed = true;
-    // A sink or a coder that throws must not keep the rest from being freed.
-    for (const step of [
-      () => this.#sender.close(),
-      () => this.#receiver.playout.stop(),
-      () => this.#rtp.close(),
-      () => this.#receiver.close(),
-    ]) {
-      try {
-        step();
-      } catch (error) {
-        log.warn(`while closing an audio session: ${messageOf(error)}`);
-      }
-    }
+    this.#lifetime.close();
   }
 
   get #lossPercent(): number {
@@ -193,19 +188,5 @@ export class RtpAudioSession extends Emitter<AudioSessionEvents> implements Audi
       listeningMos: mosOf(ratingOf(this.#lossPercent, 0)),
       conversationalMos: mosOf(rating),
     };
-  }
-
-  #command(run: () => void): void {
-    try {
-      if (!this.#closed) run();
-    } catch (error) {
-      this.#fail(error);
-    }
-  }
-
-  #fail(error: unknown): void {
-    if (this.#closed) return;
-    this.close();
-    this.emit('failed', messageOf(error));
   }
 }

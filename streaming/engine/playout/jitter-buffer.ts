@@ -150,11 +150,15 @@ export class JitterBuffer {
   /** Only the packet after a gap shows whether it was loss, lateness or a pause. Returns true for a pause. */
   #accountForGap(packet: QueuedPacket): boolean {
     if (this.#gapMs === 0) return false;
-    const leftOut = packet.index === this.#index + 1 && packet.atMs > this.#playedMs + TOLERANCE_MS;
-    if (leftOut || this.#durationMs === 0) return true;
+    const holeMs = packet.atMs - this.#playedMs;
+    const lostMs = Math.max(0, packet.index - this.#index - 1) * this.#durationMs;
+    if (holeMs > lostMs + TOLERANCE_MS || this.#durationMs === 0) {
+      this.concealedMs += lostMs;
+      return lostMs === 0 || holeMs > KEY_PAUSE_MS;
+    }
     this.concealedMs += this.#gapMs;
     if (packet.atMs < this.#cursorMs - TOLERANCE_MS) this.late++;
-    return packet.atMs - this.#playedMs > KEY_PAUSE_MS;
+    return holeMs > KEY_PAUSE_MS;
   }
 
   #playAudio({ bytes, timestamp, durationMs }: QueuedPacket, format: AudioFormat, paused: boolean): void {

@@ -2,8 +2,9 @@
 import { expect, test } from 'vitest';
 import { compareConcealment } from '../../../bench/playout/concealment.js';
 import { PACKET_SAMPLES, playTrace, simulate } from '../../../bench/playout/simulation.js';
-import { TRACES, seededRandom } from '../../../bench/playout/traces.js';
+import { TRACES } from '../../../bench/playout/traces.js';
 import { voices } from '../../../bench/playout/voices.js';
+import { seededRandom } from '../../support/random.js';
 
 const voice = voices(2);
 

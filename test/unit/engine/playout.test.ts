@@ -176,6 +176,15 @@ describe('what is missing', () => {
     expect(a.received()).toMatchObject({ lost: 11, late: 0, concealedMs: 220 });
   });
 
+  test('a loss next to a pause does not make the pause count as concealed', () => {
+    const { a, far } = call();
+    far.delaysMs = (index) => (index === 25 ? [] : [1]);
+    far.say(noise(4000));
+    far.pause(3000);
+    far.say(noise(4000));
+    expect(a.received()).toMatchObject({ lost: 1, concealedMs: 20 });
+  });
+
   test('a sender that falls silent loses nothing, and is back on time', () => {
     const { a, far } = call();
     const voice = noise(4000);
