@@ -4,4 +4,7 @@ export { BusError } from '../spec/index.js';
 export type { CallReason } from '../spec/reasons.js';
 export { Account, type AccountOptions, type ParameterValue } from './account.js';
 export type { CallContent } from './call-content.js';
+export { ClientConference } from './client-conference.js';
+export type { ClientContact, ContactAbilities } from './client-contact.js';
+export { ContactManager } from './contact-manager.js';
 export type { CallEnd, CallStateName, ClientCall } from './client-call.js';

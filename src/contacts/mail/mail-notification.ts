@@ -1,0 +1,126 @@
+import { isDeepStrictEqual } from 'node:util';
+import type { Service } from '../../bus/index.js';
+import type { Connection } from '../../cm/index.js';
+import {
+  BusError,
+  HTTPMethod,
+  MailNotificationFlags,
+  tp,
+  type Value,
+  type Variant,
+  type Variants,
+} from '../../spec/index.js';
+import { MAX_UNREAD_MAILS } from '../limits.js';
+import type { MailFeature, MailFlag } from './mail-feature.js';
+import { mailToWire, type Mail } from './mail.js';
+
+/** With `post`, it is opened by POST with these fields, not encoded. */
+export interface MailUrl {
+  readonly url: string;
+  readonly post?: readonly (readonly [key: string, value: string])[];
+}
+
+export interface MailOptions {
+  /** The account's mail address. */
+  address(): string;
+  /** The account is connected and a client is interested: start watching. Returns what stops that. */
+  watch(): () => void;
+  /** Needed with SupportsRequestInboxURL. */
+  inboxUrl?(): MailUrl | Promise<MailUrl>;
+  /** Needed with SupportsRequestMailURL. */
+  mailUrl?(id: string, urlData: Variant): MailUrl | Promise<MailUrl>;
+}
+
+/** Connection.Interface.MailNotification. With no client interested it holds nothing and says nothing. */
+export class MailNotification {
+  readonly #connection: Connection;
+  readonly #flags: ReadonlySet<MailFlag>;
+  readonly #options: MailOptions;
+  readonly #service: Service<typeof tp.MailNotification>;
+  #count = 0;
+  #mails = new Map<string, Variants>();
+  #active = false;
+  #stop: (() => void) | undefined;
+
+  constructor(connection: Connection, { flags }: MailFeature, options: MailOptions) {
+    if (flags.has('SupportsRequestInboxURL') !== 'inboxUrl' in options)
+      throw new TypeError('SupportsRequestInboxURL and the inboxUrl hook go together');
+    if (flags.has('SupportsRequestMailURL') !== 'mailUrl' in options)
+      throw new TypeError('SupportsRequestMailURL and the mailUrl hook go together');
+    this.#connection = connection;
+    this.#flags = flags;
+    this.#options = options;
+    this.#service = connection.addInterface(tp.MailNotification, {
+      methods: {
+        RequestInboxURL: () => this.#url(() => options.inboxUrl?.()),
+        RequestMailURL: (id, urlData) => this.#url(() => options.mailUrl?.(id, urlData)),
+      },
+      properties: {
+        MailNotificationFlags: () => [...flags].reduce((all, flag) => all | MailNotificationFlags[flag], 0),
+        UnreadMailCount: () => this.#count,
+        UnreadMails: () => [...this.#mails.values()],
+        MailAddress: () => options.address(),
+      },
+    });
+    connection.interests.offer(tp.MailNotification.name, () => this.#followInterest());
+    connection.on('status', () => this.#followInterest());
+  }
+
+  /** How many mails are unread, and with SupportsUnreadMails, all of them that are known. @throws TypeError */
+  reportUnread(count: number, mails: readonly Mail[] = []): void {
+    this.#require(mails.length > 0 ? 'SupportsUnreadMails' : 'SupportsUnreadMailCount');
+    if (!Number.isInteger(count) || count < mails.length || count >= 2 ** 32)
+      throw new TypeError(`${count} is not a count of unread mails, of which ${mails.length} are listed`);
+    const listed = mails.slice(0, MAX_UNREAD_MAILS).map((mail) => {
+      if (!mail.id) throw new TypeError('an unread mail needs an id');
+      return [mail.id, this.#toWire(mail)] as const;
+    });
+    if (this.#active) this.#setUnread(count, new Map(listed));
+  }
+
+  /** With EmitsMailsReceived: these have just come. @throws TypeError */
+  reportReceived(mails: readonly Mail[]): void {
+    this.#require('EmitsMailsReceived');
+    const received = mails.map((mail) => this.#toWire({ ...mail, id: undefined }));
+    if (this.#active && received.length > 0) this.#service.emit('MailsReceived', received);
+  }
+
+  #require(flag: MailFlag): void {
+    if (!this.#flags.has(flag)) throw new TypeError(`the protocol's mail was not defined with ${flag}`);
+  }
+
+  #toWire(mail: Mail): Variants {
+    return mailToWire(mail, this.#flags.has('ThreadBased'));
+  }
+
+  #setUnread(count: number, mails: Map<string, Variants>): void {
+    const added = [...mails].filter(([id, mail]) => !isDeepStrictEqual(mail, this.#mails.get(id)));
+    const removed = [...this.#mails.keys()].filter((id) => !mails.has(id));
+    if (count === this.#count && added.length + removed.length === 0) return;
+    this.#count = count;
+    this.#mails = mails;
+    this.#service.emit('UnreadMailsChanged', count, [...new Map(added).values()], removed);
+  }
+
+  #followInterest(): void {
+    const { status, interests } = this.#connection;
+    const active = status === 'connected' && interests.has(tp.MailNotification.name);
+    if (active === this.#active) return;
+    this.#active = active;
+    if (active) {
+      this.#stop = this.#options.watch();
+    } else {
+      this.#stop?.();
+      this.#count = 0;
+      this.#mails = new Map();
+    }
+  }
+
+  async #url(ask: () => MailUrl | Promise<MailUrl> | undefined): Promise<Value<'(sua(ss))'>> {
+    this.#connection.requireConnected();
+    if (!this.#active) throw BusError.telepathy('NotAvailable', 'no client has added an interest in mail');
+    const found = await ask();
+    if (!found) throw BusError.telepathy('NotImplemented', 'this account has no such URL');
+    return [found.url, found.post ? HTTPMethod.Post : HTTPMethod.Get, found.post ?? []];
+  }
+}
