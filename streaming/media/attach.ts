@@ -3,6 +3,7 @@ import { tp } from '../../src/spec/index.js';
 import { InputError } from '../../src/util/input-error.js';
 import { log, messageOf } from '../../src/util/log.js';
 import { ChannelDriver } from '../call1/channel-driver.js';
+import type { Legs } from '../conference/conference-driver.js';
 import { openAudio } from '../io/open-audio.js';
 import type { AttachOptions, Call } from './call.js';
 import { checkMediaOptions } from './check-options.js';
@@ -16,10 +17,14 @@ interface Kind {
   driver(call: MediaCall): Driver;
 }
 
-async function kindOf(peer: Peer, path: string, ignoreHardwareStreaming = false): Promise<Kind> {
+async function kindOf(peer: Peer, path: string, ignoreHardwareStreaming = false, legs?: Legs): Promise<Kind> {
   const { ChannelType: type, Interfaces: interfaces = [] } = await peer.proxy(path, tp.Channel).getAll();
   if (type === tp.Call.name) {
     const streamed = ignoreHardwareStreaming || !(await peer.proxy(path, tp.Call).get('HardwareStreaming'));
+    if (streamed && interfaces.includes(tp.Conference.name)) {
+      const { ConferenceDriver } = await import('../conference/conference-driver.js');
+      return { streamed, driver: (call) => new ConferenceDriver(peer, call, interfaces, legs) };
+    }
     return { streamed, driver: (call) => new ChannelDriver(peer, call, interfaces, streamed) };
   }
   if (type === tp.StreamedMedia.name) {
@@ -38,7 +43,17 @@ async function kindOf(peer: Peer, path: string, ignoreHardwareStreaming = false)
  * @param channel the channel's object path
  * @throws InputError for a bad option or file, and Error when the channel cannot be reached or is no call.
  */
-export async function attach(busName: string, channel: string, options: AttachOptions = {}): Promise<Call> {
+export function attach(busName: string, channel: string, options: AttachOptions = {}): Promise<Call> {
+  return attachCall(busName, channel, options);
+}
+
+/** `legs` are the calls that it can mix, should the channel be a conference. */
+export async function attachCall(
+  busName: string,
+  channel: string,
+  options: AttachOptions,
+  legs?: Legs,
+): Promise<MediaCall> {
   if (!isObjectPath(channel)) throw new InputError(`"${channel}" is not an object path`);
   await checkMediaOptions(options);
   const bus = options.bus ?? (await connectBus());
@@ -51,7 +66,7 @@ export async function attach(busName: string, channel: string, options: AttachOp
 
   try {
     peer = await bus.peer(busName);
-    const kind = await kindOf(peer, channel, options.ignoreHardwareStreaming);
+    const kind = await kindOf(peer, channel, options.ignoreHardwareStreaming, legs);
     if (!kind.streamed) log.debug(`${channel} does its own streaming, so it is left alone`);
     // Whoever does stream it may be using the same files.
     call = new MediaCall(channel, await openAudio(kind.streamed ? options : {}), options);

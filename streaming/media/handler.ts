@@ -1,8 +1,10 @@
 import type { Bus } from '../../src/bus/index.js';
 import { BusError } from '../../src/spec/index.js';
 import { Emitter } from '../../src/util/emitter.js';
-import { attach } from './attach.js';
+import type { Legs } from '../conference/conference-driver.js';
+import { attachCall } from './attach.js';
 import type { AttachOptions, Call } from './call.js';
+import type { MediaCall } from './media-call.js';
 
 type CallOptions = Omit<AttachOptions, 'bus'>;
 
@@ -15,7 +17,7 @@ interface HandlerEvents {
 export class Handler extends Emitter<HandlerEvents> {
   readonly #bus: Bus;
   readonly #options: (index: number) => CallOptions;
-  readonly #calls = new Map<string, Promise<Call>>();
+  readonly #calls = new Map<string, Promise<MediaCall>>();
   #count = 0;
   #closed = false;
 
@@ -36,12 +38,7 @@ export class Handler extends Emitter<HandlerEvents> {
    * set `ignoreHardwareStreaming` to false. A channel that it has already gives the same call again.
    */
   handleChannel(busName: string, channel: string): Promise<Call> {
-    if (this.#closed) return Promise.reject(BusError.telepathy('NotAvailable', 'the handler is closing'));
-    const call = this.#calls.get(channel) ?? this.#attach(busName, channel);
-    this.#calls.set(channel, call);
-    const forget = (): boolean => this.#calls.delete(channel);
-    call.then(({ closed }) => closed).then(forget, forget);
-    return call;
+    return this.#take(busName, channel);
   }
 
   /** Detaches from every channel, and resolves when their recordings are complete. */
@@ -50,9 +47,19 @@ export class Handler extends Emitter<HandlerEvents> {
     await Promise.allSettled([...this.#calls.values()].map(async (call) => (await call).detach()));
   }
 
-  async #attach(busName: string, channel: string): Promise<Call> {
+  #take(busName: string, channel: string): Promise<MediaCall> {
+    if (this.#closed) return Promise.reject(BusError.telepathy('NotAvailable', 'the handler is closing'));
+    const call = this.#calls.get(channel) ?? this.#attach(busName, channel);
+    this.#calls.set(channel, call);
+    const forget = (): boolean => this.#calls.delete(channel);
+    call.then(({ closed }) => closed).then(forget, forget);
+    return call;
+  }
+
+  async #attach(busName: string, channel: string): Promise<MediaCall> {
     const options = { ignoreHardwareStreaming: true, ...this.#options(this.#count++), bus: this.#bus };
-    const call = await attach(busName, channel, options);
+    const legs: Legs = { has: (path) => this.#calls.has(path), take: (path) => this.#take(busName, path) };
+    const call = await attachCall(busName, channel, options, legs);
     this.emit('call', call);
     return call;
   }

@@ -1,6 +1,7 @@
 import { Emitter } from '../../src/util/emitter.js';
 import type { MediaType } from '../../src/util/media.js';
 import { checkCodecs, Negotiation } from '../codecs/negotiation.js';
+import type { AudioPort } from '../engine/audio.js';
 import type { PacketLink } from '../engine/link.js';
 import { AudioHub } from '../io/audio-hub.js';
 import type { OpenedAudio } from '../io/open-audio.js';
@@ -36,6 +37,8 @@ export class MediaCall extends Emitter<CallEvents> implements Call {
   readonly channel: string;
   readonly options: AttachOptions;
   readonly closed: Promise<CallResult>;
+  /** The call's own end of the audio. */
+  readonly localPort: AudioPort;
   readonly #files: OpenedAudio;
   readonly #hub: AudioHub;
   readonly #streams = new Set<MediaStream>();
@@ -54,7 +57,8 @@ export class MediaCall extends Emitter<CallEvents> implements Call {
     this.options = options;
     this.closed = new Promise((resolve) => (this.#resolveClosed = resolve));
     this.#files = files;
-    this.#hub = new AudioHub(localPort(files, options));
+    this.localPort = localPort(files, options);
+    this.#hub = new AudioHub(this.localPort);
     files.on('playbackEnded', () => this.emit('playbackEnded'));
     files.on('problem', (message) => this.problem(message));
   }
@@ -105,6 +109,11 @@ export class MediaCall extends Emitter<CallEvents> implements Call {
 
   negotiation(type: MediaType, codecs: readonly string[] | undefined): Negotiation {
     return new Negotiation(type, { codecs: type === 'video' ? this.#video?.narrow(codecs) : codecs });
+  }
+
+  /** Gives the streams another local end: a seat in a conference, or the call's own again. */
+  setLocalPort(port: AudioPort): void {
+    this.#hub.setLocal(port);
   }
 
   drive(driver: Driver): Promise<void> {
