@@ -55,6 +55,7 @@ export function accountParameters(flags: FlagValues<typeof ACCOUNT_FLAGS & typeo
     'turn-password': turn && process.env[TURN_PASSWORD_VARIABLE],
     'media-encryption': encryption ?? (security && (keying ? 'required' : 'off')),
     'media-keying': keying,
+    presence: 'off',
     ...Object.fromEntries((flags.set ?? []).map(assignment)),
   };
 }

@@ -1,5 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Connection, ConnectionHooks, Servers } from '../../cm/index.js';
+import { CallConferences } from '../../contacts/index.js';
+import { SipContacts } from '../contacts/sip-contacts.js';
 import { formatUri } from '../message/uri.js';
 import { BriefCache } from '../network/brief-cache.js';
 import { systemNames } from '../network/locator.js';
@@ -24,6 +26,7 @@ export class Account implements ConnectionHooks {
   readonly #connection: Connection;
   readonly #settings: Settings;
   readonly #network: SocketNetwork;
+  readonly #contacts: SipContacts;
   #registration?: Registration;
 
   constructor(connection: Connection, settings: Settings) {
@@ -34,10 +37,13 @@ export class Account implements ConnectionHooks {
     this.#settings = settings;
     this.#network = network;
     this.agent = new UserAgent(settings.identity, network, realClock);
+    this.#contacts = new SipContacts(connection, this.agent, settings.contacts);
     this.calls = new SipCalls(connection, this.agent, settings, {
       servers: () => servers.get('', () => findServers(settings, names)),
       localHostFor: (uri) => network.localHostFor(uri),
+      blocks: (id) => this.#contacts.blocks(id),
     });
+    new CallConferences(connection, this.calls.calls);
     network.on('message', (bytes, flow) => this.agent.transactions.receive(bytes, flow));
   }
 
@@ -56,6 +62,7 @@ export class Account implements ConnectionHooks {
     } catch (error) {
       throw connectionErrorOf(Failure.from(error, 'network'));
     }
+    await this.#contacts.open();
     const options = this.#settings.registration;
     if (options && this.#connection.status === 'connecting') {
       this.#registration = new Registration(this.agent, options);
@@ -75,7 +82,7 @@ export class Account implements ConnectionHooks {
   }
 
   async disconnect(): Promise<void> {
-    const farewells = Promise.all([this.drain(), this.#registration?.stop()]);
+    const farewells = Promise.all([this.drain(), this.#registration?.stop(), this.#contacts.close()]);
     await Promise.race([farewells, sleep(FAREWELL_MS, undefined, { ref: false })]);
     this.agent.transactions.close();
     this.#network.close();

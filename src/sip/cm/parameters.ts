@@ -35,6 +35,8 @@ export const PARAMETERS = {
   'turn-password': { type: 's', secret: true },
   'media-encryption': { type: 's', default: 'accepted' },
   'media-keying': { type: 's' },
+  presence: { type: 's', default: 'direct' },
+  voicemail: { type: 's' },
 } as const satisfies ParameterTable;
 
 export type SipParameters = ParameterValues<typeof PARAMETERS>;

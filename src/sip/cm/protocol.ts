@@ -1,4 +1,5 @@
 import { defineProtocol, type Connection } from '../../cm/index.js';
+import { CONTACT_FEATURES } from '../contacts/sip-contacts.js';
 import { formatUri } from '../message/uri.js';
 import { Account } from './account.js';
 import { normalizeContact } from './identifiers.js';
@@ -17,6 +18,7 @@ export const sipProtocol = defineProtocol({
   vcardField: 'x-sip',
   parameters: PARAMETERS,
   calls: ['audio', 'video'],
+  features: CONTACT_FEATURES,
   normalizeContact: (id) => normalizeContact(id),
   identifyAccount: (parameters) => formatUri({ ...accountUri(parameters), parameters: new Map() }),
   createConnection(connection, parameters) {

@@ -1,6 +1,7 @@
 import { isIP } from 'node:net';
 import { BusError, type Relay } from '../../cm/index.js';
 import { messageOf } from '../../util/log.js';
+import type { ContactSettings } from '../contacts/sip-contacts.js';
 import type { EncryptionPolicy } from '../media/encryption.js';
 import { parseHostPort, type HostPort, type Uri } from '../message/uri.js';
 import type { NetworkOptions } from '../network/socket-network.js';
@@ -26,6 +27,7 @@ export interface Settings {
   /** `discover` asks the DNS of the account's domain. */
   readonly stun?: Required<HostPort> | 'discover';
   readonly turn?: Omit<Relay, 'priority'>;
+  readonly contacts: ContactSettings;
 }
 
 type TextParameter = {
@@ -114,6 +116,11 @@ export function readSettings(parameters: SipParameters): Settings {
         ? 'discover'
         : undefined,
     turn: turnOf(parameters),
+    contacts: {
+      presence: read(parameters, 'presence', oneOf('direct', 'publish', 'off')) ?? 'direct',
+      mailbox: read(parameters, 'voicemail', (text) => parseAddress(text, uri)) ?? uri,
+      registrar: parameters['use-registrar'] ? registrar : undefined,
+    },
   };
 }
 

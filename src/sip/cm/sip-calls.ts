@@ -26,6 +26,8 @@ export interface Surroundings {
   servers(): Promise<Servers>;
   /** The address that our messages to `uri` leave from. */
   localHostFor(uri: Uri): Promise<string | undefined>;
+  /** Whether the user has blocked this contact. */
+  blocks(id: string): boolean;
 }
 
 /** An account's calls: each is a call of the core joined to an INVITE session. */
@@ -85,6 +87,7 @@ export class SipCalls extends Emitter<Events> {
   #receive(invite: ServerTransaction): void {
     if (IncomingSession.refuses(invite)) return;
     const from = identifierOf(invite.request.from.uri);
+    if (this.#surroundings.blocks(from)) return invite.respond(603);
     const lines = new MediaLines(this.#settings.encryption);
     lines.signallingHost = invite.flow.local.host;
     const sdp = sdpOf(invite.request);
