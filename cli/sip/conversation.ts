@@ -6,8 +6,8 @@ import type { Results } from '../results.js';
 import { describeQuality, type Display } from './display.js';
 import type { Line } from './phone.js';
 
-/** Lets the end of a file reach the far end, and its echo come back. */
-const TAIL_MS = 500;
+/** Lets the end of a file reach the far end, with any repairs, and its echo come back. */
+const TAIL_MS = 800;
 const MAX_DIGITS = 1000;
 
 /** What we do in a call. */
@@ -15,7 +15,8 @@ export interface Script {
   readonly dtmf?: string;
   /** From the answer. */
   readonly durationSeconds?: number;
-  readonly endsWithPlayback?: boolean;
+  /** The call ends when these files have been sent. */
+  readonly endsAfter?: { readonly audio: boolean; readonly video: boolean };
   /** How long an outgoing call may go unanswered. */
   readonly patienceSeconds?: number;
 }
@@ -90,17 +91,29 @@ export class Conversation {
     const display = this.#display;
     media.on('digit', (digit) => this.#onDigit(digit));
     media.on('sending', (on) => on && this.#dial());
-    media.on('playbackEnded', () => {
-      if (this.#script.endsWithPlayback)
-        void Promise.resolve(this.#dialled).then(() => this.#hangUpAfter(TAIL_MS));
-    });
+    void this.#endAfterPlayback(media);
     if (!display) return media;
     media.on('codec', (codec) => display.step(`using ${codec}`));
+    media.on('videoCodec', (codec) => display.step(`using ${codec} for video`));
     media.on('connected', (pair) => display.step(`media path ${describePair(pair)}`));
     media.on('flowing', () => display.step('media is arriving'));
     media.on('quiet', () => display.step('no media is arriving'));
     display.status = () => media.statistics().map(describeQuality).join('; ');
     return media;
+  }
+
+  async #endAfterPlayback(media: Call): Promise<void> {
+    const { endsAfter } = this.#script;
+    if (!endsAfter) return;
+    const audio = new Promise<void>((resolve) => media.on('playbackEnded', resolve));
+    const video = new Promise<void>((resolve) => {
+      media.on('videoPlaybackEnded', resolve);
+      this.#call.on('contentRemoved', ({ type }) => type === 'video' && resolve());
+    });
+    if (endsAfter.audio) await audio;
+    if (endsAfter.video) await video;
+    await this.#dialled;
+    this.#hangUpAfter(TAIL_MS);
   }
 
   #onAnswered(): void {

@@ -30,12 +30,15 @@ export function addChannelDtmf(
   find: () => Tones | undefined,
   initialTones: string,
 ): DtmfService {
+  // Its signals would repeat those of the content, so they start only once a client has used this interface.
+  let used = initialTones !== '';
   const tones = (): Tones => {
+    used = true;
     const found = find();
     if (!found) throw BusError.telepathy('NotAvailable', 'the call has no audio');
     return found;
   };
-  return channel.addInterface(
+  const service = channel.addInterface(
     tp.ChannelDTMF,
     {
       methods: {
@@ -51,4 +54,5 @@ export function addChannelDtmf(
     },
     ['InitialTones'],
   );
+  return { emit: (name, ...args) => (used ? service.emit(name, ...args) : undefined) };
 }

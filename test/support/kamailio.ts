@@ -15,7 +15,10 @@ export async function runKamailio(file, port, defines = {}) {
   ]);
   const common = ['-DD', '-E', '-n', '1', '-N', '1', '-m', '32', '-Y', folder, '-w', folder];
   const running = start('kamailio', [...common, '-l', `${HOST}:${port}`, '-f', file, ...flags]);
-  await Promise.race([bound(port), running.exited.then(() => Promise.reject(new Error(running.stderr)))]);
+  await Promise.race([
+    bound(port, 'tcp'),
+    running.exited.then(() => Promise.reject(new Error(running.stderr))),
+  ]);
   return running;
 }
 
@@ -62,5 +65,7 @@ request_route {
 }
 `,
   );
-  return { port, certificate, running: await runKamailio(file, port) };
+  const running = await runKamailio(file, port);
+  await bound(port + 1, 'tcp');
+  return { port, certificate, running };
 }

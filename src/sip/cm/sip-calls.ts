@@ -45,7 +45,7 @@ export class SipCalls extends Emitter<Events> {
     this.#surroundings = surroundings;
     this.calls = new Calls(connection, {
       transport: settings.ice === 'offered' ? 'ice' : 'raw',
-      carries: ['security', 'feedback', 'headerExtensions', 'extendedReports'],
+      carries: ['security', 'feedback', 'extendedReports'],
       mutableContents: settings.mutableContents,
       servers: settings.stun || settings.turn ? () => surroundings.servers() : undefined,
       place: (call) => this.place(call),

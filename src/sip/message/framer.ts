@@ -2,6 +2,10 @@ import { MAX_MESSAGE_BYTES } from '../limits.js';
 import { contentLength, endOfHead, splitMessage } from './parse.js';
 import { Malformed } from './syntax.js';
 
+// Keep-alives (RFC 5626 section 4.4.1).
+export const PING = Buffer.from('\r\n\r\n');
+export const PONG = Buffer.from('\r\n');
+
 /** Cuts the bytes of a TCP or TLS connection into messages (RFC 3261 section 18.3). */
 export class Framer {
   #pending: Buffer = Buffer.alloc(0);
@@ -11,7 +15,7 @@ export class Framer {
   #blankLines = 0;
 
   /**
-   * Yields each message that `chunk` completes, and `ping` for a keep-alive (RFC 5626 section 4.4.1).
+   * Yields each message that `chunk` completes, and `ping` for a keep-alive.
    * Throws {@link Malformed} when the next message cannot be found: the connection is then of no more use.
    */
   *push(chunk: Buffer): Generator<Buffer | 'ping'> {

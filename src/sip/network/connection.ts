@@ -3,10 +3,11 @@ import { Emitter } from '../../util/emitter.js';
 import { log, messageOf } from '../../util/log.js';
 import type { Address } from '../../util/media.js';
 import { MAX_IDLE_MS, MAX_UNSENT_BYTES } from '../limits.js';
-import { Framer } from '../message/framer.js';
+import { Framer, PING, PONG } from '../message/framer.js';
 import { formatHostPort } from '../message/uri.js';
 import type { Flow } from '../stack/environment.js';
 import { plainAddress } from './local-address.js';
+import { trace } from './trace.js';
 
 /** One TCP or TLS connection, whichever end opened it. */
 export class Connection extends Emitter<{ message: [bytes: Buffer]; close: [] }> implements Flow {
@@ -37,14 +38,15 @@ export class Connection extends Emitter<{ message: [bytes: Buffer]; close: [] }>
     return !this.#socket.writable;
   }
 
-  send(bytes: Buffer | string): void {
+  send(bytes: Buffer): void {
+    trace('sent to', this, bytes);
     if (this.#socket.writableLength > MAX_UNSENT_BYTES) this.#abort('the peer is not reading');
     else if (!this.closed) this.#socket.write(bytes);
   }
 
   ping(): void {
     this.#framer.expectPong();
-    this.send('\r\n\r\n');
+    this.send(PING);
   }
 
   onClose(listener: () => void): () => void {
@@ -65,7 +67,7 @@ export class Connection extends Emitter<{ message: [bytes: Buffer]; close: [] }>
   #read(chunk: Buffer): void {
     try {
       for (const item of this.#framer.push(chunk)) {
-        if (item === 'ping') this.send('\r\n');
+        if (item === 'ping') this.send(PONG);
         else this.emit('message', item);
       }
     } catch (error) {

@@ -3,11 +3,12 @@ import { once } from 'node:events';
 import { isIPv4 } from 'node:net';
 import { log, messageOf } from '../../util/log.js';
 import type { Address } from '../../util/media.js';
+import { PING } from '../message/framer.js';
 import type { Flow } from '../stack/environment.js';
 import { BriefCache } from './brief-cache.js';
 import { plainAddress, sourceAddressFor } from './local-address.js';
+import { trace } from './trace.js';
 
-const PING = Buffer.from('\r\n\r\n');
 /** Room for a burst of calls while the event loop is busy. */
 const RECEIVE_BUFFER_BYTES = 1 << 20;
 
@@ -56,10 +57,12 @@ export class Datagrams {
       : this.#host;
     const destination = this.#host === '::' && isIPv4(remote.host) ? `::ffff:${remote.host}` : remote.host;
     const send = (bytes: Buffer, port = remote.port): void => {
-      if (!this.#closed && port > 0) this.#socket.send(bytes, port, destination);
+      if (this.#closed || port === 0) return;
+      trace('sent to', flow, bytes);
+      this.#socket.send(bytes, port, destination);
     };
     const local = { host, port: this.port };
-    return {
+    const flow: Flow = {
       transport: 'udp',
       local,
       remote,
@@ -68,6 +71,7 @@ export class Datagrams {
       ping: () => send(PING),
       onClose: () => () => {},
     };
+    return flow;
   }
 
   close(): void {

@@ -12,6 +12,7 @@ import { Datagrams } from './datagrams.js';
 import { dial } from './dial.js';
 import { sourceAddressFor } from './local-address.js';
 import { Locator, systemNames, type NameService } from './locator.js';
+import { trace } from './trace.js';
 
 export interface NetworkOptions {
   /** Unset: each URI decides. With `tls`, nothing is sent or taken in the clear, and no port is opened. */
@@ -112,9 +113,7 @@ export class SocketNetwork extends Emitter<{ message: [bytes: Buffer, flow: Flow
   }
 
   async #bind(host: string, port: number): Promise<void> {
-    const datagrams = await Datagrams.bind({ host, port }, (bytes, flow) =>
-      this.emit('message', bytes, flow),
-    );
+    const datagrams = await Datagrams.bind({ host, port }, (bytes, flow) => this.#deliver(bytes, flow));
     const server = createServer((socket) => this.#adopt(socket, 'tcp'));
     server.maxConnections = MAX_CONNECTIONS;
     try {
@@ -148,10 +147,15 @@ export class SocketNetwork extends Emitter<{ message: [bytes: Buffer, flow: Flow
     return connection;
   }
 
+  #deliver(bytes: Buffer, flow: Flow): void {
+    trace('got from', flow, bytes);
+    this.emit('message', bytes, flow);
+  }
+
   #adopt(socket: Socket, transport: 'tcp' | 'tls'): Connection {
     const connection = new Connection(socket, transport, transport === 'tcp' ? this.port : undefined);
     this.#connections.add(connection);
-    connection.on('message', (bytes) => this.emit('message', bytes, connection));
+    connection.on('message', (bytes) => this.#deliver(bytes, connection));
     connection.on('close', () => this.#connections.delete(connection));
     return connection;
   }

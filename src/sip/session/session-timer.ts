@@ -15,7 +15,7 @@ export class SessionTimer {
   readonly #onDue: () => void;
   readonly #onExpired: () => void;
   #seconds = USUAL_SECONDS;
-  #minimumSeconds = SHORTEST_SECONDS;
+  #minimumSeconds?: number;
   #refresher?: 'us' | 'them';
 
   constructor(clock: Clock, onDue: () => void, onExpired: () => void) {

@@ -44,14 +44,17 @@ export class UserAgent {
     readonly clock: Clock,
   ) {
     this.transactions = new Transactions(network, clock, (transaction) => this.#serve(transaction));
-    this.handle('OPTIONS', (transaction) => transaction.respond(200, { headers: this.capabilities }));
+    this.handle('OPTIONS', (transaction) =>
+      transaction.respond(200, {
+        headers: { ...this.capabilities, Accept: 'application/sdp, multipart/mixed' },
+      }),
+    );
   }
 
   get capabilities(): Fields {
     return {
       Allow: [...this.#handlers.keys(), ...ALWAYS_ALLOWED].join(', '),
       Supported: EXTENSIONS.join(', '),
-      Accept: 'application/sdp, multipart/mixed, application/dtmf-relay',
     };
   }
 

@@ -1,0 +1,53 @@
+import { expect, test } from 'vitest';
+import { answering, command } from '../../support/sip-commands.js';
+import { HOST, bound } from '../../support/sip-port.js';
+import { dropDatagrams, sipp } from '../../support/sipp.js';
+
+const COUNT = process.env.SIP_FULL ? 1000 : 100;
+const RATE = 25;
+const CASES = [
+  ['udp', 0],
+  ['tcp', 0],
+  ['udp', 10],
+];
+// By default sipp gives up sooner than RFC 3261 does, and fails a call for a message that is only a repeat.
+const PATIENT = [
+  '-max_invite_retrans',
+  7,
+  '-max_non_invite_retrans',
+  11,
+  '-default_behaviors',
+  'all,-abortunexp',
+];
+const flagsFor = (transport, loss) => ['-m', COUNT, '-t', `${transport[0]}1`, ...(loss ? PATIENT : [])];
+
+test.each(CASES)("sipp's uac completes every call over %s with %i percent lost", async (transport, loss) => {
+  const ours = await answering(['--forever']);
+  const dropped = dropDatagrams(ours.port, loss);
+  const uac = await sipp([
+    '-sn',
+    'uac',
+    `${HOST}:${ours.port}`,
+    '-r',
+    RATE,
+    '-d',
+    200,
+    ...flagsFor(transport, loss),
+  ]);
+  expect(await uac.result()).toMatchObject({ succeeded: COUNT, failed: 0 });
+  ours.child.kill('SIGTERM');
+  expect(await ours.result()).toMatchObject({ status: 0, succeeded: COUNT, failed: 0 });
+  expect(dropped() > 0).toBe(loss > 0);
+});
+
+test.each(CASES)("sipp's uas completes every call over %s with %i percent lost", async (transport, loss) => {
+  const uas = await sipp(['-sn', 'uas', ...flagsFor(transport, loss)]);
+  await bound(uas.port, transport);
+  const dropped = dropDatagrams(uas.port, loss);
+  const load = ['--count', COUNT, '--rate', RATE, '--duration', 0.2, '--transport', transport];
+  const { calls, ...ours } = await command(['call', `service@${HOST}:${uas.port}`, ...load]).result();
+  expect(calls.flatMap(({ error }) => error ?? [])).toEqual([]);
+  expect(ours).toMatchObject({ status: 0, succeeded: COUNT });
+  expect(await uas.result()).toMatchObject({ succeeded: COUNT, failed: 0 });
+  expect(dropped() > 0).toBe(loss > 0);
+});
