@@ -1,0 +1,7 @@
+import { defineConfig } from 'vitest/config';
+
+// These tests install from the npm registry, so they cannot run in the others' closed network namespace.
+export default defineConfig({
+  cacheDir: 'build/vite',
+  test: { include: ['test/package/*.test.ts'], testTimeout: 600_000, hookTimeout: 600_000 },
+});
