@@ -78,6 +78,8 @@ export async function scriptedCm(kind = 'memory', channelProperties = {}) {
       values,
       emit: (...args) => service.emit(...args),
       changed: (name) => service.changed(name),
+      /** Takes the whole object off the bus. */
+      close: () => [objects.get(path).close(), objects.delete(path)],
     };
   }
 

@@ -11,7 +11,7 @@ const probe = (specifier) => `
 `;
 
 test.each(['cm', 'client'])(
-  'opening ./%s loads no media code, and so neither werift nor the kernel',
+  'opening ./%s loads no media code, and neither werift nor any Wasm',
   async (name) => {
     const { stdout, status } = await run(process.execPath, [
       '--input-type=module',
@@ -20,7 +20,7 @@ test.each(['cm', 'client'])(
     ]);
     const loaded = stdout.trim().split(/\s+/);
     expect([status, loaded[0]]).toEqual([0, expect.stringContaining(`/dist/src/${name}/index.js`)]);
-    expect(loaded.filter((file) => /werift|opus|datachannel|\/dist\/(streaming|cli)\//.test(file))).toEqual(
+    expect(loaded.filter((file) => /werift|opus|datachannel|dbus-next|\/dist\/(streaming|cli)\//.test(file))).toEqual(
       [],
     );
   },
