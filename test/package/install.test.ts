@@ -8,7 +8,9 @@ import { run } from '../support/process.js';
 const { exports: entries, devDependencies } = JSON.parse(readFileSync('package.json', 'utf8'));
 const folder = mkdtempSync(join(tmpdir(), 'tpmedia-package-'));
 /** What `npm run` leaves in the environment would point a nested npm at this checkout. */
-const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !/^npm_(package|lifecycle|config_local)/.test(name)));
+const env = Object.fromEntries(
+  Object.entries(process.env).filter(([name]) => !/^npm_(package|lifecycle|config_local)/.test(name)),
+);
 const npm = (cwd, ...args) => execFileSync('npm', args, { cwd, env, encoding: 'utf8', stdio: 'pipe' });
 let packed;
 
@@ -27,17 +29,28 @@ function install(name, ...args) {
 const tarball = () => join(folder, packed.filename);
 
 function selftest(project, options = '', node = process.execPath) {
-  const command = [node, 'node_modules/.bin/telepathy-media', 'selftest', '--duration=1', ...options.split(' ').filter(Boolean)];
+  const command = [
+    node,
+    'node_modules/.bin/telepathy-media',
+    'selftest',
+    '--duration=1',
+    ...options.split(' ').filter(Boolean),
+  ];
   return run(resolve('scripts/isolate.sh'), command, { cwd: project });
 }
-const passes = { status: 0, stdout: expect.stringContaining('PASS'), stderr: expect.not.stringMatching(/warning/i) };
+const passes = {
+  status: 0,
+  stdout: expect.stringContaining('PASS'),
+  stderr: expect.not.stringMatching(/warning/i),
+};
 
 test('the package has the kernel and the types, and nothing for development', () => {
   const paths = packed.files.map(({ path }) => path);
   const scripts = Object.values(entries).map((path) => path.slice('./'.length));
   const types = scripts.map((path) => path.replace(/js$/, 'd.ts'));
   expect(paths).toEqual(expect.arrayContaining(['build/kernel.wasm', 'LICENSE', ...scripts, ...types]));
-  const shipped = /^(LICENSE|README\.md|package\.json|docs\/.*|build\/kernel\.(wasm|d\.ts)|dist\/(cli|src|streaming|bin)\/.*\.(c?js|d\.ts))$/;
+  const shipped =
+    /^(LICENSE|README\.md|package\.json|docs\/.*|build\/kernel\.(wasm|d\.ts)|dist\/(cli|src|streaming|bin)\/.*\.(c?js|d\.ts))$/;
   expect(paths.filter((path) => !shipped.test(path))).toEqual([]);
 });
 
@@ -45,18 +58,28 @@ test('installed from the tarball, a strict TypeScript program imports each expor
   const project = install('plain', tarball(), `@types/node@${devDependencies['@types/node']}`);
   expect(await selftest(project)).toEqual(passes);
 
-  const imports = Object.keys(entries).map((entry, n) => `import * as m${n} from '${join('telepathy-media', entry)}';`);
+  const imports = Object.keys(entries).map(
+    (entry, n) => `import * as m${n} from '${join('telepathy-media', entry)}';`,
+  );
   const counts = Object.keys(entries).map((_, n) => `Object.keys(m${n}).length > 0`);
   writeFileSync(join(project, 'program.ts'), `${imports.join('\n')}\nconsole.log(${counts.join(' && ')});`);
-  const options = '--strict --module nodenext --target es2022 --lib es2022 --types node program.ts'.split(' ');
-  expect(await run(resolve('node_modules/.bin/tsc'), options, { cwd: project })).toMatchObject({ status: 0, stdout: '' });
+  const options = '--strict --module nodenext --target es2022 --lib es2022 --types node program.ts'.split(
+    ' ',
+  );
+  expect(await run(resolve('node_modules/.bin/tsc'), options, { cwd: project })).toMatchObject({
+    status: 0,
+    stdout: '',
+  });
   expect(await run(process.execPath, ['program.js'], { cwd: project })).toMatchObject({ stdout: 'true\n' });
 });
 
 test('installed with --ignore-scripts, it runs on Node 20, 22 and 24', async () => {
   const project = install('no-scripts', tarball(), '--ignore-scripts');
   for (const major of [20, 22, 24]) {
-    const node = join(install(`node-${major}`, `node-linux-${process.arch}@${major}`), 'node_modules/.bin/node');
+    const node = join(
+      install(`node-${major}`, `node-linux-${process.arch}@${major}`),
+      'node_modules/.bin/node',
+    );
     expect((await run(node, ['--version'])).stdout).toMatch(`v${major}.`);
     for (const options of ['', '--transport ice --security dtls --bus private', '--ice-backend datachannel'])
       expect(await selftest(project, options, node), `Node ${major} ${options}`).toEqual(passes);

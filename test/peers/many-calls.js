@@ -19,7 +19,9 @@ const handler = new Handler(buses[1], (index) => ({
   ...(index % 100 === 0 && { record: `${recording}.${index % 1000}` }),
 }));
 const { manager } = await startLoopback(buses[0], { media: { alice: handler, bob: handler } });
-const [alice, bob] = await Promise.all(['alice', 'bob'].map((id) => Account.request(buses[2], loopbackAccount(id))));
+const [alice, bob] = await Promise.all(
+  ['alice', 'bob'].map((id) => Account.request(buses[2], loopbackAccount(id))),
+);
 await Promise.all([alice.connect(), bob.connect()]);
 bob.on('call', (call) => call.accept());
 

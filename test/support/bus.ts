@@ -9,7 +9,11 @@ export async function privateBus(kind = 'daemon') {
   if (kind === 'memory') {
     const memory = new MemoryBus();
     onTestFinished(() => memory.close());
-    return { connect: (options?) => memory.connect(options), kill: () => memory.close(), wire: () => memory.wire() };
+    return {
+      connect: (options?) => memory.connect(options),
+      kill: () => memory.close(),
+      wire: () => memory.wire(),
+    };
   }
   const daemon = await startPrivateDaemon();
   onTestFinished(() => daemon.stop());

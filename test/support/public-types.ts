@@ -22,7 +22,8 @@ function read(file) {
       if (exported) module.exported.add(name);
     } else if (names === '*') module.stars.push(target(path));
     else {
-      for (const [, original, alias = original] of names?.matchAll(/(?:type )?(\*|\w+)(?: as (\w+))?/g) ?? []) {
+      for (const [, original, alias = original] of names?.matchAll(/(?:type )?(\*|\w+)(?: as (\w+))?/g) ??
+        []) {
         if (path?.startsWith('.')) module.linked.set(alias, [target(path), original]);
         if (exported) module.exported.add(alias);
       }
@@ -47,7 +48,8 @@ export function collect(file, name, found, seen = new Set()) {
 
   for (const statement of declared.get(name) ?? []) {
     const inline = /import\("(\.[^"]*)\.js"\)\.(\w+)/g;
-    for (const [, path, other] of statement.matchAll(inline)) collect(resolve(dirname(file), `${path}.d.ts`), other, found, seen);
+    for (const [, path, other] of statement.matchAll(inline))
+      collect(resolve(dirname(file), `${path}.d.ts`), other, found, seen);
     const text = statement.replace(inline, '$2').replace(/^(export )?(declare )?/, '');
     found.add(text);
     const code = text.replace(/(["']).*?\1/g, '');

@@ -7,22 +7,40 @@ import { CHANNEL, CM_NAME, EVENTS, farSocket, PCMU, scriptedCm } from '../../sup
 
 const ICE = { Transport: 2 };
 const CREDENTIALS = { RemoteCredentials: ['user', 'a'.repeat(22)], Controlling: true };
-const relayAt = ({ host, port }) => ({ ip: variant('s', host), port: variant('q', port), username: variant('s', 'u'), password: variant('s', 'p') });
+const relayAt = ({ host, port }) => ({
+  ip: variant('s', host),
+  port: variant('q', port),
+  username: variant('s', 'u'),
+  password: variant('s', 'p'),
+});
 const DTLS = {
-  description: { security: { cryptos: [], dtls: { hash: 'sha-256', fingerprint: Array(32).fill('AB').join(':'), setup: 'passive' } } },
+  description: {
+    security: {
+      cryptos: [],
+      dtls: { hash: 'sha-256', fingerprint: Array(32).fill('AB').join(':'), setup: 'passive' },
+    },
+  },
   interfaces: [tp.Security.name],
 };
 
 /** `silent` is a socket that never answers. Each state is reached when `reached` resolves. */
 const STATES = {
-  'waiting for server information': { stream: () => ({ HasServerInfo: false }), reached: ({ cm }) => cm.called('Accept') },
+  'waiting for server information': {
+    stream: () => ({ HasServerInfo: false }),
+    reached: ({ cm }) => cm.called('Accept'),
+  },
   'waiting for a reply to Accept': { hangs: 'Accept', reached: ({ cm }) => cm.called('Accept') },
   'asking a STUN server': { stream: ({ host, port }) => ({ STUNServers: [[host, port]] }) },
   'asking a STUN server for ICE': { stream: ({ host, port }) => ({ ...ICE, STUNServers: [[host, port]] }) },
   'asking a TURN server': { stream: (silent) => ({ ...ICE, RelayInfo: [relayAt(silent)] }) },
   'waiting for an endpoint': { reached: ({ cm }) => cm.called('CompleteReceivingStateChange') },
   'checking ICE pairs': { stream: () => ICE, endpoint: CREDENTIALS },
-  'checking ICE pairs with node-datachannel': { stream: () => ICE, endpoint: CREDENTIALS, offer: DTLS, args: ['--ice-backend=datachannel'] },
+  'checking ICE pairs with node-datachannel': {
+    stream: () => ICE,
+    endpoint: CREDENTIALS,
+    offer: DTLS,
+    args: ['--ice-backend=datachannel'],
+  },
   'in a DTLS handshake': { endpoint: {}, offer: DTLS },
   sending: { endpoint: {} },
   'sending a tone': {
@@ -50,7 +68,14 @@ test.each(Object.entries(STATES))('closed while %s', async (_, state) => {
   if (state.endpoint) stream.addEndpoint([silent.candidate], state.endpoint);
   if (state.hangs) cm.overrides[state.hangs] = () => new Promise(() => {});
   content.offer([PCMU, EVENTS], state.offer);
-  const args = [CLI, 'attach', CM_NAME, CHANNEL, '--media-address=127.0.0.1', `--record=${scratch()}/out.wav`];
+  const args = [
+    CLI,
+    'attach',
+    CM_NAME,
+    CHANNEL,
+    '--media-address=127.0.0.1',
+    `--record=${scratch()}/out.wav`,
+  ];
   const running = start(process.execPath, [...args, ...(state.args ?? [])], { env: cm.daemon.env });
 
   await (state.reached?.({ cm, content, stream }) ?? once(silent.socket, 'message'));

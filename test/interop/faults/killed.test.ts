@@ -16,7 +16,8 @@ const MANAGER = `
 /** Each takes a call one step on from the state before. */
 const STATES = {
   created: () => {},
-  ringing: async (call) => ([[call.callee]] = await Promise.all([call.bob.next('call'), call.caller.accept()])),
+  ringing: async (call) =>
+    ([[call.callee]] = await Promise.all([call.bob.next('call'), call.caller.accept()])),
   answering: (call) => call.callee.accept(),
   active: (call) => Promise.all([call.caller.active(), call.callee.active()]),
   dialling: (call) => call.caller.startTone('5'),
@@ -36,7 +37,9 @@ async function callIn(state) {
   const manager = start(process.execPath, ['--input-type=module', '-e', MANAGER], { env: daemon.env });
   await manager.prints(/ready/);
   const bus = await daemon.connect();
-  const [alice, bob] = await Promise.all(['alice', 'bob'].map((id) => Account.request(bus, loopbackAccount(id))));
+  const [alice, bob] = await Promise.all(
+    ['alice', 'bob'].map((id) => Account.request(bus, loopbackAccount(id))),
+  );
   await Promise.all([alice.connect(), bob.connect()]);
   const { caller } = await advance({ alice, bob }, state);
   const { pid } = manager.child;
@@ -62,7 +65,10 @@ describe.each(Object.keys(STATES))('while a call is %s', (state) => {
     for (const pid of handlers) process.kill(pid, 'SIGKILL');
     expect((await caller.ended).reason).toBe('MediaError');
     await until('them to be reaped', () => handlers.every((pid) => !existsSync(`/proc/${pid}`)));
-    await until('the manager to notice', () => manager.stderr.match(/exited with/g)?.length === handlers.length);
+    await until(
+      'the manager to notice',
+      () => manager.stderr.match(/exited with/g)?.length === handlers.length,
+    );
     expect((await advance(accounts, 'active')).caller.state).toBe('Active');
     expect(manager.stderr).not.toMatch(CRASH);
   });

@@ -9,5 +9,8 @@ test(`after ${CALLS} calls, everything is back at its level`, { timeout: 600_000
   expect([status, stderr]).toEqual([0, '']);
   const { before, after } = JSON.parse(stdout);
   // Compiled code still grows a little. One small object kept of each end of each call would go past this.
-  expect(after).toEqual({ ...before, memoryBytes: expect.toSatisfy((bytes) => bytes - before.memoryBytes < CALLS * 100) });
+  expect(after).toEqual({
+    ...before,
+    memoryBytes: expect.toSatisfy((bytes) => bytes - before.memoryBytes < CALLS * 100),
+  });
 });

@@ -6,7 +6,17 @@ import { attach } from '../../../streaming/index.js';
 import { Block } from '../../../streaming/kernel/block.js';
 import { PYTHON, run, until } from '../../support/process.js';
 import { fc } from '../../support/random.js';
-import { CHANNEL, CM_NAME, codec, EVENTS, farSocket, NO_REASON, PCMA, PCMU, scriptedCm } from '../../support/scripted-cm.js';
+import {
+  CHANNEL,
+  CM_NAME,
+  codec,
+  EVENTS,
+  farSocket,
+  NO_REASON,
+  PCMA,
+  PCMU,
+  scriptedCm,
+} from '../../support/scripted-cm.js';
 
 const never = () => new Promise(() => {});
 
@@ -32,7 +42,13 @@ test('a manager that answers nothing at all cannot be attached to', async () => 
   const cm = await scriptedCm();
   const bus = await cm.daemon.connect({ timeoutMs: 100 });
   const deaf = cm.daemon.wire();
-  deaf.send({ type: 'call', serial: 1, destination: 'org.freedesktop.DBus', member: 'RequestName', body: ['test.Deaf'] });
+  deaf.send({
+    type: 'call',
+    serial: 1,
+    destination: 'org.freedesktop.DBus',
+    member: 'RequestName',
+    body: ['test.Deaf'],
+  });
   await expect(attach('test.Deaf', CHANNEL, { bus })).rejects.toThrow(/cannot attach.*no reply to GetAll/);
   expect(bus.matchRules).toBe(0);
 });
@@ -44,7 +60,13 @@ test('a property of the wrong type fails its stream, and a signal of the wrong t
   await far.next();
   const path = `${content.path}/odd`;
   cm.serve(path, tp.Stream);
-  cm.serve(path, declareInterface(tp.StreamMedia.name, { methods: tp.StreamMedia.methods, properties: { Transport: 's' } }));
+  cm.serve(
+    path,
+    declareInterface(tp.StreamMedia.name, {
+      methods: tp.StreamMedia.methods,
+      properties: { Transport: 's' },
+    }),
+  );
   content.content.emit('StreamsAdded', [path, '/nonesuch']);
   await cm.called('Fail');
   expect(call.problems).toEqual([expect.stringContaining('Transport should have type "u", but has "s"')]);
@@ -61,12 +83,14 @@ test('signals in any order leave nothing behind, and never make rakia abort', as
   const actions = {
     sending: ({ stream }, n) => stream.setSending(n % 7),
     receiving: ({ stream }, n) => stream.setReceiving(n % 7),
-    offer: ({ content }, n) => content.offer([[], [PCMU, EVENTS], [PCMA], [codec(200, '')]][n % 4], { contact: n % 3 }),
+    offer: ({ content }, n) =>
+      content.offer([[], [PCMU, EVENTS], [PCMA], [codec(200, '')]][n % 4], { contact: n % 3 }),
     offerDone: ({ content }) => content.media.emit('MediaDescriptionOfferDone'),
     removeDescriptions: ({ content }, n) => content.media.emit('MediaDescriptionsRemoved', [n % 3]),
     tone: ({ content }, n) => content.media.emit('DTMFChangeRequested', n, n % 4),
     addEndpoint: (it) => (it.endpoint = it.stream.addEndpoint([far.candidate])),
-    removeEndpoint: ({ stream, endpoint }) => stream.media.emit('EndpointsChanged', [], [endpoint?.path ?? '/']),
+    removeEndpoint: ({ stream, endpoint }) =>
+      stream.media.emit('EndpointsChanged', [], [endpoint?.path ?? '/']),
     credentials: ({ endpoint }) => endpoint?.emit('RemoteCredentialsSet', 'a', 'b'),
     restart: ({ stream }) => stream.media.emit('ICERestartRequested'),
     serverInfo: ({ stream }) => stream.media.emit('ServerInfoRetrieved'),
@@ -96,13 +120,24 @@ test('signals in any order leave nothing behind, and never make rakia abort', as
   }
 
   // The first calls set up what all later ones share.
-  await play([['addEndpoint', 0, 50], ['addStream', 1, 500], ['addEndpoint', 0, 50], ['tone', 1, 50]]);
+  await play([
+    ['addEndpoint', 0, 50],
+    ['addStream', 1, 500],
+    ['addEndpoint', 0, 50],
+    ['tone', 1, 50],
+  ]);
   const before = { blocks: Block.live, sockets: sockets() };
   await fc.assert(
     fc.asyncProperty(fc.array(step, { maxLength: 40, size: 'max' }), async (steps) => {
       const cm = await play(steps);
-      await until('everything to be given back', () => Block.live <= before.blocks && sockets() <= before.sockets, 3000);
-      const finished = cm.calls.filter(({ member, path }) => member === 'FinishInitialCandidates' && path.endsWith('stream1'));
+      await until(
+        'everything to be given back',
+        () => Block.live <= before.blocks && sockets() <= before.sockets,
+        3000,
+      );
+      const finished = cm.calls.filter(
+        ({ member, path }) => member === 'FinishInitialCandidates' && path.endsWith('stream1'),
+      );
       expect(finished.length).toBeLessThan(2);
       expect(cm.handlerBus.matchRules).toBe(0);
     }),
