@@ -149,7 +149,7 @@ test('signals in any order leave nothing behind, and never make rakia abort', as
 test("another client's signals, sent straight to the handler, are ignored", async () => {
   const cm = await scriptedCm('daemon');
   const { far, stream } = await cm.addLiveContent();
-  const call = await cm.attach();
+  await cm.attach();
   await far.next();
   const forger = `
 import dbus
