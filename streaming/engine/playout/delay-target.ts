@@ -7,16 +7,20 @@ const TOLERATED_WAIT_MS = 32;
 /** A smaller excess is not worth a cut. */
 const MIN_EXCESS_MS = 4;
 
-/** The target is the delay that all but the worst few of the latest packets needed. */
+/**
+ * The target is the mean delay that the worst few of the latest packets needed, without the very worst.
+ * That lets about 0.7% come late, and is steadier than any single rank.
+ */
 const WINDOW_PACKETS = 2000;
-const WORST_PACKETS = 14;
-/** No more of one burst are counted, so that a single spike, however long, does not raise the target. */
+const WORST_PACKETS = 19;
+/** So many are left out, and no more of one burst are counted: a single spike never raises the target. */
 const BURST_PACKETS = 8;
 const REVIEW_PACKETS = 25;
 /** For how many packets after a late one the delay may be raised. */
 const ALERT_PACKETS = 100;
 
 const worst = new Float64Array(WORST_PACKETS);
+const counted = worst.subarray(0, -BURST_PACKETS);
 
 /** Decides how long after its place on the timeline audio should be played. */
 export class DelayTarget {
@@ -67,6 +71,6 @@ export class DelayTarget {
         worst[place] = worst[place + 1] ?? 0;
       worst[place] = neededMs;
     }
-    this.#targetMs = worst[0] ?? -Infinity;
+    this.#targetMs = counted.reduce((sum, ms) => sum + ms) / counted.length;
   }
 }
