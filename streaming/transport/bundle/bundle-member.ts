@@ -7,7 +7,7 @@ import type { CandidatePair, PathEvents, RemoteEndpoint, Servers, Transport } fr
 import { Sources } from './sources.js';
 
 /** What a member asks of its bundle. */
-export interface Membership {
+interface Membership {
   gather(servers: Servers): void;
   /** `count` is how many restarts this member has seen or asked for. */
   restart(count: number, servers: Servers): void;

@@ -10,7 +10,7 @@ import type { Library } from './library.js';
 import { ReservedPort } from './reserved-port.js';
 import { MID, readCandidate, writeCandidate, writeDescription, type RemoteSide } from './signalling.js';
 
-export interface ConnectionListener {
+interface ConnectionListener {
   candidates(candidates: readonly Candidate[]): void;
   gathered(): void;
   /** ICE and DTLS are done, but the far end's certificate is still to be checked. */
@@ -35,7 +35,7 @@ function iceServers({ stun, relays }: Servers): RtcConfig['iceServers'] {
   ];
 }
 
-export interface ConnectionOptions {
+interface ConnectionOptions {
   readonly library: Library;
   readonly certificate: Certificate;
   readonly servers: Servers;

@@ -5,9 +5,9 @@ import type { Handshake, HandshakeOptions } from './handshake.js';
 /** A first flight is one or two datagrams, and is sent again if it is lost. */
 const MAX_EARLY_DATAGRAMS = 4;
 
-export type StartHandshake = (link: Pick<HandshakeOptions, 'send' | 'connected' | 'failed'>) => Handshake;
+type StartHandshake = (link: Pick<HandshakeOptions, 'send' | 'connected' | 'failed'>) => Handshake;
 
-export interface AssociationOwner {
+interface AssociationOwner {
   send(datagram: Buffer): void;
   keyed(): void;
   failed(message: string): void;

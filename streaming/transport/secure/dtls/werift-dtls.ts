@@ -25,7 +25,7 @@ const { DtlsClient, DtlsServer, HashAlgorithm, SignatureAlgorithm } = weriftModu
 /** werift's numbers for the roles. */
 const SESSION_TYPES = { client: 1, server: 2 } as const;
 
-export interface WeriftListener {
+interface WeriftListener {
   /** A record to send, not encrypted yet. The records of one flight come in one turn of the event loop. */
   record(record: DtlsRecord): void;
   connected(): void;
