@@ -49,7 +49,11 @@ export class Campaign {
     await checkAudio(audio, planned);
     const results = await Results.open(flags);
     const mediaOfCall = (index: number): AttachOptions => ({ ...media, ...audioOfCall(audio, index) });
-    const phone = await openPhone({ parameters, media: mediaOfCall, maxCalls: flags['max-calls'] });
+    const phone = await openPhone({
+      parameters,
+      media: mediaOfCall,
+      maxCalls: flags['max-calls'] ?? (planned === 1 ? 1 : undefined),
+    });
     return new Campaign(phone, flags, results, planned);
   }
 

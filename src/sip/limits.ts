@@ -8,6 +8,8 @@ export const MAX_FORKS = 16;
 export const MAX_REDIRECTS = 3;
 export const MAX_CHALLENGES = 5;
 export const MAX_RINGING_MS = 300_000;
+/** For the answer to a re-INVITE, which may wait for a person to agree to video. */
+export const MAX_CHANGE_MS = 180_000;
 export const MAX_IDLE_MS = 600_000;
 export const MAX_UNSENT_BYTES = 1 << 20;
 export const MAX_MEDIA_LINES = 16;

@@ -5,10 +5,15 @@ import type { Candidate } from '../../util/media.js';
 /**
  * One candidate of each component, for `c=` and the m-line. Beyond a NAT only a relayed or reflexive one
  * works; otherwise the address that signalling uses is the one that the far end is known to reach.
+ * `theirHost` is from their last offer, whose address family an answer must keep (RFC 6157 section 4.1).
  */
-export function defaultCandidates(candidates: readonly Candidate[], signallingHost = ''): Candidate[] {
+export function defaultCandidates(
+  candidates: readonly Candidate[],
+  signallingHost = '',
+  theirHost = signallingHost,
+): Candidate[] {
   const merit = ({ type, host }: Candidate): number =>
-    8 * Number(isIP(host) === (isIP(signallingHost) || 4)) +
+    8 * Number(isIP(host) === (isIP(theirHost) || isIP(signallingHost) || 4)) +
     4 * Number(type === 'relay') +
     2 * Number(type === 'srflx') +
     Number(host === signallingHost);

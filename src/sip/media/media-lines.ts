@@ -1,5 +1,5 @@
 import { randomInt } from 'node:crypto';
-import type { CallDescription } from '../../cm/index.js';
+import type { CallDescription, MediaType } from '../../cm/index.js';
 import { decline, parseSdp, writeSdp, type MediaSection, type RtpSection } from '../../sdp/index.js';
 import { MAX_MEDIA_LINES } from '../limits.js';
 import { defaultCandidates, hasUsableIce } from './addresses.js';
@@ -16,6 +16,8 @@ type Line =
 export interface RemoteOffer {
   readonly description: CallDescription;
   readonly lines: readonly Line[];
+  /** Where it wants media, if it says. */
+  readonly host?: string;
 }
 
 /** Maps a call's named contents to SDP's m-lines, which keep their places for good (RFC 3264 section 8). */
@@ -24,7 +26,11 @@ export class MediaLines {
   signallingHost?: string;
   readonly #policy: EncryptionPolicy;
   readonly #id = String(randomInt(2 ** 31));
+  /** Of the contents that our user has added. */
   readonly #names = new Set<string>();
+  /** How many the far end has offered. */
+  readonly #counts = { audio: 0, video: 0 };
+  #theirHost?: string;
   /** Our half of the last exchange that was completed. */
   #agreed: readonly Line[] = [];
   #offered: readonly Line[] = [];
@@ -95,14 +101,13 @@ export class MediaLines {
     const description = lines.flatMap(({ section, name }) =>
       name === undefined ? [] : entryFor(section, name, iceLite),
     );
-    if (description.length > 0) return { description, lines };
-    const hasMedia = media.some(({ kind }) => kind === 'rtp');
-    throw new Error(
-      hasMedia ? 'no way of encrypting media suits both ends' : 'the offer has no audio or video',
-    );
+    const first = media.find((section) => section.kind === 'rtp');
+    if (description.length > 0) return { description, lines, host: first?.candidates[0]?.host };
+    throw new Error(first ? 'no way of encrypting media suits both ends' : 'the offer has no audio or video');
   }
 
   writeAnswer(offer: RemoteOffer, answer: CallDescription): string {
+    this.#theirHost = offer.host;
     const lines = offer.lines.map(({ section, name }): Line => {
       const entry = answer.find((one) => one.name === name);
       if (!entry || name === undefined) return { section: decline(section) };
@@ -122,11 +127,10 @@ export class MediaLines {
     return known?.kind === 'rtp' && known.ice ? theirs.ice !== undefined : hasUsableIce(theirs);
   }
 
-  #newName(type: string): string {
-    let name = type;
-    for (let number = 2; this.#names.has(name); number++) name = `${type} ${number}`;
-    this.#names.add(name);
-    return name;
+  #newName(type: MediaType): string {
+    const number = ++this.#counts[type];
+    const name = number === 1 ? type : `${type} ${number}`;
+    return this.#names.has(name) ? this.#newName(type) : name;
   }
 
   /** A stream that joins an encrypted call is encrypted in the same way. */
@@ -150,7 +154,7 @@ export class MediaLines {
     // An offer keeps its RTCP candidates for a far end that will not mux (RFC 5761 section 5.1.3).
     const all = entry.candidates.filter(({ component }) => component === 1 || !(rtcpMux && isAnswer));
     const ice = usesIce && credentials ? { credentials, candidates: all } : undefined;
-    const candidates = defaultCandidates(all, this.signallingHost);
+    const candidates = defaultCandidates(all, this.signallingHost, this.#theirHost);
     return {
       name,
       section: { kind: 'rtp', type, profile, mid, direction, rtcpMux, description, candidates, ice },

@@ -76,7 +76,7 @@ export class IncomingSession extends Session {
       const sdp = await this.#describe();
       if (this.ended) return;
       this.#stopTimers();
-      this.establish(this.#dialog, this.#invite.request);
+      this.establish(this.#dialog, this.#invite.request, this.#invite.flow);
       this.confirm(this.#dialog, this.#invite, sdp);
     });
   }

@@ -4,6 +4,7 @@ import type { Response } from '../message/message.js';
 import { tagOf } from '../message/name-address.js';
 import { parseCount } from '../message/syntax.js';
 import { Dialog } from '../stack/dialog.js';
+import type { Flow } from '../stack/environment.js';
 import { Failure } from '../stack/failure.js';
 import type { OutgoingRequest } from '../stack/outgoing-request.js';
 import type { UserAgent } from '../stack/user-agent.js';
@@ -46,9 +47,9 @@ export class OutgoingSession extends Session {
   #send(offer: string): void {
     const content = { headers: this.requestHeaders, body: sdpBody(offer) };
     const invite = this.#origin.send('INVITE', content, {
-      response: (response) => {
+      response: (response, flow) => {
         if (response.status < 200) this.#onProvisional(response);
-        else if (response.status < 300) this.#onSuccess(response, invite);
+        else if (response.status < 300) this.#onSuccess(response, flow, invite);
         else if (this.#mayRetry(response)) this.#send(offer);
         else this.#onFailure(Failure.refusal(response));
       },
@@ -92,7 +93,7 @@ export class OutgoingSession extends Session {
     return true;
   }
 
-  #onSuccess(response: Response, invite: OutgoingRequest): void {
+  #onSuccess(response: Response, flow: Flow, invite: OutgoingRequest): void {
     const isLate = [...this.#forks.values()].some(({ accepted }) => accepted);
     if (isLate && !this.#forks.has(tagOf(response.to)) && this.#forks.size >= MAX_FORKS) return;
     const fork = this.#forkOf(response);
@@ -106,7 +107,7 @@ export class OutgoingSession extends Session {
     if (isLate) return void this.bye(fork.dialog);
     if (this.ended) return void this.bye(fork.dialog).then(() => this.emit('finished'));
 
-    this.establish(fork.dialog, response);
+    this.establish(fork.dialog, response, flow);
     this.timer.confirm(response);
     this.#follow(fork, response);
     if (this.ended) return;

@@ -2,6 +2,7 @@ import { Emitter } from '../../util/emitter.js';
 import { log, messageOf } from '../../util/log.js';
 import type { Content, Fields, Message, Response } from '../message/message.js';
 import type { Dialog } from '../stack/dialog.js';
+import type { Flow } from '../stack/environment.js';
 import { Failure } from '../stack/failure.js';
 import type { ServerTransaction } from '../stack/server-transaction.js';
 import { TIMEOUT_MS, Timer } from '../stack/timer.js';
@@ -34,6 +35,7 @@ export abstract class Session extends Emitter<Events> {
   readonly #backOff: Timer;
   readonly #ownsCallId: boolean;
   #dialog?: Dialog;
+  #releaseFlow?: () => void;
   #ended = false;
   #allowsUpdate = false;
   #wantsOffer = false;
@@ -84,7 +86,9 @@ export abstract class Session extends Emitter<Events> {
   protected abstract abandon(status: number): void;
 
   /** `message` is the far end's INVITE or 2xx. */
-  protected establish(dialog: Dialog, message: Message): void {
+  protected establish(dialog: Dialog, message: Message, flow: Flow): void {
+    // A connection must not be closed as idle while it may be the far end's only way to us.
+    this.#releaseFlow = flow.onClose(() => {});
     this.#dialog = dialog;
     this.#allowsUpdate = message.headers.includes('allow', 'UPDATE');
   }
@@ -109,6 +113,7 @@ export abstract class Session extends Emitter<Events> {
     if (this.#ended) return false;
     this.timer.stop();
     this.#backOff.stop();
+    this.#releaseFlow?.();
     return (this.#ended = true);
   }
 

@@ -1,3 +1,4 @@
+import { MAX_CHANGE_MS } from '../limits.js';
 import { formatMessage, type Body, type Fields, type Response } from '../message/message.js';
 import { formatHostPort } from '../message/uri.js';
 import type { Clock, Flow } from './environment.js';
@@ -10,6 +11,7 @@ export interface Draft {
   readonly uri: string;
   readonly sequence: number;
   readonly branch: string;
+  readonly inDialog: boolean;
   /** Via, Route, From, To and the like: what its CANCEL and the ACK of its refusal repeat. */
   readonly envelope: Fields;
   readonly headers?: Fields;
@@ -61,10 +63,10 @@ export class ClientTransaction {
     return this.#state === 'proceeding';
   }
 
-  /** Timers B and F. A ringing INVITE has no limit until it is cancelled (RFC 3261 section 9.1). */
-  limitWait(): void {
-    this.#deadline.start(TIMEOUT_MS, () =>
-      this.#fail('timeout', `no reply from ${this.#peer} in ${TIMEOUT_MS / 1000} s`),
+  /** Timers B and F. A call that rings has no limit until it is cancelled (RFC 3261 section 9.1). */
+  limitWait(limitMs = TIMEOUT_MS): void {
+    this.#deadline.start(limitMs, () =>
+      this.#fail('timeout', `no reply from ${this.#peer} in ${limitMs / 1000} s`),
     );
   }
 
@@ -103,7 +105,8 @@ export class ClientTransaction {
     if (this.#isAnswered) return;
     if (this.#state === 'trying') {
       this.#resend.stop();
-      if (this.#isInvite) this.#deadline.stop();
+      if (this.#isInvite && this.draft.inDialog) this.limitWait(MAX_CHANGE_MS);
+      else if (this.#isInvite) this.#deadline.stop();
       else if (this.flow.transport === 'udp') this.#resend.repeat(T2_MS, T2_MS, this.#send);
     }
     this.#state = 'proceeding';

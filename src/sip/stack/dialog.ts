@@ -116,7 +116,7 @@ export class Dialog {
     const state = this.#state;
     this.#unroute = this.#agent.route(state, (transaction) => {
       const { request } = transaction;
-      if (state.remoteTag !== undefined) {
+      if (this.#hasFarEnd) {
         if (request.sequence < (state.remoteSequence ?? 0)) return transaction.respond(500);
         state.remoteSequence = request.sequence;
         this.#refreshTarget(request);
@@ -142,7 +142,7 @@ export class Dialog {
 
   /** Like `request`, for those who need every response, or to cancel. */
   send(method: string, content: ContentSource, listener: ResponseListener): OutgoingRequest {
-    const inDialog = this.#state.remoteTag !== undefined;
+    const inDialog = this.#hasFarEnd;
     const sender: Sender = {
       transactions: this.#agent.transactions,
       logins: this.#agent.identity.logins,
@@ -180,6 +180,10 @@ export class Dialog {
     transaction.respond(status, { headers: { ...own, ...headers }, body });
   }
 
+  get #hasFarEnd(): boolean {
+    return this.#state.remoteTag !== undefined;
+  }
+
   #refreshTarget(message: Message): void {
     if (TARGET_REFRESHING.has(message.method)) this.#state.target = contactOf(message) ?? this.#state.target;
   }
@@ -212,7 +216,15 @@ export class Dialog {
       Contact: TARGET_REFRESHING.has(method) ? this.#agent.contact(flow) : undefined,
       'User-Agent': 'telepathy-media',
     };
-    return { method, uri: strictRouter ?? target, sequence, branch, envelope, headers };
+    return {
+      method,
+      uri: strictRouter ?? target,
+      sequence,
+      branch,
+      inDialog: this.#hasFarEnd,
+      envelope,
+      headers,
+    };
   }
 }
 

@@ -2,6 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
+import { coturn } from '../../support/coturn.js';
 import { CLI, run, scratch, start, until } from '../../support/process.js';
 import { answering, command, runningCm } from '../../support/sip-commands.js';
 import { toneFile, toneMs } from '../../support/tones.js';
@@ -151,4 +152,17 @@ test('cm: SIGTERM refuses new calls and keeps the running one; a second signal e
   running.child.kill('SIGTERM');
   expect(await caller.result()).toMatchObject({ status: 0, calls: [{ endedBy: 'remote' }] });
   expect(await running.exited).toBe(0);
+});
+
+test("the account's STUN and TURN servers reach the handler", async () => {
+  const { stun, relay, server } = await coturn('127.0.6.1');
+  const { username, password, host } = relay('tcp');
+  const callee = await answering(['--codec', 'PCMU']);
+  const servers = ['--stun', stun.host, '--turn', `${username}@${host}`, '--set', 'turn-transport=tcp'];
+  const env = { TELEPATHY_MEDIA_TURN_PASSWORD: password };
+  const caller = command(['call', `127.0.0.1:${callee.port}`, ...servers], { env });
+  await caller.prints('media is arriving', 60_000);
+  await server.prints(/ALLOCATE processed, success/);
+  caller.child.kill('SIGINT');
+  expect(await caller.result()).toMatchObject({ status: 0, calls: [{ streams: [{ transport: 'ice' }] }] });
 });

@@ -298,6 +298,15 @@ describe.each(['outgoing', 'incoming'])('an %s call that has been answered', (ki
     expect(events).toEqual([]);
   });
 
+  test('ends when its re-INVITE is never answered', async () => {
+    const { world, session, reply, events } = await established[kind]();
+    session.renegotiate();
+    await world.run();
+    await reply('INVITE', 100);
+    await world.run(180_000);
+    expect(events).toEqual([`ended no reply from ${PEER}:5060 in 180 s`]);
+  });
+
   test('ends when the far end stops refreshing', async () => {
     const them = kind === 'outgoing' ? 'uas' : 'uac';
     const timer = { Supported: 'timer', 'Session-Expires': `100;refresher=${them}` };
