@@ -75,14 +75,16 @@ test('a report block gives loss, jitter, the wrapped sequence number and the las
   a.clock.advance(10);
   far.say(noise(160));
   a.session.close();
-  const [block] = read(a.reports.at(-1))[0].reports;
+  // The BYE has no block if a regular report has just gone.
+  const last = a.reports.findLast((report) => read(report)[0].reports.length > 0);
+  const [block] = read(last)[0].reports;
   expect(block).toMatchObject({
     ssrc: far.ssrc,
     packetsLost: 100,
     highestSequence: 65500 + 1000,
     lsr: 0x22223333,
   });
-  expect(block.dlsr / 65536).toBeCloseTo(20.03, 3);
+  expect(block.dlsr / 65536).toBeCloseTo((last.atMs - 1000) / 1000, 3);
   // The transit changes by 8 ms with each packet, except across a loss.
   expect(Math.abs(block.jitter / 8 - 7.1)).toBeLessThan(1);
 });
