@@ -24,7 +24,8 @@ export interface DescribedStream {
   /** Resolves when `media` is there, or never will be. */
   readonly opened: Promise<void>;
   readonly media: MediaStream | undefined;
-  hasMember(contact: number): boolean;
+  /** The handles of its remote contacts. */
+  readonly members: ReadonlyMap<number, unknown>;
   refresh(): void;
 }
 
@@ -43,6 +44,8 @@ interface Contact {
   /** Our last description, as the connection manager has it. */
   readonly local: DescriptionProperties;
   readonly agreed?: Accepted;
+  /** If keys were agreed, the stream that has them. Any other would send in the clear. */
+  readonly keyed?: DescribedStream;
 }
 
 /** The payload types that mean something else in `next` than they did in `previous`. */
@@ -50,6 +53,19 @@ function changedCodecs(previous: readonly Codec[], next: readonly Codec[]): numb
   const before = new Set(previous.map((codec) => JSON.stringify(codec)));
   return next.filter((codec) => !before.has(JSON.stringify(codec))).map(({ payloadType }) => payloadType);
 }
+
+async function negotiateSecurity(streams: readonly DescribedStream[], remote: DescriptionProperties): Promise<Security | undefined> {
+    const transports = streams.flatMap(({ media }) => media?.transport ?? []);
+    const mayOffer = !remote.hasRemoteInformation && remote.interfaces.includes(tp.Security.name);
+    // A description has room for the keys of one transport. Several can only be clear, if the policy allows.
+    const theirs = transports.length > 1 ? {} : mayOffer ? undefined : remote.description;
+    try {
+      const [ours] = await Promise.all(transports.map((transport) => transport.negotiateSecurity(theirs)));
+      return ours;
+    } catch (error) {
+      throw new Failure('EncryptionNotAvailable', messageOf(error));
+    }
+  }
 
 /** Answers a content's MediaDescription offers, one at a time, and keeps what was agreed with each contact. */
 export class Descriptions {
@@ -93,7 +109,8 @@ export class Descriptions {
   /** The newest agreement that applies to a stream. */
   agreedFor(stream: DescribedStream): Accepted | undefined {
     const applying = [...this.#contacts].filter(([handle]) => this.#streamsOf(handle).includes(stream));
-    return applying.findLast(([, { agreed }]) => agreed)?.[1].agreed;
+    const [, contact] = applying.findLast(([, { agreed }]) => agreed) ?? [];
+    return (contact?.keyed ?? stream) === stream ? contact?.agreed : undefined;
   }
 
   /** Offers other codecs. They are used once the far end's answer has come. */
@@ -201,17 +218,20 @@ export class Descriptions {
     }
     description = withParameterSets(description, this.#parameterSets);
 
+    const streams = this.#streamsOf(remote.contact);
+    const security = await negotiateSecurity(streams, remote);
+
     // What we say to an answer is not signalled, so only what we say to an offer can be an update.
     const isUpdate = known && remote.furtherNegotiationRequired;
     const local: DescriptionProperties = {
-      description: { ...description, security: await this.#negotiateSecurity(remote) },
+      description: { ...description, security },
       contact: remote.contact,
       hasRemoteInformation: false,
       furtherNegotiationRequired: false,
       updated: isUpdate ? changedCodecs(known.local.description.codecs, description.codecs) : [],
       interfaces: remote.interfaces,
     };
-    return { negotiation, local, agreed };
+    return { negotiation, local, agreed, keyed: security && streams[0] };
   }
 
   /** An offer that went to everyone is answered under each contact's own handle. */
@@ -219,19 +239,6 @@ export class Descriptions {
     const negotiation = this.#context.call.negotiation(this.#context.type, this.#codecs);
     if (this.#offered) negotiation.offer();
     return negotiation;
-  }
-
-  async #negotiateSecurity(remote: DescriptionProperties): Promise<MediaDescription['security']> {
-    const transports = this.#streamsOf(remote.contact).flatMap(({ media }) => media?.transport ?? []);
-    const mayOffer = !remote.hasRemoteInformation && remote.interfaces.includes(tp.Security.name);
-    // A description has room for the keys of one transport. Several can only be clear, if the policy allows.
-    const theirs = transports.length > 1 ? {} : mayOffer ? undefined : remote.description;
-    try {
-      const [ours] = await Promise.all(transports.map((transport) => transport.negotiateSecurity(theirs)));
-      return ours;
-    } catch (error) {
-      throw new Failure('EncryptionNotAvailable', messageOf(error));
-    }
   }
 
   #reject(offer: Proxy<typeof tp.MediaDescription>, failure: Failure): void {
@@ -246,7 +253,8 @@ export class Descriptions {
   /** The streams that a contact's description is for. A lone stream may not list its member yet. */
   #streamsOf(contact: number): readonly DescribedStream[] {
     const { all } = this.#context.streams;
-    return contact === 0 || all.length === 1 ? all : all.filter((stream) => stream.hasMember(contact));
+    if (contact === 0 || (all.length === 1 && all[0]?.members.size === 0)) return all;
+    return all.filter(({ members }) => members.has(contact));
   }
 
   #refreshStreams(): void {

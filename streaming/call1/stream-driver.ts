@@ -88,8 +88,8 @@ export class StreamDriver implements DescribedStream, ToneStream {
     return !this.#closed && (!this.#media || this.#sending.starting);
   }
 
-  hasMember(contact: number): boolean {
-    return this.#members.has(contact);
+  get members(): ReadonlyMap<number, number> {
+    return this.#members;
   }
 
   /** Brings the media into line with all that is known now. Doing so twice changes nothing. */

@@ -248,6 +248,24 @@ describe('mid-call', () => {
     await expectNothingAt(third);
   });
 
+  test("a contact's description is not used for another contact's stream", async () => {
+    const { content, far } = await liveCall();
+    await content.offer([PCMA], { contact: 3 })();
+    expect(await far.next(2)).toMatchObject([{ type: 0 }, { type: 0 }]);
+  });
+
+  test('a stream that takes the place of an encrypted one sends nothing until it has keys too', async () => {
+    const { content, stream, far } = await liveCall();
+    const security = { cryptos: [`1 AES_CM_128_HMAC_SHA1_80 inline:${'A'.repeat(40)}`] };
+    const offerKeys = () => content.offer([PCMU], { description: { security }, interfaces: [tp.Security.name] })();
+    await offerKeys();
+    content.content.emit('StreamsRemoved', [stream.path], NO_REASON);
+    content.addStream({ SendingState: PENDING_START }).addEndpoint([far.candidate]);
+    await expectNothingAt(far);
+    await offerKeys();
+    expect((await far.next())[0].payload).toHaveLength(160 + 10);
+  });
+
   test('contents come and go', async () => {
     const { cm, content, far, call } = await liveCall();
     const added = await cm.addLiveContent([PCMA]);
