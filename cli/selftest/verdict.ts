@@ -23,6 +23,8 @@ export interface Verdict {
   readonly setupMs?: number;
   /** Mouth to ear, measured on the signal. */
   readonly delayMs?: number;
+  /** A played nothing audible, so only its packets could be checked. */
+  readonly playedSilence?: boolean;
   readonly lossPercent?: number;
   readonly estimatedMos?: number;
   readonly video?: { readonly codec?: string; readonly framesSent: number; readonly framesReceived: number };
@@ -36,14 +38,18 @@ const audioOf = ({ streams }: Party): StreamReport | undefined =>
   streams.find(({ type }) => type === 'audio');
 
 /** The delay from one party to the other, or what is wrong. */
-async function listen(from: Party, to: Party): Promise<{ delayMs?: number; failure?: string }> {
+async function listen(
+  from: Party,
+  to: Party,
+): Promise<{ delayMs?: number; silent?: boolean; failure?: string }> {
   const closed = Promise.all([from.closed, to.closed]);
   if (!(await within(CLOSE_LIMIT_MS, closed))) return { failure: `${to.name}'s handler gave no result` };
   const [[{ spoken }], [{ heard }]] = await closed;
   const found = compare(spoken, heard);
   if (!audioOf(to)?.received.packets || (found && heard.total < MIN_SHARE_HEARD * spoken.total))
     return { failure: `${from.name}'s audio did not arrive at ${to.name}` };
-  return { delayMs: found && found.likeness >= MIN_LIKENESS ? found.delayMs : undefined };
+  if (!found) return { silent: true };
+  return { delayMs: found.likeness >= MIN_LIKENESS ? found.delayMs : undefined };
 }
 
 /** Frames are on their way when a call is cut short, so only a video that was played to its end must be whole. */
@@ -81,6 +87,7 @@ export async function judge(
     pair: sender?.pair,
     setupMs: setupMs && Math.round(setupMs),
     delayMs: there.delayMs,
+    playedSilence: there.silent,
     lossPercent: receiver?.received.lossPercent,
     estimatedMos: receiver?.estimatedMos,
     video,
@@ -107,6 +114,9 @@ export function describeVerdict(verdict: Verdict): string {
   const { video } = verdict;
   if (video)
     rows.push(['video', `${video.codec}, ${video.framesReceived} of ${video.framesSent} frames arrived`]);
-  const ending = verdict.ok ? 'PASS: audio arrived both ways' : `FAIL: ${verdict.failures.join('; ')}`;
+  const passed = verdict.playedSilence
+    ? 'packets arrived both ways, but A played only silence'
+    : 'audio arrived both ways';
+  const ending = verdict.ok ? `PASS: ${passed}` : `FAIL: ${verdict.failures.join('; ')}`;
   return `\n${columns(rows.map(([name, value]) => [name, value || 'unknown']))}\n\n${ending}`;
 }

@@ -54,18 +54,21 @@ function changedCodecs(previous: readonly Codec[], next: readonly Codec[]): numb
   return next.filter((codec) => !before.has(JSON.stringify(codec))).map(({ payloadType }) => payloadType);
 }
 
-async function negotiateSecurity(streams: readonly DescribedStream[], remote: DescriptionProperties): Promise<Security | undefined> {
-    const transports = streams.flatMap(({ media }) => media?.transport ?? []);
-    const mayOffer = !remote.hasRemoteInformation && remote.interfaces.includes(tp.Security.name);
-    // A description has room for the keys of one transport. Several can only be clear, if the policy allows.
-    const theirs = transports.length > 1 ? {} : mayOffer ? undefined : remote.description;
-    try {
-      const [ours] = await Promise.all(transports.map((transport) => transport.negotiateSecurity(theirs)));
-      return ours;
-    } catch (error) {
-      throw new Failure('EncryptionNotAvailable', messageOf(error));
-    }
+async function negotiateSecurity(
+  streams: readonly DescribedStream[],
+  remote: DescriptionProperties,
+): Promise<Security | undefined> {
+  const transports = streams.flatMap(({ media }) => media?.transport ?? []);
+  const mayOffer = !remote.hasRemoteInformation && remote.interfaces.includes(tp.Security.name);
+  // A description has room for the keys of one transport. Several can only be clear, if the policy allows.
+  const theirs = transports.length > 1 ? {} : mayOffer ? undefined : remote.description;
+  try {
+    const [ours] = await Promise.all(transports.map((transport) => transport.negotiateSecurity(theirs)));
+    return ours;
+  } catch (error) {
+    throw new Failure('EncryptionNotAvailable', messageOf(error));
   }
+}
 
 /** Answers a content's MediaDescription offers, one at a time, and keeps what was agreed with each contact. */
 export class Descriptions {

@@ -257,7 +257,8 @@ describe('mid-call', () => {
   test('a stream that takes the place of an encrypted one sends nothing until it has keys too', async () => {
     const { content, stream, far } = await liveCall();
     const security = { cryptos: [`1 AES_CM_128_HMAC_SHA1_80 inline:${'A'.repeat(40)}`] };
-    const offerKeys = () => content.offer([PCMU], { description: { security }, interfaces: [tp.Security.name] })();
+    const offerKeys = () =>
+      content.offer([PCMU], { description: { security }, interfaces: [tp.Security.name] })();
     await offerKeys();
     content.content.emit('StreamsRemoved', [stream.path], NO_REASON);
     content.addStream({ SendingState: PENDING_START }).addEndpoint([far.candidate]);

@@ -91,6 +91,11 @@ test('an impaired link shows in the figures, and a dead one fails', async () => 
   });
 });
 
+test('a silent file is not passed off as audio that arrived', async () => {
+  const { stdout } = await selftest(words('--play - --duration 0.3'), { stdio: ['ignore', 'pipe', 'pipe'] });
+  expect(stdout).toContain('PASS: packets arrived both ways, but A played only silence');
+});
+
 test('--echo gives A its own sound back', async () => {
   const { failures, a } = await verdictOf(words('--echo --codec PCMU --duration 1'));
   expect(failures).toEqual([]);
