@@ -2,6 +2,9 @@
 const INTERVAL_MS = 5000;
 const LIFETIME_MS = 30_000;
 
+/** The checks of all calls fall on multiples of this: several at a time cost far less than each on its own. */
+const BATCH_MS = 100;
+
 /** Asks now and then whether the far end still wants our media. */
 export class Consent {
   readonly #expiry: NodeJS.Timeout;
@@ -20,12 +23,14 @@ export class Consent {
   }
 
   #schedule(ask: () => Promise<boolean>): void {
+    const nowMs = performance.now();
+    const dueMs = nowMs + INTERVAL_MS * 0.8 + (INTERVAL_MS * 0.4 - BATCH_MS) * Math.random();
     this.#next = setTimeout(
       () => {
         this.#schedule(ask);
         void ask().then((granted) => granted && this.#next && this.#expiry.refresh());
       },
-      INTERVAL_MS * (0.8 + 0.4 * Math.random()),
+      Math.ceil(dueMs / BATCH_MS) * BATCH_MS - nowMs,
     );
   }
 }

@@ -58,7 +58,10 @@ export class Generation {
     const reflected = hosts.map((port, index) => this.#reflect(port, index >> 1, stun, found));
     const relayed =
       relays.length > 0 ? COMPONENTS.map((component) => this.#relay(relays, component, found)) : [];
-    await Promise.all([...reflected, ...relayed]);
+    // The relay code is loaded on first use, which fails if descriptors have run out.
+    await Promise.all([...reflected, ...relayed]).catch((error: unknown) =>
+      log.warn(`no relay: ${messageOf(error)}`),
+    );
     const isRelay = ({ candidate }: IcePort): number => Number(candidate.type === 'relay');
     this.defaultPorts = this.ports
       .toSorted((a, b) => isRelay(b) - isRelay(a) || b.candidate.priority - a.candidate.priority)

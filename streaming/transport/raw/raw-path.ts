@@ -2,7 +2,6 @@ import { messageOf } from '../../../src/util/log.js';
 import type { Address, Candidate, Component } from '../../../src/util/media.js';
 import type { Block } from '../../kernel/block.js';
 import { COMPONENTS, PathEmitter } from '../path-emitter.js';
-
 import type {
   CandidatePair,
   Path,

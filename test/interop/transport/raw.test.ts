@@ -221,7 +221,7 @@ describe.each(['raw', 'ice'])('running out, on %s,', (kind) => {
       const outcomes = await Promise.all(paths.map((path) => new Promise((resolve) => {
         path.on('gathered', () => resolve('gathered'));
         path.on('failed', resolve);
-        path.gather({ stun: [], relays: [] });
+        path.gather({ stun: [], relays: [{ host: '127.0.0.1', port: 9, protocol: 'tcp', username: '', password: '', priority: 0 }] });
       })));
       for (const path of paths) path.close();
       console.log([...new Set(outcomes)].sort().join());`;
