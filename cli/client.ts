@@ -1,5 +1,14 @@
 import type { Bus } from '../src/bus/index.js';
-import { BusError, fromQualified, HandleType, toQualified, tp, type Variants } from '../src/spec/index.js';
+import {
+  BusError,
+  CallStateChangeReason,
+  errorName,
+  fromQualified,
+  HandleType,
+  toQualified,
+  tp,
+  type Variants,
+} from '../src/spec/index.js';
 import { log, messageOf } from '../src/util/log.js';
 import type { Call } from '../streaming/media/call.js';
 import type { Handler } from '../streaming/media/handler.js';
@@ -35,6 +44,17 @@ export interface Dispatched {
   readonly wanted: boolean;
 }
 
+/** A dispatcher would only close the channel, and the caller would not learn why. */
+async function hangUpBusy(bus: Bus, busName: string, path: string, busy: BusError): Promise<void> {
+  try {
+    const peer = await bus.peer(busName);
+    peer.close();
+    await peer.proxy(path, tp.Call).call('Hangup', CallStateChangeReason.Busy, busy.errorName, busy.message);
+  } catch (error) {
+    log.debug(`${path}: ${messageOf(error)}`);
+  }
+}
+
 /** Exports Client.Handler. With `onlyFrom`, nobody else may hand it a channel. */
 export function exportClient(
   bus: Bus,
@@ -58,9 +78,11 @@ export function exportClient(
         const busName = connection.slice(1).replaceAll('/', '.');
         for (const [path, properties] of channels) {
           const { ChannelType: channelType, Requested = false } = fromQualified(tp.Channel, properties);
-          const call = await handler.handleChannel(busName, path).catch((error: unknown) => {
+          const call = await handler.handleChannel(busName, path).catch(async (error: unknown) => {
             log.warn(messageOf(error));
-            throw BusError.telepathy('NotAvailable', messageOf(error));
+            if (!(error instanceof BusError)) throw BusError.telepathy('NotAvailable', messageOf(error));
+            if (error.errorName === errorName('Busy')) await hangUpBusy(bus, busName, path, error);
+            throw error;
           });
           dispatched?.({ busName, call, channelType, wanted: Requested || userActionTime !== 0n });
         }

@@ -28,4 +28,4 @@ export type {
   CallStateName,
   StreamReport,
 } from './media/call.js';
-export { Handler } from './media/handler.js';
+export { Handler, type HandlerLimits } from './media/handler.js';

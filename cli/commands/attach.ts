@@ -8,6 +8,7 @@ import { defineCommand, EXIT } from '../command.js';
 import { seconds } from '../flags.js';
 import { AUDIO_FLAGS, audioOfCall, audioOptions, MEDIA_FLAGS, mediaOptions } from '../media-flags.js';
 import { RESULT_FLAGS, Results, type CallSummary } from '../results.js';
+import { SCALE_FLAGS, serveHandlerMetrics, threadsOf } from '../scale-flags.js';
 import { watchForStop } from '../stop.js';
 
 export const command = defineCommand({
@@ -20,6 +21,7 @@ export const command = defineCommand({
     ...AUDIO_FLAGS,
     ...MEDIA_FLAGS,
     duration: seconds('stop the media and exit after this long'),
+    ...SCALE_FLAGS,
     ...RESULT_FLAGS,
   },
 
@@ -34,11 +36,12 @@ export const command = defineCommand({
     const results = await Results.open(flags);
 
     const bus = await connectBus();
-    const handler = new Handler(bus, (index) => ({
-      ...media,
-      ...audioOfCall(audio, index),
-      ignoreHardwareStreaming: false,
-    }));
+    const handler = new Handler(
+      bus,
+      (index) => ({ ...media, ...audioOfCall(audio, index), ignoreHardwareStreaming: false }),
+      { threads: threadsOf(flags) },
+    );
+    await serveHandlerMetrics(flags, handler, bus);
     const stop = watchForStop(flags.duration);
     void stop.requested.then(() => handler.close());
 

@@ -5,6 +5,8 @@ import { log } from '../../src/util/log.js';
 import { defineCommand, EXIT } from '../command.js';
 import { toggle, type FlagValues } from '../flags.js';
 import { AUDIO_FLAGS, audioOptions, MEDIA_FLAGS, mediaOptions, toArguments } from '../media-flags.js';
+import { ManagerMetrics } from '../metrics/manager-metrics.js';
+import { SCALE_FLAGS, threadsOf } from '../scale-flags.js';
 import { drainCalls, MAX_CALLS_FLAG } from '../sip/drain.js';
 import { watchForStop } from '../stop.js';
 
@@ -30,6 +32,7 @@ export const command = defineCommand({
   flags: {
     'no-media': toggle("leave media to each channel's handler"),
     'max-calls': MAX_CALLS_FLAG,
+    ...SCALE_FLAGS,
     ...HANDLER_FLAGS,
   },
 
@@ -41,13 +44,17 @@ export const command = defineCommand({
 
     const bus = await connectBus();
     const stop = watchForStop();
+    const metrics = flags.metrics && new ManagerMetrics();
+    const spawn = [...toArguments(flags), `--threads=${threadsOf(flags)}`];
+    if (metrics) spawn.push(`--metrics=${metrics.handlerSocket}`);
     try {
       const manager = await ConnectionManager.start(bus, {
         name: MANAGER_NAME,
         protocols: [sipProtocol],
-        media: flags['no-media'] ? undefined : { spawn: toArguments(flags) },
+        media: flags['no-media'] ? undefined : { spawn },
         maxCalls: flags['max-calls'],
       });
+      if (flags.metrics) await metrics?.serve(flags.metrics, manager);
       log.debug('waiting for accounts');
       if ((await Promise.race([stop.requested, manager.next('closed')])) === 'SIGTERM')
         await drainCalls(manager);
@@ -56,6 +63,7 @@ export const command = defineCommand({
       return EXIT.success;
     } finally {
       stop.cancel();
+      metrics?.close();
       bus.close();
     }
   },

@@ -8,11 +8,14 @@ import { attend } from '../attendant.js';
 import { checkAudio } from '../check-files.js';
 import { CLIENT_NAME, exportClient } from '../client.js';
 import { defineCommand, EXIT } from '../command.js';
-import { seconds, text, toggle } from '../flags.js';
+import { number, seconds, text, toggle } from '../flags.js';
 import { AUDIO_FLAGS, audioOfCall, audioOptions, MEDIA_FLAGS, mediaOptions } from '../media-flags.js';
 import { RESULT_FLAGS, Results } from '../results.js';
+import { SCALE_FLAGS, serveHandlerMetrics, threadsOf } from '../scale-flags.js';
 import { traceTo } from '../selftest/trace.js';
 import { watchForStop } from '../stop.js';
+
+const MAX_CALLS = 1000;
 
 export const command = defineCommand({
   synopsis: 'handle',
@@ -26,6 +29,11 @@ export const command = defineCommand({
     for: text('BUS_NAME', 'serve only this connection manager, with media alone, and exit when it does'),
     trace: text('SOCKET', "send each call's steps and levels to this Unix socket, as selftest asks"),
     duration: seconds('exit after this long'),
+    'max-calls': number('N', `refuse calls past this many at once as busy (default ${MAX_CALLS})`, {
+      min: 1,
+      whole: true,
+    }),
+    ...SCALE_FLAGS,
     ...RESULT_FLAGS,
   },
 
@@ -40,11 +48,14 @@ export const command = defineCommand({
 
     const bus = await connectBus();
     const tracer = flags.trace === undefined ? undefined : await traceTo(flags.trace);
-    const handler = new Handler(bus, (index) => ({
-      ...media,
-      ...audioOfCall(audio, index),
-      taps: tracer?.taps,
-    }));
+    // A connection manager that spawns us has a limit of its own.
+    const maxCalls = flags['max-calls'] ?? (owner === undefined ? MAX_CALLS : undefined);
+    const handler = new Handler(
+      bus,
+      (index) => ({ ...media, ...audioOfCall(audio, index), taps: tracer?.taps }),
+      { maxCalls, threads: threadsOf(flags) },
+    );
+    await serveHandlerMetrics(flags, handler, bus);
     handler.on('call', (call) => tracer?.follow(call));
     handler.on('call', (call) => void results.watch(call).then((summary) => results.print(summary)));
     const stop = watchForStop(flags.duration);

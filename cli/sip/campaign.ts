@@ -7,6 +7,7 @@ import { EXIT } from '../command.js';
 import { digits, type FlagValues } from '../flags.js';
 import { AUDIO_FLAGS, audioOfCall, audioOptions, MEDIA_FLAGS, mediaOptions } from '../media-flags.js';
 import { RESULT_FLAGS, Results } from '../results.js';
+import { SCALE_FLAGS } from '../scale-flags.js';
 import { ACCOUNT_FLAGS, accountParameters } from './account-flags.js';
 import { Conversation, type Outcome, type Script } from './conversation.js';
 import { describeQuality, Display } from './display.js';
@@ -23,6 +24,7 @@ export const CAMPAIGN_FLAGS = {
   dtmf: digits('press these keys once the call is up'),
   ...MEDIA_FLAGS,
   'max-calls': MAX_CALLS_FLAG,
+  ...SCALE_FLAGS,
   ...EXPECTATION_FLAGS,
   ...RESULT_FLAGS,
 };
@@ -53,6 +55,7 @@ export class Campaign {
       parameters,
       media: mediaOfCall,
       maxCalls: flags['max-calls'] ?? (planned === 1 ? 1 : undefined),
+      scale: flags,
     });
     return new Campaign(phone, flags, results, planned);
   }

@@ -5,6 +5,7 @@ import { InputError } from '../../src/util/input-error.js';
 import { messageOf } from '../../src/util/log.js';
 import type { AttachOptions, Call } from '../../streaming/media/call.js';
 import { Handler } from '../../streaming/media/handler.js';
+import { serveHandlerMetrics, threadsOf, type ScaleFlags } from '../scale-flags.js';
 import { PASSWORD_VARIABLE, type Parameters } from './account-flags.js';
 
 export interface PhoneOptions {
@@ -12,6 +13,7 @@ export interface PhoneOptions {
   /** For the call with this number, from 0. */
   readonly media: (index: number) => AttachOptions;
   readonly maxCalls?: number;
+  readonly scale: ScaleFlags;
 }
 
 /** What the client's side of the bus cannot know of a call. */
@@ -36,10 +38,12 @@ export interface Phone {
 }
 
 /** @throws InputError for a bad parameter. */
-export async function openPhone({ parameters, media, maxCalls }: PhoneOptions): Promise<Phone> {
+export async function openPhone({ parameters, media, maxCalls, scale }: PhoneOptions): Promise<Phone> {
   const bus = new MemoryBus();
   const lines = new Map<string, Line>();
-  const handler = new Handler(await bus.connect(), media);
+  const handlerBus = await bus.connect();
+  const handler = new Handler(handlerBus, media, { threads: threadsOf(scale) });
+  await serveHandlerMetrics(scale, handler, handlerBus);
   const handleChannel = (busName: string, channel: string): Promise<Call> => {
     const call = handler.handleChannel(busName, channel);
     const forget = (): boolean => lines.delete(channel);

@@ -26,6 +26,7 @@ const PRIMARY_OWNER = 1;
 export class Bus extends Emitter<BusEvents> {
   /** Where another process finds this bus; undefined for one in memory. */
   readonly address: string | undefined;
+  readonly #wire: Wire;
   readonly #messenger: Messenger;
   readonly #rules: MatchRules;
   readonly #objects: ObjectTree;
@@ -35,6 +36,7 @@ export class Bus extends Emitter<BusEvents> {
   private constructor(wire: Wire, { timeoutMs = 25_000 }: BusOptions) {
     super();
     this.address = wire.address;
+    this.#wire = wire;
     this.#messenger = new Messenger(wire, timeoutMs);
     this.#rules = new MatchRules(this.#messenger);
     this.#objects = new ObjectTree(this.#messenger);
@@ -64,6 +66,11 @@ export class Bus extends Emitter<BusEvents> {
   /** How many match rules this connection holds. */
   get matchRules(): number {
     return this.#rules.size;
+  }
+
+  /** @internal A link for another thread, if the bus has no address for it to connect to. */
+  branch(): Wire | undefined {
+    return this.#wire.branch?.();
   }
 
   export(path: string): ExportedObject {

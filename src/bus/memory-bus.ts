@@ -50,6 +50,7 @@ export class MemoryBus {
     this.#owners.set(client.name, client);
     return {
       address: undefined,
+      branch: () => this.wire(),
       listen: (listener) => (client.listener = listener),
       send: (message) =>
         this.#clients.has(client) && this.#route(client, { ...message, sender: client.name }),

@@ -26,6 +26,8 @@ export interface WireListener {
 export interface Wire {
   /** Where another process finds the same bus, if one can. */
   readonly address: string | undefined;
+  /** Only on a bus that has no address: another link to it. */
+  branch?(): Wire;
   listen(listener: WireListener): void;
   send(message: Message): void;
   /** Delivers what was sent, then ends. */

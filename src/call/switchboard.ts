@@ -1,5 +1,6 @@
 import type { Bus } from '../bus/index.js';
 import type { Connection } from '../cm/connection.js';
+import { BusError, errorName } from '../spec/index.js';
 import { InputError } from '../util/input-error.js';
 import { messageOf } from '../util/log.js';
 import type { Call } from './call.js';
@@ -7,7 +8,7 @@ import { SpawnedHandler } from './spawned-handler.js';
 
 const DEFAULT_MAX_CALLS = 1000;
 
-/** A media handler in this process. If the promise rejects, the call ends with Media_Error. */
+/** A media handler in this process. If the promise rejects, the call ends with Media_Error, or as Busy if that is the error. */
 export interface MediaHandler {
   handleChannel(busName: string, channelPath: string): Promise<unknown>;
 }
@@ -68,9 +69,10 @@ export class Switchboard {
     this.#callCount++;
     call.on('ended', () => this.#callCount--);
     call.channel.on('announced', () => {
-      media?.(call).catch((error: unknown) =>
-        call.hangUp({ reason: 'MediaError', message: messageOf(error) }),
-      );
+      media?.(call).catch((error: unknown) => {
+        const isBusy = error instanceof BusError && error.errorName === errorName('Busy');
+        return call.hangUp({ reason: isBusy ? 'Busy' : 'MediaError', message: messageOf(error) });
+      });
     });
   }
 

@@ -11,6 +11,7 @@ export const log = {
   debug(message: string): void {
     if (verbose) write(message);
   },
+  isVerbose: (): boolean => verbose,
   setVerbose(on: boolean): void {
     verbose = on;
   },

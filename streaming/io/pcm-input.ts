@@ -14,6 +14,8 @@ const PIECE_MS = 250;
  */
 export class PcmInput extends Writable implements AudioSource {
   readonly rateHz: number;
+  /** @internal Tells the thread that plays what `takeQueued` gave. */
+  onFlush: (() => void) | undefined;
   readonly #queue: SampleQueue;
   readonly #aligner = new SampleAligner();
   /** What is left of the chunk being written, and its callback. */
@@ -35,6 +37,7 @@ export class PcmInput extends Writable implements AudioSource {
 
   /** Drops all that was written and has not played. The next frame is silent, or starts with the next write. */
   flush(): void {
+    this.onFlush?.();
     this.#queue.clear();
     this.#padding = 0;
     const writing = this.#writing;
@@ -53,6 +56,19 @@ export class PcmInput extends Writable implements AudioSource {
     this.#padding += this.#queue.padFor(frame.length, rateHz);
     this.#queue.read(frame, rateHz);
     return true;
+  }
+
+  /** @internal Gives what is queued, at its own rate, for another thread to play. */
+  takeQueued(): Int16Array {
+    this.#topUp();
+    const samples = new Int16Array(this.#queue.length);
+    this.#queue.read(samples, this.rateHz);
+    return samples;
+  }
+
+  /** @internal That thread has played all that it took. */
+  played(): void {
+    if (this.#queue.length === 0 && !this.#writing) this.#ranDry();
   }
 
   override _write(chunk: Buffer, _encoding: string, done: () => void): void {

@@ -17,13 +17,18 @@ interface Kind {
   driver(call: MediaCall): Driver;
 }
 
-async function kindOf(peer: Peer, path: string, ignoreHardwareStreaming = false, legs?: Legs): Promise<Kind> {
+async function kindOf(
+  peer: Peer,
+  path: string,
+  ignoreHardwareStreaming = false,
+  legs?: () => Legs,
+): Promise<Kind> {
   const { ChannelType: type, Interfaces: interfaces = [] } = await peer.proxy(path, tp.Channel).getAll();
   if (type === tp.Call.name) {
     const streamed = ignoreHardwareStreaming || !(await peer.proxy(path, tp.Call).get('HardwareStreaming'));
     if (streamed && interfaces.includes(tp.Conference.name)) {
       const { ConferenceDriver } = await import('../conference/conference-driver.js');
-      return { streamed, driver: (call) => new ConferenceDriver(peer, call, interfaces, legs) };
+      return { streamed, driver: (call) => new ConferenceDriver(peer, call, interfaces, legs?.()) };
     }
     return { streamed, driver: (call) => new ChannelDriver(peer, call, interfaces, streamed) };
   }
@@ -43,16 +48,18 @@ async function kindOf(peer: Peer, path: string, ignoreHardwareStreaming = false,
  * @param channel the channel's object path
  * @throws InputError for a bad option or file, and Error when the channel cannot be reached or is no call.
  */
-export function attach(busName: string, channel: string, options: AttachOptions = {}): Promise<Call> {
-  return attachCall(busName, channel, options);
+export async function attach(busName: string, channel: string, options: AttachOptions = {}): Promise<Call> {
+  if (!options.isolated) return attachCall(busName, channel, options);
+  const { attachIsolated } = await import('../threads/isolate.js');
+  return attachIsolated(busName, channel, options);
 }
 
-/** `legs` are the calls that it can mix, should the channel be a conference. */
+/** Attaches on this thread. If the channel is a conference, `legs` is asked for the calls that it can mix. */
 export async function attachCall(
   busName: string,
   channel: string,
   options: AttachOptions,
-  legs?: Legs,
+  legs?: () => Legs,
 ): Promise<MediaCall> {
   if (!isObjectPath(channel)) throw new InputError(`"${channel}" is not an object path`);
   await checkMediaOptions(options);

@@ -29,6 +29,8 @@ export interface AttachOptions extends MediaOptions, AudioOptions, AudioPort, Vi
   readonly sink?: AudioSink & { close?(): void };
   /** Also given each frame that is sent, and each that is heard, as for a level meter. */
   readonly taps?: { readonly sent: AudioSink; readonly heard: AudioSink };
+  /** Runs the media on a worker thread, where a stall of this one leaves no gap. See docs/scaling.md. */
+  readonly isolated?: boolean;
   /** Default: a connection of the call's own to the session bus. */
   readonly bus?: Bus;
   /** Streams a channel that says HardwareStreaming, as a CM with its own handler does to keep UIs off. */
