@@ -15,6 +15,9 @@ const RPID = `${PIDF}:rpid`;
 const BUSY = ['busy', 'on-the-phone', 'meeting', 'appointment', 'presentation', 'performance', 'steering'];
 const AWAY = ['away', 'breakfast', 'lunch', 'dinner', 'meal', 'holiday', 'vacation', 'sleeping', 'travel'];
 
+/** The parser's time for each element grows with its depth. */
+const MAX_DEPTH = 32;
+
 // Loaded on first use: most runs never see a presence document.
 const load = createRequire(import.meta.url);
 
@@ -35,6 +38,7 @@ function elementsOf(xml: string): Element[] {
     if (element) element.text += text;
   };
   parser.on('opentag', ({ uri, local }) => {
+    if (open.length === MAX_DEPTH) throw new Error(`it is nested more than ${MAX_DEPTH} deep`);
     const element = { uri, local, text: '' };
     all.push(element);
     open.push(element);
