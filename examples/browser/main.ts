@@ -8,6 +8,8 @@ async function main(): Promise<void> {
       port: { type: 'string', default: '0' },
       play: { type: 'string' },
       record: { type: 'string' },
+      'play-video': { type: 'string' },
+      'record-video': { type: 'string' },
       codec: { type: 'string', multiple: true },
       'ice-backend': { type: 'string', default: 'werift' },
     },
@@ -16,7 +18,16 @@ async function main(): Promise<void> {
   if (iceBackend !== 'werift' && iceBackend !== 'datachannel')
     throw new Error('--ice-backend is werift or datachannel');
 
-  const example = await startExample(Number(values.port), { play, record, echo: !play, codecs, iceBackend });
+  const { 'play-video': playVideo, 'record-video': recordVideo } = values;
+  const video = { playVideo, loopVideo: playVideo !== undefined, recordVideo };
+  const example = await startExample(Number(values.port), {
+    play,
+    record,
+    echo: !play,
+    codecs,
+    iceBackend,
+    ...video,
+  });
   for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => void example.close());
   console.log(`Open ${example.url} in a browser on this machine. Ctrl-C stops.`);
 }

@@ -1,6 +1,6 @@
 // Video sessions in virtual time, and frames to send through them.
 import { createHash } from 'node:crypto';
-import { onTestFinished } from 'vitest';
+import { onTestFinished, vi } from 'vitest';
 import { Negotiation } from '../../streaming/codecs/negotiation.js';
 import { PACKET_BLOCK_BYTES } from '../../streaming/engine/link.js';
 import { VideoSession } from '../../streaming/engine/video/video-session.js';
@@ -10,6 +10,12 @@ import { seededRandom } from './random.js';
 
 export const SPS = Buffer.of(0x67, 0x42, 0xc0, 0x1f, 0x99);
 export const PPS = Buffer.of(0x68, 0xce, 0x3c);
+
+/** For `beforeEach`: makes the times of RTCP, which move all that follows them, the same in every run. */
+export function seedTheEngine() {
+  const spy = vi.spyOn(Math, 'random').mockImplementation(seededRandom(1));
+  return () => spy.mockRestore();
+}
 
 /** NAL units with the start codes that x264 gives them. */
 export const annexB = (...units) =>

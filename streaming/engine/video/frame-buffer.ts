@@ -1,3 +1,4 @@
+import { findSps } from './h264.js';
 import type { VideoCodec } from './port.js';
 import { type Outcome, Reassembler, SLOTS, type VideoPacket } from './reassembler.js';
 
@@ -142,6 +143,11 @@ export class FrameBuffer {
     }
   }
 
+  /** Whether the frame just joined is one that a stream can begin with. */
+  #opensStream(codec: VideoCodec, outcome: Outcome): boolean {
+    return outcome === 'key' && (codec === 'VP8' || findSps(this.#packets.copyFrame()) !== undefined);
+  }
+
   /** Returns false if the frame has to wait. */
   #deliverUpTo(last: number, impatient: boolean): boolean {
     const packets = this.#packets;
@@ -149,9 +155,9 @@ export class FrameBuffer {
     const waitedMs = this.#starting && !impatient ? this.#waited(first - 1) : Infinity;
     if (this.repairs && waitedMs < START_AT_KEY_MS) return false;
     const outcome = packets.join(first, last);
-    if (outcome !== 'key' && waitedMs < (this.repairs ? START_MS : REORDER_MS)) return false;
-
     const codec = packets.codecOf(last);
+    if (waitedMs < (this.repairs ? START_MS : REORDER_MS) && !this.#opensStream(codec, outcome)) return false;
+
     // H.264 does not mark the start of a frame, so what was lost may have been part of this one.
     const doubtful = this.#followsLoss && codec === 'H264';
     this.#first = this.#unbroken = last + 1;

@@ -18,3 +18,7 @@ export function* leadingUnits(frame: Uint8Array): Generator<Buffer> {
     yield bytes.subarray(start, end);
   }
 }
+
+export function findSps(frame: Uint8Array): Buffer | undefined {
+  return [...leadingUnits(frame)].find((unit) => typeOf(unit[0]) === UnitType.sps);
+}

@@ -21,6 +21,9 @@ const MAX_PACKETS_PER_TICK = 48;
 const PROBE_INTERVAL_MS = 120;
 const PROBES = 4;
 
+/** A link never keeps a packet, so all senders build theirs here. */
+const packet = new Block(PACKET_BLOCK_BYTES);
+
 export interface SenderListener {
   parameterSets(text: string): void;
   fail(error: unknown): void;
@@ -39,9 +42,8 @@ export class VideoSender {
   readonly #listener: SenderListener;
   readonly #queue: FrameQueue;
   readonly #alarm: Alarm;
-  readonly #packet = new Block(PACKET_BLOCK_BYTES);
   readonly #packetizer = new Packetizer();
-  readonly #history = new PacketHistory();
+  readonly #history: PacketHistory;
   readonly #sets = new ParameterSets();
   /** Of the frame in the packetizer. */
   readonly #frame = { dueMs: 0, bytes: 0 };
@@ -59,6 +61,12 @@ export class VideoSender {
     source: VideoSource,
     listener: SenderListener,
   ) {
+    try {
+      this.#history = new PacketHistory();
+    } catch (error) {
+      this.#packetizer.close();
+      throw error;
+    }
     this.#scheduler = scheduler;
     this.#link = link;
     this.#stream = stream;
@@ -108,7 +116,6 @@ export class VideoSender {
     this.#sending = false;
     this.#alarm.close();
     for (const part of [this.#packetizer, this.#history]) part.close();
-    this.#packet.free();
     this.encoder.update(false);
   }
 
@@ -136,9 +143,9 @@ export class VideoSender {
     const hasCredit = this.#creditBytes > 0;
     if (hasCredit && this.#history.hasWanted) {
       this.resentPackets++;
-      const length = this.#history.takeWanted(this.#packet, this.rtx, format.rtxType, nowMs);
+      const length = this.#history.takeWanted(packet, this.rtx, format.rtxType, nowMs);
       this.#creditBytes -= length;
-      this.#link.sendRtp(this.#packet, length);
+      this.#link.sendRtp(packet, length);
       return true;
     }
     if (this.#packetizer.bytesLeft === 0 && !this.#loadFrame(format, nowMs)) return false;
@@ -163,13 +170,13 @@ export class VideoSender {
     if (codec === 'H264') {
       const before = this.#sets.text;
       this.#sets.learnFromFrame(frame.data);
-      if (this.#sets.text !== before) this.#listener.parameterSets(this.#sets.text);
+      // The first sets are no news: they lead the stream, and an offer so soon after the answer can crash rakia.
+      if (before && this.#sets.text !== before) this.#listener.parameterSets(this.#sets.text);
     }
     return this.#sending;
   }
 
   #sendNew({ payloadType, packing }: VideoFormat, nowMs: number): number {
-    const packet = this.#packet;
     // Where a NAL unit cannot be cut, a packet that IP has to fragment is better than none.
     const capacityBytes =
       packing === Packing.h264SingleUnits

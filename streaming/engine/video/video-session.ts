@@ -1,5 +1,5 @@
 import { Emitter } from '../../../src/util/emitter.js';
-import { log, messageOf } from '../../../src/util/log.js';
+import { Lifetime } from '../lifetime.js';
 import type { PacketLink, PacketReceiver } from '../link.js';
 import type { RtcpPacket } from '../rtcp/wire.js';
 import { RtpSession } from '../rtp/rtp-session.js';
@@ -19,7 +19,7 @@ const MAX_REPORT_INTERVAL_MS = 60_000;
 const NO_SOURCE: VideoSource = { read: () => undefined };
 
 export interface VideoSessionEvents extends SessionEvents {
-  /** The H.264 that we send has new parameter sets, given as in `sprop-parameter-sets`. */
+  /** The H.264 that we send has changed its parameter sets, which are given as in `sprop-parameter-sets`. */
   parameterSets: [text: string];
 }
 
@@ -49,13 +49,24 @@ export class VideoSession extends Emitter<VideoSessionEvents> implements MediaSe
   readonly #rtp: RtpSession;
   readonly #sender: VideoSender;
   readonly #receiver: VideoReceiver;
+  // The constructor may have failed half-way.
+  readonly #lifetime = new Lifetime(
+    [
+      () => (this.#closed = true),
+      () => this.#sender?.close(),
+      () => this.#receiver?.buffer.flush(),
+      () => this.#rtp.close(),
+      () => this.#receiver?.close(),
+    ],
+    (message) => this.emit('failed', message),
+  );
   #lastFir = '';
   #closed = false;
 
   /** @throws RangeError when the kernel's memory is used up. */
   constructor(scheduler: Scheduler, link: PacketLink, port: VideoPort, options: VideoSessionOptions = {}) {
     super();
-    const fail = (error: unknown): void => this.#fail(error);
+    const { fail } = this.#lifetime;
     this.#scheduler = scheduler;
     this.#hasSource = port.source !== undefined;
     this.#rtp = new RtpSession(
@@ -99,7 +110,7 @@ export class VideoSession extends Emitter<VideoSessionEvents> implements MediaSe
 
   /** May be called again mid-call. The SSRC, sequence numbers and timestamps carry on. */
   configure(agreement: Agreement): void {
-    this.#command(() => {
+    this.#lifetime.command(() => {
       const [format] = videoFormats(agreement.send);
       if (!format) throw new Error('no video codec was agreed');
       for (const stream of [this.#rtp.outgoing, this.#sender.rtx]) stream.avoid(agreement.remoteSsrcs);
@@ -119,14 +130,14 @@ export class VideoSession extends Emitter<VideoSessionEvents> implements MediaSe
   }
 
   setSending(on: boolean): void {
-    this.#command(() => {
+    this.#lifetime.command(() => {
       if (on) this.#rtp.rtcp.start();
       this.#sender.setSending(on && this.#hasSource);
     });
   }
 
   setReceiving(on: boolean): void {
-    this.#command(() => {
+    this.#lifetime.command(() => {
       if (on) this.#rtp.rtcp.start();
       this.#rtp.setReceiving(on);
       this.#receiver.setReceiving(on);
@@ -139,7 +150,7 @@ export class VideoSession extends Emitter<VideoSessionEvents> implements MediaSe
 
   /** Changes the controls that are given, and keeps the others. */
   control(controls: VideoControls): void {
-    this.#command(() => {
+    this.#lifetime.command(() => {
       this.#sender.encoder.controls = { ...this.#sender.encoder.controls, ...controls };
       this.#sender.update();
     });
@@ -147,12 +158,12 @@ export class VideoSession extends Emitter<VideoSessionEvents> implements MediaSe
 
   /** Asks our source for a key frame. */
   sendKeyFrame(): void {
-    this.#command(() => this.#sender.encoder.requestKeyFrame(this.#scheduler.now()));
+    this.#lifetime.command(() => this.#sender.encoder.requestKeyFrame(this.#scheduler.now()));
   }
 
   /** Asks the far end for a key frame, until one comes. */
   requestKeyFrame(): void {
-    this.#command(() => this.#receiver.requestKeyFrame());
+    this.#lifetime.command(() => this.#receiver.requestKeyFrame());
   }
 
   statistics(): VideoStatistics {
@@ -195,21 +206,7 @@ export class VideoSession extends Emitter<VideoSessionEvents> implements MediaSe
   }
 
   close(): void {
-    if (this.#closed) return;
-    this.#closed = true;
-    // A source or a sink that throws must not keep the rest from being freed. The constructor may have failed.
-    for (const step of [
-      () => this.#sender?.close(),
-      () => this.#receiver?.buffer.flush(),
-      () => this.#rtp.close(),
-      () => this.#receiver?.close(),
-    ]) {
-      try {
-        step();
-      } catch (error) {
-        log.warn(`while closing a video session: ${messageOf(error)}`);
-      }
-    }
+    this.#lifetime.close();
   }
 
   #obey(packet: RtcpPacket, nowMs: number): void {
@@ -227,19 +224,5 @@ export class VideoSession extends Emitter<VideoSessionEvents> implements MediaSe
         sender.update();
       },
     });
-  }
-
-  #command(run: () => void): void {
-    try {
-      if (!this.#closed) run();
-    } catch (error) {
-      this.#fail(error);
-    }
-  }
-
-  #fail(error: unknown): void {
-    if (this.#closed) return;
-    this.close();
-    this.emit('failed', messageOf(error));
   }
 }

@@ -1,4 +1,4 @@
-import { leadingUnits, typeOf, UnitType } from '../../engine/video/h264.js';
+import { findSps } from '../../engine/video/h264.js';
 import type { VideoCodec } from '../../engine/video/port.js';
 import { BitReader } from './bit-reader.js';
 
@@ -72,7 +72,7 @@ function readSps(bits: BitReader): PictureFormat {
 export function pictureFormat(codec: VideoCodec, frame: Uint8Array): PictureFormat | undefined {
   try {
     if (codec === 'H264') {
-      const sps = [...leadingUnits(frame)].find((unit) => typeOf(unit[0]) === UnitType.sps);
+      const sps = findSps(frame);
       return sps && readSps(new BitReader(sps));
     }
     // RFC 6386 section 9.1.

@@ -1,8 +1,10 @@
-import { describe, expect, test } from 'vitest';
+import { beforeEach, describe, expect, test } from 'vitest';
 import { Block } from '../../../streaming/kernel/block.js';
 import { connect, rtpPacket, virtualEngine } from '../../support/engine.js';
 import { fc, seededRandom } from '../../support/random.js';
-import { digests, fakeFrames, openVideoParty, videoAgreement } from '../../support/video.js';
+import { digests, fakeFrames, openVideoParty, seedTheEngine, videoAgreement } from '../../support/video.js';
+
+beforeEach(seedTheEngine);
 
 /** What arrives over a link that loses, repeats and reorders in both directions. */
 function arrivals(agreement, frames, seed, loss) {

@@ -1,4 +1,4 @@
-import { describe, expect, test } from 'vitest';
+import { beforeEach, describe, expect, test } from 'vitest';
 import {
   GenericNack,
   PictureLossIndication,
@@ -7,16 +7,28 @@ import {
   RtcpTransportLayerFeedback,
   RtpPacket,
 } from 'werift';
+import { VideoSession } from '../../../streaming/engine/video/video-session.js';
 import { Block } from '../../../streaming/kernel/block.js';
-import { connect, rtpPacket } from '../../support/engine.js';
-import { annexB, digests, fakeFrames, PPS, SPS, videoAgreement, videoParty } from '../../support/video.js';
+import { connect, party, rtpPacket, virtualEngine } from '../../support/engine.js';
+import {
+  annexB,
+  digests,
+  fakeFrames,
+  PPS,
+  SPS,
+  seedTheEngine,
+  videoAgreement,
+  videoParty,
+} from '../../support/video.js';
+
+beforeEach(seedTheEngine);
 
 const isRtp = (bytes) => bytes[1] < 192 || bytes[1] > 223;
-const rtpOf = (party) => party.sent.map(({ bytes }) => RtpPacket.deSerialize(bytes));
+const rtpOf = (end) => end.sent.map(({ bytes }) => RtpPacket.deSerialize(bytes));
 const KINDS = { NACK: '205/1', PLI: '206/1', FIR: '206/4', REMB: '206/15' };
 /** As werift reads it. */
-const feedbackOf = (party, kind) =>
-  party.reports
+const feedbackOf = (end, kind) =>
+  end.reports
     .flatMap(({ bytes }) => RtcpPacketConverter.deSerialize(bytes))
     .filter(({ type, feedback }) => `${type}/${feedback?.count}` === KINDS[kind])
     .map(({ feedback }) => feedback);
@@ -240,7 +252,7 @@ describe('sending', () => {
 
 describe('H.264', () => {
   const idr = Buffer.of(0x65, 0x88, 1);
-  const types = (party) => new Set(rtpOf(party).map(({ payload }) => payload[0] & 31));
+  const types = (end) => new Set(rtpOf(end).map(({ payload }) => payload[0] & 31));
 
   test('uses single units, STAP-A and FU-A; in mode 0, only single units', async () => {
     const frames = fakeFrames('H264', 30, { maxBytes: 1900 });
@@ -259,11 +271,19 @@ describe('H.264', () => {
     }
   });
 
+  test('waits for a first packet that held only the parameter sets', async () => {
+    const frames = [{ data: annexB(SPS, PPS, Buffer.concat([idr, Buffer.alloc(3000, 9)])) }];
+    const losesSets = (_, bytes) => bytes.includes(SPS) && clock.now() < 1250;
+    const { b, clock } = call(await videoAgreement('H264'), frames, losesSets);
+    clock.advance(1000);
+    expect(digests(b.seen)).toEqual(digests(frames));
+  });
+
   test('tells of parameter sets when they change', async () => {
     const frames = [SPS, SPS, Buffer.of(0x67, 0x42, 1)].map((sps) => ({ data: annexB(sps, PPS, idr) }));
     const a = videoParty(await videoAgreement('H264'), frames);
     a.clock.advance(100);
-    expect(a.events).toEqual(['parameterSets Z0LAH5k=,aM48', 'parameterSets Z0IB,aM48']);
+    expect(a.events).toEqual(['parameterSets Z0IB,aM48']);
   });
 
   test.each([
@@ -315,14 +335,27 @@ describe('receiving', () => {
   });
 
   test("times frames by the sender's reports, to go with the audio", async () => {
-    // As for audio that is heard 150 ms after it was spoken.
-    const playoutOffsetMs = () => 150 - clock.originMs - 2_208_988_800_000;
-    const { a, b, clock } = call(await videoAgreement('VP8'), fakeFrames('VP8', 100), undefined, {
+    const playoutOffsetMs = () => listener.session.playoutOffsetMs();
+    const { a, b, clock } = call(await videoAgreement('VP8'), fakeFrames('VP8', 250), undefined, {
       playoutOffsetMs,
     });
-    clock.advance(3000);
+    // The audio takes far longer on its way than the video, and is silent but for one click.
+    let clickMs;
+    const read = (frame) => {
+      const clicks = !clickMs && clock.now() > 8000;
+      if (clicks) clickMs = clock.now();
+      frame.fill(clicks ? 9000 : 0);
+      return true;
+    };
+    const [speaker, listener] = [
+      party({ world: a.world, port: { source: { read } } }),
+      party({ world: a.world }),
+    ];
+    connect(speaker, listener, () => 300);
+    clock.advance(9000);
+    const audioDelayMs = listener.frames.find(({ samples }) => samples.includes(9000)).atMs - clickMs;
     const { playAtMs, timeMs } = b.seen.at(-1);
-    expect(playAtMs - timeMs - a.sent[0].atMs).toBeCloseTo(150, 0);
+    expect(Math.abs(playAtMs - (a.sent[0].atMs + timeMs) - audioDelayMs)).toBeLessThanOrEqual(25);
   });
 
   test('may be closed by its own sink', async () => {
@@ -332,4 +365,15 @@ describe('receiving', () => {
     expect(b.events).toEqual(['stop']);
     expect(b.deliver(packet(1))).toBe(false);
   });
+});
+
+test("a session that does not fit in the kernel's memory leaves nothing behind", () => {
+  const { engine, clock } = virtualEngine();
+  const before = Block.live;
+  const sessions = [];
+  expect(() => {
+    for (;;) sessions.push(new VideoSession(engine.scheduler, {}, {}));
+  }).toThrow(/media memory is full/);
+  for (const session of sessions) session.close();
+  expect([Block.live, clock.isTimerSet]).toEqual([before, false]);
 });
