@@ -3,13 +3,6 @@ import { CodecRecord, NONE, Rule, recordAt } from './codec-record';
 import { numberOf } from './parameters';
 import { agree } from './rules';
 
-enum Pass {
-  Media,
-  Companions,
-  /** Many phones have events at 8 kHz only, whatever the codec. Those are better than none. */
-  NarrowbandEvents,
-}
-
 const PAYLOAD_TYPES: i32 = 128;
 /** For each payload type, whether we receive something under it. */
 const taken = memory.data(PAYLOAD_TYPES);
@@ -52,26 +45,19 @@ function hasPartner(local: CodecRecord, remote: CodecRecord): bool {
   return false;
 }
 
-function hasEvents(): bool {
-  for (let i = 0; i < remoteCount; i++) {
-    const match = recordAt(remotes, i).match;
-    if (match != NONE && recordAt(locals, match).rule == Rule.Events) return true;
-  }
-  return false;
+/** Many phones, and browsers, send events at 8 kHz whatever the codec. */
+function isUsualEvents(local: CodecRecord): bool {
+  return local.rule == Rule.Events && local.clockRateHz == 8000;
 }
 
-function fits(local: CodecRecord, remote: CodecRecord, pass: Pass): bool {
-  if (pass == Pass.Media) return carriesMedia(local);
-  if (pass == Pass.Companions) return !carriesMedia(local) && hasPartner(local, remote);
-  return local.rule == Rule.Events && local.clockRateHz == 8000 && !hasEvents();
-}
-
-function findMatch(remote: CodecRecord, pass: Pass): bool {
+function findMatch(remote: CodecRecord, media: bool): bool {
   if (remote.match != NONE || !isUsable(remote.payloadType)) return false;
   for (let i = 0; i < localCount; i++) {
     const local = recordAt(locals, i);
+    if (carriesMedia(local) != media) continue;
     remote.agreed = agree(local, remote);
-    if (remote.agreed == NONE || isSpokenFor(i, remote.payloadType) || !fits(local, remote, pass)) continue;
+    if (remote.agreed == NONE || isSpokenFor(i, remote.payloadType)) continue;
+    if (!media && !isUsualEvents(local) && !hasPartner(local, remote)) continue;
     remote.match = i;
     return true;
   }
@@ -112,10 +98,8 @@ export function intersectCodecs(ours: usize, ourCount: i32, theirs: usize, their
   }
 
   let common = 0;
-  for (let i = 0; i < remoteCount; i++) if (findMatch(recordAt(remotes, i), Pass.Media)) common++;
-  for (let pass = Pass.Companions; pass <= Pass.NarrowbandEvents; pass++) {
-    for (let i = 0; i < remoteCount; i++) findMatch(recordAt(remotes, i), pass);
-  }
+  for (let i = 0; i < remoteCount; i++) if (findMatch(recordAt(remotes, i), true)) common++;
+  for (let i = 0; i < remoteCount; i++) findMatch(recordAt(remotes, i), false);
   chooseReceiveTypes();
   return common;
 }

@@ -132,9 +132,9 @@ describe('an answer', () => {
       ['96 opus/48000/2 useinbandfec=1', '101 telephone-event/8000 events=0-15'],
     ],
     [
-      'drops events at 8 kHz when there are better',
+      'keeps events at 8 kHz beside those at the rate of the codec',
       ['96 L16/16000', '101 telephone-event/8000', '102 telephone-event/16000'],
-      ['96 L16/16000', '102 telephone-event/16000 events=0-15'],
+      ['96 L16/16000', '101 telephone-event/8000 events=0-15', '102 telephone-event/16000 events=0-15'],
     ],
     ['is refused for nothing', [], undefined],
   ])('%s', async (_, offered, expected) => {
