@@ -36,7 +36,7 @@ async function checkVideoFiles(options: LocalOptions, codecs?: readonly string[]
 }
 
 /** Checks the audio and video for as many as `calls` calls. @throws InputError */
-export async function checkAudio(
+export async function checkLocal(
   options: LocalOptions,
   calls: number,
   codecs?: readonly string[],

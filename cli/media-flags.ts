@@ -6,7 +6,7 @@ import type { VideoOptions } from '../streaming/io/video/open-video.js';
 import type { MediaOptions } from '../streaming/media/call.js';
 import { choice, list, number, seconds, text, toggle, type Flag, type FlagValues } from './flags.js';
 
-export const AUDIO_FLAGS = {
+export const LOCAL_FLAGS = {
   play: text('FILE', 'send this sound file; - reads raw PCM from stdin'),
   loop: toggle('start the file again when it ends'),
   record: text('FILE', 'write what is heard to this WAV file; - writes raw PCM to stdout'),
@@ -57,11 +57,11 @@ export const MEDIA_FLAGS = {
 /** What a call plays, records and shows. */
 export type LocalOptions = AudioOptions & VideoOptions;
 
-export type HandlerFlags = FlagValues<typeof AUDIO_FLAGS & typeof MEDIA_FLAGS>;
+export type HandlerFlags = FlagValues<typeof LOCAL_FLAGS & typeof MEDIA_FLAGS>;
 
 /** The arguments that give a spawned handler these flags. A list becomes comma-separated. */
 export function toArguments(flags: HandlerFlags): string[] {
-  const names = Object.keys({ ...AUDIO_FLAGS, ...MEDIA_FLAGS }) as (keyof HandlerFlags)[];
+  const names = Object.keys({ ...LOCAL_FLAGS, ...MEDIA_FLAGS }) as (keyof HandlerFlags)[];
   return names.flatMap((name) => {
     const value = flags[name];
     if (value === undefined || value === false) return [];
@@ -69,7 +69,7 @@ export function toArguments(flags: HandlerFlags): string[] {
   });
 }
 
-export function audioOptions(flags: FlagValues<typeof AUDIO_FLAGS>): LocalOptions {
+export function localOptions(flags: FlagValues<typeof LOCAL_FLAGS>): LocalOptions {
   const { play, loop, record, echo } = flags;
   return {
     play,
@@ -85,8 +85,8 @@ export function audioOptions(flags: FlagValues<typeof AUDIO_FLAGS>): LocalOption
   };
 }
 
-/** The audio of a command's call number `index`: `--record F` writes F, F.1, F.2... */
-export function audioOfCall(local: LocalOptions, index: number): LocalOptions {
+/** The files of a command's call number `index`: `--record F` writes F, F.1, F.2... */
+export function localOfCall(local: LocalOptions, index: number): LocalOptions {
   const numbered = (path?: string): string | undefined =>
     index === 0 || path === undefined || path === '/dev/null' ? path : `${path}.${index}`;
   return { ...local, record: numbered(local.record), recordVideo: numbered(local.recordVideo) };

@@ -3,10 +3,10 @@ import { InputError } from '../../src/util/input-error.js';
 import { log, messageOf } from '../../src/util/log.js';
 import { checkMediaOptions } from '../../streaming/media/check-options.js';
 import { Handler } from '../../streaming/media/handler.js';
-import { checkAudio } from '../check-files.js';
+import { checkLocal } from '../check-files.js';
 import { defineCommand, EXIT } from '../command.js';
 import { seconds } from '../flags.js';
-import { AUDIO_FLAGS, audioOfCall, audioOptions, MEDIA_FLAGS, mediaOptions } from '../media-flags.js';
+import { LOCAL_FLAGS, localOfCall, localOptions, MEDIA_FLAGS, mediaOptions } from '../media-flags.js';
 import { RESULT_FLAGS, Results, type CallSummary } from '../results.js';
 import { SCALE_FLAGS, serveHandlerMetrics, threadsOf } from '../scale-flags.js';
 import { watchForStop } from '../stop.js';
@@ -18,7 +18,7 @@ export const command = defineCommand({
     'With several channels, --record F writes F, F.1, F.2...',
   operands: { min: 2, max: Infinity },
   flags: {
-    ...AUDIO_FLAGS,
+    ...LOCAL_FLAGS,
     ...MEDIA_FLAGS,
     duration: seconds('stop the media and exit after this long'),
     ...SCALE_FLAGS,
@@ -30,15 +30,15 @@ export const command = defineCommand({
     const bad = channels.find((channel) => !isObjectPath(channel));
     if (!isBusName(busName)) throw new InputError(`"${busName}" is not a bus name`);
     if (bad !== undefined) throw new InputError(`"${bad}" is not an object path`);
-    const [audio, media] = [audioOptions(flags), mediaOptions(flags)];
+    const [local, media] = [localOptions(flags), mediaOptions(flags)];
     await checkMediaOptions(media);
-    await checkAudio(audio, channels.length);
+    await checkLocal(local, channels.length, flags.codec);
     const results = await Results.open(flags);
 
     const bus = await connectBus();
     const handler = new Handler(
       bus,
-      (index) => ({ ...media, ...audioOfCall(audio, index), ignoreHardwareStreaming: false }),
+      (index) => ({ ...media, ...localOfCall(local, index), ignoreHardwareStreaming: false }),
       { threads: threadsOf(flags) },
     );
     await serveHandlerMetrics(flags, handler, bus);

@@ -4,7 +4,7 @@ import { InputError } from '../../src/util/input-error.js';
 import { log } from '../../src/util/log.js';
 import { defineCommand, EXIT } from '../command.js';
 import { toggle, type FlagValues } from '../flags.js';
-import { AUDIO_FLAGS, audioOptions, MEDIA_FLAGS, mediaOptions, toArguments } from '../media-flags.js';
+import { LOCAL_FLAGS, localOptions, MEDIA_FLAGS, mediaOptions, toArguments } from '../media-flags.js';
 import { ManagerMetrics } from '../metrics/manager-metrics.js';
 import { SCALE_FLAGS, threadsOf } from '../scale-flags.js';
 import { drainCalls, MAX_CALLS_FLAG } from '../sip/drain.js';
@@ -12,16 +12,16 @@ import { watchForStop } from '../stop.js';
 
 // Each account says for itself how it wants its media encrypted.
 const { encryption: _encryption, security: _security, ...PATH_FLAGS } = MEDIA_FLAGS;
-const HANDLER_FLAGS = { ...AUDIO_FLAGS, ...PATH_FLAGS };
+const HANDLER_FLAGS = { ...LOCAL_FLAGS, ...PATH_FLAGS };
 
 /** Finds now what would otherwise stop the handler at every call. */
 async function checkHandlerFlags(flags: FlagValues<typeof HANDLER_FLAGS>): Promise<void> {
-  const [{ checkAudio }, { checkMediaOptions }] = await Promise.all([
+  const [{ checkLocal }, { checkMediaOptions }] = await Promise.all([
     import('../check-files.js'),
     import('../../streaming/media/check-options.js'),
   ]);
   await checkMediaOptions(mediaOptions(flags));
-  await checkAudio(audioOptions(flags), Infinity);
+  await checkLocal(localOptions(flags), Infinity, flags.codec);
 }
 
 export const command = defineCommand({

@@ -5,11 +5,11 @@ import { log, messageOf } from '../../src/util/log.js';
 import { checkMediaOptions } from '../../streaming/media/check-options.js';
 import { Handler } from '../../streaming/media/handler.js';
 import { attend } from '../attendant.js';
-import { checkAudio } from '../check-files.js';
+import { checkLocal } from '../check-files.js';
 import { CLIENT_NAME, exportClient } from '../client.js';
 import { defineCommand, EXIT } from '../command.js';
 import { number, seconds, text, toggle } from '../flags.js';
-import { AUDIO_FLAGS, audioOfCall, audioOptions, MEDIA_FLAGS, mediaOptions } from '../media-flags.js';
+import { LOCAL_FLAGS, localOfCall, localOptions, MEDIA_FLAGS, mediaOptions } from '../media-flags.js';
 import { RESULT_FLAGS, Results } from '../results.js';
 import { SCALE_FLAGS, serveHandlerMetrics, threadsOf } from '../scale-flags.js';
 import { traceTo } from '../selftest/trace.js';
@@ -23,7 +23,7 @@ export const command = defineCommand({
     'Streams the calls that Mission Control dispatches, with the microphone and speaker unless told otherwise.\n' +
     'It starts the calls that the user places, and answers those that the user has approved.',
   flags: {
-    ...AUDIO_FLAGS,
+    ...LOCAL_FLAGS,
     ...MEDIA_FLAGS,
     answer: toggle('answer every incoming call at once'),
     for: text('BUS_NAME', 'serve only this connection manager, with media alone, and exit when it does'),
@@ -40,10 +40,10 @@ export const command = defineCommand({
   async run(flags) {
     const { for: owner, play, record, echo } = flags;
     if (owner !== undefined && !isBusName(owner)) throw new InputError(`"${owner}" is not a bus name`);
-    const audio = audioOptions({ ...flags, device: flags.device ?? !(play || record || echo) });
+    const local = localOptions({ ...flags, device: flags.device ?? !(play || record || echo) });
     const media = { ...mediaOptions(flags), ignoreHardwareStreaming: owner !== undefined };
     await checkMediaOptions(media);
-    await checkAudio(audio, Infinity);
+    await checkLocal(local, Infinity, flags.codec);
     const results = await Results.open(flags);
 
     const bus = await connectBus();
@@ -52,7 +52,7 @@ export const command = defineCommand({
     const maxCalls = flags['max-calls'] ?? (owner === undefined ? MAX_CALLS : undefined);
     const handler = new Handler(
       bus,
-      (index) => ({ ...media, ...audioOfCall(audio, index), taps: tracer?.taps }),
+      (index) => ({ ...media, ...localOfCall(local, index), taps: tracer?.taps }),
       { maxCalls, threads: threadsOf(flags) },
     );
     await serveHandlerMetrics(flags, handler, bus);

@@ -3,11 +3,11 @@ import { dirname, join, resolve } from 'node:path';
 import { InputError } from '../../src/util/input-error.js';
 import { messageOf } from '../../src/util/log.js';
 import { checkMediaOptions } from '../../streaming/media/check-options.js';
-import { checkAudio } from '../check-files.js';
+import { checkLocal } from '../check-files.js';
 import { defineCommand, EXIT } from '../command.js';
 import { desktopFiles, userDataFolder } from '../desktop-files.js';
 import { text, toggle } from '../flags.js';
-import { AUDIO_FLAGS, audioOptions, MEDIA_FLAGS, mediaOptions, toArguments } from '../media-flags.js';
+import { LOCAL_FLAGS, localOptions, MEDIA_FLAGS, mediaOptions, toArguments } from '../media-flags.js';
 
 function write(path: string, content: string): void {
   mkdirSync(dirname(path), { recursive: true });
@@ -30,18 +30,20 @@ export const command = defineCommand({
     prefix: text('FOLDER', "write under FOLDER/share, such as /usr/local, instead of the user's data folder"),
     remove: toggle('remove the files; accounts and contact lists stay'),
     answer: toggle('have the handler answer every incoming call at once'),
-    ...AUDIO_FLAGS,
+    ...LOCAL_FLAGS,
     ...MEDIA_FLAGS,
   },
 
   async run(flags) {
     await checkMediaOptions(mediaOptions(flags));
-    await checkAudio(audioOptions(flags), Infinity);
+    await checkLocal(localOptions(flags), Infinity, flags.codec);
     // A service does not start in this folder.
     const forHandle = {
       ...flags,
       play: flags.play && resolve(flags.play),
       record: flags.record && resolve(flags.record),
+      'play-video': flags['play-video'] && resolve(flags['play-video']),
+      'record-video': flags['record-video'] && resolve(flags['record-video']),
     };
     const forCm = { ...forHandle, encryption: undefined, security: undefined };
     const files = desktopFiles(toArguments(forCm), [

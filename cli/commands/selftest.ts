@@ -2,12 +2,12 @@ import type { MediaOption } from '../../src/cm/index.js';
 import { InputError } from '../../src/util/input-error.js';
 import { printable } from '../../src/util/log.js';
 import { checkMediaOptions } from '../../streaming/media/check-options.js';
-import { checkAudio } from '../check-files.js';
+import { checkLocal } from '../check-files.js';
 import { defineCommand, EXIT } from '../command.js';
 import { choice, digits, seconds } from '../flags.js';
 import {
-  AUDIO_FLAGS,
-  audioOptions,
+  LOCAL_FLAGS,
+  localOptions,
   MEDIA_FLAGS,
   mediaOptions,
   toArguments,
@@ -59,7 +59,7 @@ export const command = defineCommand({
     'Makes a whole call between two local parties, and measures it. A plays --play, or a melody; --record is\n' +
     'what B hears, and likewise for video. When the file ends, or at --duration, A dials --dtmf and hangs up.',
   flags: {
-    ...AUDIO_FLAGS,
+    ...LOCAL_FLAGS,
     transport: choice(['raw', 'ice'], 'plain UDP (the default) or ICE'),
     bus: choice(
       ['memory', 'private', 'session'],
@@ -81,7 +81,7 @@ export const command = defineCommand({
     if (busKind !== 'memory' && (flags.play === '-' || flags.record === '-'))
       throw new InputError('- (stdin or stdout) needs --bus memory');
     await checkMediaOptions(mediaOptions(flags), transport);
-    await checkAudio({ ...audioOptions(flags), echo: false }, 1, flags.codec);
+    await checkLocal({ ...localOptions(flags), echo: false }, 1, flags.codec);
     const results = await Results.open(flags);
 
     const startedAt = performance.now();

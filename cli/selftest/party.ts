@@ -6,7 +6,7 @@ import type { MediaOption } from '../../src/cm/index.js';
 import { Emitter } from '../../src/util/emitter.js';
 import type { StreamReport } from '../../streaming/media/call.js';
 import { Handler } from '../../streaming/media/handler.js';
-import { audioOptions, mediaOptions, type HandlerFlags } from '../media-flags.js';
+import { localOptions, mediaOptions, type HandlerFlags } from '../media-flags.js';
 import type { Envelope } from './envelope.js';
 import { Tracer, type TraceRecord } from './trace.js';
 
@@ -44,7 +44,7 @@ export class Party extends Emitter<PartyEvents> {
   /** A handler in this process. */
   inProcess(bus: Bus, flags: HandlerFlags): MediaOption {
     const tracer = new Tracer((record) => this.#take(record));
-    const handler = new Handler(bus, { ...mediaOptions(flags), ...audioOptions(flags), taps: tracer.taps });
+    const handler = new Handler(bus, { ...mediaOptions(flags), ...localOptions(flags), taps: tracer.taps });
     handler.on('call', (call) => tracer.follow(call));
     return handler;
   }

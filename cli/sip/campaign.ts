@@ -2,10 +2,10 @@ import type { ClientCall } from '../../src/client/index.js';
 import { printable } from '../../src/util/log.js';
 import type { AttachOptions } from '../../streaming/media/call.js';
 import { checkMediaOptions } from '../../streaming/media/check-options.js';
-import { checkAudio } from '../check-files.js';
+import { checkLocal } from '../check-files.js';
 import { EXIT } from '../command.js';
 import { digits, type FlagValues } from '../flags.js';
-import { AUDIO_FLAGS, audioOfCall, audioOptions, MEDIA_FLAGS, mediaOptions } from '../media-flags.js';
+import { LOCAL_FLAGS, localOfCall, localOptions, MEDIA_FLAGS, mediaOptions } from '../media-flags.js';
 import { RESULT_FLAGS, Results } from '../results.js';
 import { SCALE_FLAGS } from '../scale-flags.js';
 import { ACCOUNT_FLAGS, accountParameters } from './account-flags.js';
@@ -20,7 +20,7 @@ export const MAX_COUNT = 100_000;
 /** The flags that `call` and `answer` share. */
 export const CAMPAIGN_FLAGS = {
   ...ACCOUNT_FLAGS,
-  ...AUDIO_FLAGS,
+  ...LOCAL_FLAGS,
   dtmf: digits('press these keys once the call is up'),
   ...MEDIA_FLAGS,
   'max-calls': MAX_CALLS_FLAG,
@@ -46,11 +46,11 @@ export class Campaign {
 
   /** `planned` may be Infinity. @throws InputError */
   static async open(flags: CampaignFlags, planned: number): Promise<Campaign> {
-    const [audio, media, parameters] = [audioOptions(flags), mediaOptions(flags), accountParameters(flags)];
+    const [local, media, parameters] = [localOptions(flags), mediaOptions(flags), accountParameters(flags)];
     await checkMediaOptions(media);
-    await checkAudio(audio, planned);
+    await checkLocal(local, planned, flags.codec);
     const results = await Results.open(flags);
-    const mediaOfCall = (index: number): AttachOptions => ({ ...media, ...audioOfCall(audio, index) });
+    const mediaOfCall = (index: number): AttachOptions => ({ ...media, ...localOfCall(local, index) });
     const phone = await openPhone({
       parameters,
       media: mediaOfCall,

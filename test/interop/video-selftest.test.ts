@@ -1,4 +1,4 @@
-import { readFileSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { CLI, run, scratch } from '../support/process.js';
@@ -66,4 +66,12 @@ test.each([
   const { status, stderr } = await selftest(...args.map((arg) => arg.replace(/IN|OUT/, original)));
   expect([status, stderr]).toEqual([2, expect.stringMatching(message)]);
   expect(readFileSync(original)).toEqual(before);
+});
+
+test('install writes video files into the services by their full paths', async () => {
+  const cwd = scratch();
+  await run(process.execPath, [CLI, 'install', '--prefix', '.', '--record-video', 'out.ivf'], { cwd });
+  const services = join(cwd, 'share/dbus-1/services');
+  for (const name of readdirSync(services))
+    expect(readFileSync(join(services, name), 'utf8')).toContain(`--record-video=${join(cwd, 'out.ivf')}`);
 });
