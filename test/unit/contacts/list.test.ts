@@ -301,3 +301,11 @@ test('whatever overlaps or fails, replaying the signals rebuilds what the manage
   );
   await fc.assert(property);
 });
+
+test('a large change is split among signals, and loses nobody', async () => {
+  const { client, list } = await online('memory');
+  await list.report((draft) => {
+    for (let index = 0; index < 450; index++) draft.set(`user${index}`, { kept: true });
+  });
+  expect(changes(await client.heard()).map(([changed]) => changed.size)).toEqual([200, 200, 50]);
+});
