@@ -5,7 +5,7 @@ import { compile } from './native.js';
 const ARGUMENTS = 'attach {bus_name} {channel} --play {play} --record {record}';
 const FARSTREAM_LIBRARIES = ['telepathy-farstream', 'telepathy-glib', 'farstream-0.2', 'gstreamer-1.0'];
 
-export const OUR_HANDLER = `'${process.execPath}' '${resolve('dist/cli/main.js')}' ${ARGUMENTS}`;
+export const OUR_HANDLER = `'${process.execPath}' '${resolve('dist/bin/telepathy-media.cjs')}' ${ARGUMENTS}`;
 
 export const farstreamProgram = (): string => compile('test/peers/farstream-handler.c', FARSTREAM_LIBRARIES);
 

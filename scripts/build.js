@@ -17,9 +17,9 @@ function filesUnder(path) {
 /**
  * @param {string} output the folder that `build` fills
  * @param {string[]} inputs
- * @param {() => void} build
+ * @param {() => unknown} build
  */
-function step(output, inputs, build) {
+async function step(output, inputs, build) {
   const hash = createHash('sha256');
   for (const file of [...inputs, 'package-lock.json', 'scripts/build.js'].flatMap(filesUnder))
     hash.update(file).update(readFileSync(file));
@@ -27,16 +27,22 @@ function step(output, inputs, build) {
   const stamp = join(output, '.inputs');
   if (existsSync(stamp) && readFileSync(stamp, 'utf8') === digest) return;
   rmSync(stamp, { force: true });
-  build();
+  await build();
   writeFileSync(stamp, digest);
 }
 
 process.chdir(root);
 
-step('build', ['assembly', 'asconfig.json'], () => run('node_modules/.bin/asc'));
+await step('build', ['assembly', 'asconfig.json'], () => run('node_modules/.bin/asc'));
 
-step('dist', ['src', 'streaming', 'cli', 'bench', 'examples', 'tsconfig.json', 'build/kernel.d.ts'], () => {
-  rmSync('dist', { recursive: true, force: true });
-  run('node_modules/.bin/tsc');
-  chmodSync('dist/cli/main.js', 0o755);
-});
+await step(
+  'dist',
+  ['src', 'streaming', 'cli', 'bench', 'examples', 'tsconfig.json', 'build/kernel.d.ts', 'scripts/bundle.js'],
+  async () => {
+    rmSync('dist', { recursive: true, force: true });
+    run('node_modules/.bin/tsc');
+    const { bundle, COMMAND } = await import('./bundle.js');
+    await bundle();
+    chmodSync(COMMAND, 0o755);
+  },
+);

@@ -5,7 +5,7 @@ import { join, resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { onTestFinished } from 'vitest';
 
-export const CLI = resolve('dist/cli/main.js');
+export const CLI = resolve('dist/bin/telepathy-media.cjs');
 /** Debian's Python, which has python3-dbus and python3-gi. */
 export const PYTHON = '/usr/bin/python3';
 

@@ -1,9 +1,14 @@
+import { existsSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
 import { MAX_PACKET_BYTES } from '../../engine/link.js';
 import { heap } from '../../kernel/kernel.js';
 
 export const RATE_HZ = 48000;
 /** 120 ms, the most that a packet holds. */
 export const MAX_SAMPLES = 5760;
+const MODULE_PATH = 'libopus-wasm/dist/generated/libopus.generated.mjs';
 
 /** libopus as libopus-wasm compiles it. Its memory can grow, which replaces the views. */
 interface Exports {
@@ -67,8 +72,13 @@ export class Libopus {
   // The package's own classes allocate for every packet and are made asynchronously, so we go to the
   // module beneath them. That is why its version is pinned.
   static async #import(): Promise<void> {
-    const url = new URL('generated/libopus.generated.mjs', import.meta.resolve('libopus-wasm'));
-    const { default: instantiate } = (await import(url.href)) as { default: () => Promise<Exports> };
+    // The bundled command has no `import.meta.resolve`, and the package exports nothing to `require.resolve`.
+    const folders = createRequire(import.meta.url).resolve.paths('libopus-wasm') ?? [];
+    const path = folders.map((folder) => join(folder, MODULE_PATH)).find((each) => existsSync(each));
+    if (path === undefined) throw new Error('the package libopus-wasm is not installed');
+    const { default: instantiate } = (await import(pathToFileURL(path).href)) as {
+      default: () => Promise<Exports>;
+    };
     Libopus.#loaded = new Libopus(await instantiate());
   }
 
