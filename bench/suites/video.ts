@@ -33,7 +33,7 @@ function oursUs(codec: VideoCodec, frame: Buffer): number {
   const stream = new OutgoingStream();
   const wire = new Block(PACKET_BLOCK_BYTES);
   const packing = codec === 'VP8' ? Packing.vp8 : Packing.h264;
-  const spentUs = checkedCostUs(frame, () => {
+  const roundTrip = (): Buffer | undefined => {
     for (packetizer.start(packing, frame); packetizer.bytesLeft > 0;) {
       const length = packetizer.next(wire.pointer + RTP_HEADER_BYTES, PAYLOAD_BYTES);
       stream.stamp(wire, packetizer.bytesLeft === 0, 96, 0, length);
@@ -41,7 +41,11 @@ function oursUs(codec: VideoCodec, frame: Buffer): number {
       buffer.insert(header.sequence, header, packing, false);
     }
     return result;
-  });
+  };
+  // The first frame of a stream may wait for earlier packets.
+  roundTrip();
+  for (const nowMs of [0, 1000]) buffer.poll(nowMs, 1000);
+  const spentUs = checkedCostUs(frame, roundTrip);
   for (const part of [packetizer, buffer]) part.close();
   wire.free();
   return spentUs;
