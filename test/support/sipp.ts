@@ -21,7 +21,6 @@ export async function sipp(args) {
     return {
       succeeded: count('SuccessfulCall'),
       failed: count('FailedCall'),
-      repeats: count('Retransmissions'),
     };
   };
   return { port, running, result };

@@ -3,7 +3,6 @@ import type { Clock } from './environment.js';
 // RFC 3261 section 17.1.1.1 and table 4.
 export const T1_MS = 500;
 export const T2_MS = 4000;
-export const T4_MS = 5000;
 export const TIMEOUT_MS = 64 * T1_MS;
 
 /** Holds at most one pending action: starting it again replaces that. */

@@ -74,20 +74,20 @@ describe('call and answer', () => {
       '5',
       played,
     ]);
-    const callee = await answering(['--record-video', recorded]);
+    const callee = await answering(['--codec', 'PCMU,VP8', '--record-video', recorded]);
     expect((await cli('call', `127.0.0.1:${callee.port}`, '--play-video', played)).status).toBe(0);
     expect((await callee.result()).status).toBe(0);
     expect(readFileSync(recorded).subarray(-200)).toEqual(readFileSync(played).subarray(-200));
   });
 
   test('what was expected and did not happen sets the exit status', async () => {
-    const callee = await answering();
+    const callee = await answering(['--codec', 'PCMU']);
     const expectations = ['--expect-dtmf', '1', '--expect-audio', '--max-loss', 5];
     const { status, stdout } = await cli(
       'call',
       `127.0.0.1:${callee.port}`,
       '--duration',
-      1,
+      2,
       ...expectations,
     );
     expect([status, stdout]).toEqual([

@@ -22,20 +22,24 @@ const PATIENT = [
 const flagsFor = (transport, loss) => ['-m', COUNT, '-t', `${transport[0]}1`, ...(loss ? PATIENT : [])];
 
 test.each(CASES)("sipp's uac completes every call over %s with %i percent lost", async (transport, loss) => {
-  const ours = await answering(['--forever']);
+  const ours = await answering(['--forever', '--media-timeout', 0]);
   const dropped = dropDatagrams(ours.port, loss);
+  // If an ACK is still missing when it sends BYE, sipp takes our repeated 200 for the answer to that BYE.
+  const callMs = loss ? 4000 : 200;
   const uac = await sipp([
     '-sn',
     'uac',
     `${HOST}:${ours.port}`,
+    '-l',
+    COUNT,
     '-r',
     RATE,
     '-d',
-    200,
+    callMs,
     ...flagsFor(transport, loss),
   ]);
   expect(await uac.result()).toMatchObject({ succeeded: COUNT, failed: 0 });
-  ours.child.kill('SIGTERM');
+  ours.child.kill('SIGINT');
   expect(await ours.result()).toMatchObject({ status: 0, succeeded: COUNT, failed: 0 });
   expect(dropped() > 0).toBe(loss > 0);
 });

@@ -1,4 +1,4 @@
-import { describe, expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { IncomingSession } from '../../../src/sip/session/incoming-session.js';
 import { OutgoingSession } from '../../../src/sip/session/outgoing-session.js';
 import { fc } from '../../support/random.js';
@@ -349,6 +349,7 @@ test('on a lossy network both ends finish once and leave no timer, whatever they
   await fc.assert(
     fc.asyncProperty(fc.nat(), fc.array(step, { maxLength: 10 }), async (seed, steps) => {
       const world = new Simulation({ seed, loss: 0.1, jitterMs: 40 });
+      vi.spyOn(Math, 'random').mockImplementation(world.random);
       const [ours, theirs] = [US, PEER].map((host) => world.agent(host));
       const ends = { caller: new OutgoingSession(ours, `sip:${PEER}`, labelledMedia()) };
       const logs = [eventsOf(ends.caller)];
