@@ -1,17 +1,8 @@
 import type { Bus } from '../src/bus/index.js';
-import {
-  BusError,
-  CallStateChangeReason,
-  errorName,
-  fromQualified,
-  HandleType,
-  toQualified,
-  tp,
-  type Variants,
-} from '../src/spec/index.js';
+import { BusError, errorName, HandleType, toQualified, tp, type Variants } from '../src/spec/index.js';
 import { log, messageOf } from '../src/util/log.js';
-import type { Call } from '../streaming/media/call.js';
 import type { Handler } from '../streaming/media/handler.js';
+import { refuseAsBusy, type Dispatched } from './attendant.js';
 
 export const CLIENT_NAME = `${tp.Client.name}.tpmedia`;
 const CLIENT_PATH = `/${CLIENT_NAME.replaceAll('.', '/')}`;
@@ -36,25 +27,6 @@ export const CAPABILITIES: readonly string[] = [
   `${tp.MediaSignalling.name}/ice-udp`,
 ];
 
-export interface Dispatched {
-  readonly busName: string;
-  readonly call: Call;
-  readonly channelType: string | undefined;
-  /** The user placed the call, or approved it with a click. */
-  readonly wanted: boolean;
-}
-
-/** A dispatcher would only close the channel, and the caller would not learn why. */
-async function hangUpBusy(bus: Bus, busName: string, path: string, busy: BusError): Promise<void> {
-  try {
-    const peer = await bus.peer(busName);
-    peer.close();
-    await peer.proxy(path, tp.Call).call('Hangup', CallStateChangeReason.Busy, busy.errorName, busy.message);
-  } catch (error) {
-    log.debug(`${path}: ${messageOf(error)}`);
-  }
-}
-
 /** Exports Client.Handler. With `onlyFrom`, nobody else may hand it a channel. */
 export function exportClient(
   bus: Bus,
@@ -77,14 +49,14 @@ export function exportClient(
           throw BusError.telepathy('PermissionDenied', 'this handler serves one connection manager');
         const busName = connection.slice(1).replaceAll('/', '.');
         for (const [path, properties] of channels) {
-          const { ChannelType: channelType, Requested = false } = fromQualified(tp.Channel, properties);
+          const channel = { busName, path, properties };
           const call = await handler.handleChannel(busName, path).catch(async (error: unknown) => {
             log.warn(messageOf(error));
             if (!(error instanceof BusError)) throw BusError.telepathy('NotAvailable', messageOf(error));
-            if (error.errorName === errorName('Busy')) await hangUpBusy(bus, busName, path, error);
+            if (error.errorName === errorName('Busy')) await refuseAsBusy(bus, channel, error.message);
             throw error;
           });
-          dispatched?.({ busName, call, channelType, wanted: Requested || userActionTime !== 0n });
+          dispatched?.({ ...channel, call, approved: userActionTime !== 0n });
         }
       },
     },

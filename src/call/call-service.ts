@@ -15,7 +15,6 @@ interface UserActions {
   alert(how: 'ringing' | 'queued'): void;
   accept(): void;
   addContent(content: NewContent, direction: Direction): Content;
-  canAddContents(): boolean;
 }
 
 /** Adds Channel.Type.Call1 to a call's channel, and checks the arguments that come through it. */
@@ -27,6 +26,8 @@ export function addCallInterface(
 ): Service<typeof tp.Call> {
   const audio = initial.find(({ type }) => type === 'audio');
   const video = initial.find(({ type }) => type === 'video');
+  const canAddContents = (): boolean =>
+    context.settings.mutableContents !== false && context.canRenegotiate();
   const immutable = {
     ...constants({
       HardwareStreaming: context.ownMedia,
@@ -36,7 +37,7 @@ export function addCallInterface(
       InitialAudioName: audio ? audio.name || audio.type : '',
       InitialVideoName: video ? video.name || video.type : '',
     }),
-    MutableContents: () => user.canAddContents(),
+    MutableContents: canAddContents,
   };
   return call.channel.addInterface(
     tp.Call,
@@ -55,7 +56,7 @@ export function addCallInterface(
             throw BusError.telepathy('InvalidArgument', `there is no media type ${type}`);
           if (direction > Bidirectional)
             throw BusError.telepathy('InvalidArgument', `there is no direction ${direction}`);
-          if (!user.canAddContents())
+          if (!canAddContents())
             throw BusError.telepathy('NotCapable', 'contents cannot be added to this call');
           return user.addContent(
             { name, type: type === MediaStreamType.Audio ? 'audio' : 'video' },

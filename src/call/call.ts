@@ -72,6 +72,7 @@ export class Call extends Emitter<CallEvents> {
       status: this.#status,
       hold: new Hold(channel, (held) => this.#requestHold(held)),
       update: () => this.#update(),
+      canRenegotiate: () => this.#signalling?.canRenegotiate === true,
       renegotiate: () => this.#signalling?.renegotiate(),
     };
     this.#contents = new Contents(this.#context, channel.path, (...args) => this.#contentRemoved(...args));
@@ -79,7 +80,6 @@ export class Call extends Emitter<CallEvents> {
       alert: (how) => this.#alert(how),
       accept: () => this.accept(),
       addContent: (content, direction) => this.#addOwnContent(content, direction),
-      canAddContents: () => settings.mutableContents !== false && this.#signalling?.canRenegotiate === true,
     });
     this.#mute = new Mute(
       (implementation) => channel.addInterface(tp.Mute, implementation),

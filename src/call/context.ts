@@ -28,6 +28,8 @@ export interface CallContext {
   readonly ownMedia: boolean;
   /** Something changed that flows, hold or the call's state depend on. */
   update(): void;
+  /** Whether the protocol can make offers after the first. */
+  canRenegotiate(): boolean;
   /** The far end needs a new offer. */
   renegotiate(): void;
 }

@@ -97,6 +97,8 @@ export class Descriptions {
     const members = [...this.#local.keys()].filter((member) => contact === 0 || member === contact);
     if (members.length === 0)
       throw BusError.telepathy('NotAvailable', 'no description has been accepted for that contact yet');
+    if (furtherNegotiationRequired && !this.#call.canRenegotiate())
+      throw BusError.telepathy('NotImplemented', 'this protocol cannot change codecs during a call');
     const changed = members.some((member) => !isDeepStrictEqual(this.localFor(member), description));
     for (const member of members) this.#setLocal(member, { wire, description });
     if (changed || furtherNegotiationRequired) this.#call.renegotiate();

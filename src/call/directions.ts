@@ -54,6 +54,8 @@ export class Directions {
         RequestReceiving: (contact, receive) => {
           const id = contacts.inspect(contact);
           if (contact !== member) throw BusError.telepathy('InvalidArgument', `${id} is not in this stream`);
+          if (!call.canRenegotiate())
+            throw BusError.telepathy('NotImplemented', 'this protocol cannot ask that of the far end');
           this.setReceiving(receive, BY_USER);
         },
       },
@@ -62,7 +64,7 @@ export class Directions {
         RemoteMembers: () => new Map([[member, this.#remote]]),
         RemoteMemberIdentifiers: () => contacts.identifiers([member]),
         LocalSendingState: () => this.#local,
-        CanRequestReceiving: () => true,
+        CanRequestReceiving: () => call.canRenegotiate(),
       },
     });
   }

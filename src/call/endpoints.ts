@@ -92,6 +92,7 @@ export class Endpoints extends Emitter<EndpointsEvents> {
       endpoint?.close();
       if (endpoint) this.emit('changed', [], [endpoint.path]);
     }
+    if (this.all.length > 0) this.emit('state');
   }
 
   close(): void {

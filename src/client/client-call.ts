@@ -112,13 +112,15 @@ export class ClientCall extends Emitter<ClientCallEvents> {
   }
 
   /** Answers an incoming call, or sends out one from `createCall`. */
-  accept(): Promise<void> {
-    return this.#proxy.call('Accept');
+  async accept(): Promise<void> {
+    await this.#initialised();
+    await this.#proxy.call('Accept');
   }
 
   /** Tells the caller that the user is being alerted. */
-  ring(): Promise<void> {
-    return this.#proxy.call('SetRinging');
+  async ring(): Promise<void> {
+    await this.#initialised();
+    await this.#proxy.call('SetRinging');
   }
 
   /** Ends the call, or refuses an incoming one. Does nothing to a call that has ended. */
@@ -178,6 +180,11 @@ export class ClientCall extends Emitter<ClientCallEvents> {
     const audio = this.contents.find(({ type }) => type === 'audio');
     if (!audio) throw BusError.telepathy('NotAvailable', 'the call has no audio');
     return this.#peer.proxy(audio.path, tp.ContentDTMF);
+  }
+
+  /** A manager may announce an incoming call while it still looks for a path, and refuse an answer until then. */
+  async #initialised(): Promise<void> {
+    if (!this.outgoing && this.#state === 'Initialising') await this.next('state');
   }
 
   async #unlessEnded<Result>(promise: Promise<Result>): Promise<Result> {

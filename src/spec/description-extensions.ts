@@ -13,8 +13,10 @@ interface Extension {
 }
 
 /** Indexed by Media_Stream_Direction. */
-const DIRECTIONS: readonly Direction[] = ['inactive', 'sendonly', 'recvonly', 'sendrecv'];
-const DEFAULT_INTERVAL = 0xffffffff;
+export const DIRECTIONS: readonly Direction[] = ['inactive', 'sendonly', 'recvonly', 'sendrecv'];
+/** How Media.StreamHandler says that there is no minimum RTCP interval. Call1 gives the profile's own. */
+export const NO_INTERVAL = 0xffffffff;
+const usualIntervalMs = (avpf: boolean): number => (avpf ? 0 : 5000);
 const STATISTICS: readonly (readonly [ExtendedReports['statistics'][number], number])[] = [
   ['loss', RTCPXRStatisticsFlags.Loss],
   ['duplicate', RTCPXRStatisticsFlags.Duplicate],
@@ -50,7 +52,9 @@ const feedback: Extension = {
     const { FeedbackMessages = [], DoesAVPF = false } = fromQualified(tp.RTCPFeedback, properties);
     const codecs = [...FeedbackMessages].map(([payloadType, [intervalMs, messages]]) => ({
       payloadType,
-      ...(intervalMs !== DEFAULT_INTERVAL && { minimumIntervalMs: intervalMs }),
+      ...(![NO_INTERVAL, usualIntervalMs(DoesAVPF)].includes(intervalMs) && {
+        minimumIntervalMs: intervalMs,
+      }),
       messages: messages.map(([type, subtype, parameters]) => ({ type, subtype, parameters })),
     }));
     return DoesAVPF || codecs.length > 0 ? { feedback: { avpf: DoesAVPF, codecs } } : undefined;
@@ -60,7 +64,7 @@ const feedback: Extension = {
     toQualified(tp.RTCPFeedback, {
       DoesAVPF: given.avpf,
       FeedbackMessages: new Map(
-        given.codecs.map(({ payloadType, minimumIntervalMs = DEFAULT_INTERVAL, messages }) => [
+        given.codecs.map(({ payloadType, minimumIntervalMs = usualIntervalMs(given.avpf), messages }) => [
           payloadType,
           [minimumIntervalMs, messages.map((it) => [it.type, it.subtype, it.parameters] as const)] as const,
         ]),

@@ -14,7 +14,7 @@ import { Tones } from './tones.js';
 import { followVideoControl } from './video-control.js';
 import { followVolumes, type Gains } from './volume.js';
 
-const MAX_STREAMS = 32;
+const MAX_STREAMS = 64;
 
 /** What a content needs to know of its channel. */
 export interface ChannelContext {

@@ -10,6 +10,7 @@ import {
 } from '../../src/spec/index.js';
 import { messageOf } from '../../src/util/log.js';
 import type { Codec, MediaDescription, MediaType, Security } from '../../src/util/media.js';
+import { Turns } from '../../src/util/turns.js';
 import { withParameterSets, type Accepted, type Negotiation } from '../codecs/negotiation.js';
 import type { MediaCall } from '../media/media-call.js';
 import type { MediaStream } from '../media/media-stream.js';
@@ -77,8 +78,8 @@ export class Descriptions {
   readonly #context: Context;
   /** By handle, oldest first. Handle 0 stands for everyone. */
   readonly #contacts = new Map<number, Contact>();
+  readonly #turns = new Turns();
   #codecs: readonly string[] | undefined;
-  #queue: Promise<unknown> = Promise.resolve();
   #parameterSets: string | undefined;
   #pendingOffer: string | undefined;
   #setBundled: (bundled: boolean) => void = () => undefined;
@@ -118,7 +119,7 @@ export class Descriptions {
 
   /** Offers other codecs. They are used once the far end's answer has come. */
   setCodecs(codecs: readonly string[]): Promise<void> {
-    return this.#inTurn(async () => {
+    return this.#turns.take(async () => {
       for (const [handle, contact] of [...this.#contacts]) {
         if (handle === 0 && this.#contacts.size > 1) continue;
         const negotiation = this.#context.call.negotiation(this.#context.type, codecs);
@@ -153,7 +154,7 @@ export class Descriptions {
   }
 
   #amend(change: (description: MediaDescription) => MediaDescription): Promise<void> {
-    return this.#inTurn(async () => {
+    return this.#turns.take(async () => {
       for (const [handle, contact] of [...this.#contacts]) {
         const description = change(contact.local.description);
         const updated = changedCodecs(contact.local.description.codecs, description.codecs);
@@ -164,19 +165,15 @@ export class Descriptions {
     });
   }
 
-  #inTurn(task: () => Promise<void>): Promise<void> {
-    const result = this.#queue.then(task);
-    this.#queue = result.catch(() => undefined);
-    return result;
-  }
-
   #offer(path: string, properties: Variants): void {
     this.#pendingOffer = path;
     this.#setBundled(fromQualified(tp.Bundle, properties).Bundled ?? false);
     const offer = this.#context.peer.proxy(path, tp.MediaDescription);
-    this.#inTurn(() => this.#answer(offer, properties)).catch((error: unknown) => {
-      if (!isGone(error)) this.#context.fail(error);
-    });
+    this.#turns
+      .take(() => this.#answer(offer, properties))
+      .catch((error: unknown) => {
+        if (!isGone(error)) this.#context.fail(error);
+      });
   }
 
   async #answer(offer: Proxy<typeof tp.MediaDescription>, properties: Variants): Promise<void> {

@@ -1,10 +1,10 @@
 import type { Peer } from '../../src/bus/index.js';
-import { MediaStreamError, MediaStreamType, tp } from '../../src/spec/index.js';
+import { MediaStreamError, tp } from '../../src/spec/index.js';
 import { log } from '../../src/util/log.js';
 import { Children } from '../media/children.js';
 import type { Driver, MediaCall } from '../media/media-call.js';
 import { tell } from '../media/replies.js';
-import { StreamDriver } from './stream-driver.js';
+import { StreamDriver, type Announced } from './stream-driver.js';
 
 const MAX_SESSIONS = 16;
 const MAX_STREAMS = 16;
@@ -15,20 +15,32 @@ export class StreamedMediaDriver implements Driver {
   readonly #call: MediaCall;
   readonly #streamed: boolean;
   readonly #sessions = new Children(MAX_SESSIONS, (path, type: string) => this.#followSession(path, type));
-  readonly #streams = new Children(MAX_STREAMS, (path, type: number): StreamDriver => {
-    const mediaType = type === MediaStreamType.Audio ? 'audio' : 'video';
-    return new StreamDriver(this.#peer, path, mediaType, this.#call, () => this.#streams.remove([path]));
-  });
+  readonly #streams = new Children(
+    MAX_STREAMS,
+    (path, announced: Announced): StreamDriver =>
+      new StreamDriver(this.#peer, path, announced, this.#call, () => this.#streams.remove([path])),
+  );
 
   constructor(peer: Peer, call: MediaCall, streamed: boolean) {
-    this.#streamed = streamed;
     this.#peer = peer;
     this.#call = call;
+    this.#streamed = streamed;
   }
 
   async start(): Promise<void> {
-    if (!this.#streamed) return;
-    const signalling = this.#peer.proxy(this.#call.channel, tp.MediaSignalling);
+    const { channel } = this.#call;
+    if (!this.#streamed) {
+      // It may have closed before anyone listened, and nothing else would find that out.
+      await this.#peer.proxy(channel, tp.Channel).get('ChannelType');
+      return;
+    }
+
+    this.#peer
+      .proxy(channel, tp.StreamedMedia)
+      .on('StreamDirectionChanged', (id, direction) =>
+        this.#streams.all.find((stream) => stream.id === id)?.setDirection(direction),
+      );
+    const signalling = this.#peer.proxy(channel, tp.MediaSignalling);
     signalling.on('NewSessionHandler', (path, type) => this.#sessions.add([path], type));
     for (const [path, type] of await signalling.call('GetSessionHandlers')) this.#sessions.add([path], type);
   }
@@ -49,7 +61,9 @@ export class StreamedMediaDriver implements Driver {
   #followSession(path: string, type: string): { close(): void } {
     const session = this.#peer.proxy(path, tp.SessionHandler);
     if (type === 'rtp') {
-      session.on('NewStreamHandler', (stream, _id, mediaType) => this.#streams.add([stream], mediaType));
+      session.on('NewStreamHandler', (stream, id, mediaType, direction) =>
+        this.#streams.add([stream], { id, mediaType, direction }),
+      );
       tell(session.call('Ready'));
     } else {
       const message = `sessions of type "${type}" are not supported; only "rtp" is`;

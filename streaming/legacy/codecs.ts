@@ -1,20 +1,20 @@
 import type { Proxy } from '../../src/bus/index.js';
-import {
-  descriptionFromWire,
-  descriptionToWire,
-  fromQualified,
-  toQualified,
-  tp,
-  type Variants,
-} from '../../src/spec/index.js';
+import { descriptionFromWire, toQualified, tp, type Variants } from '../../src/spec/index.js';
 import { messageOf } from '../../src/util/log.js';
 import type { MediaDescription } from '../../src/util/media.js';
+import { Turns } from '../../src/util/turns.js';
 import { withParameterSets, type Negotiation } from '../codecs/negotiation.js';
 import type { MediaCall } from '../media/media-call.js';
 import type { MediaStream } from '../media/media-stream.js';
 import { noCommonCodec, tell } from '../media/replies.js';
 import { StreamError } from './stream-error.js';
-import { codecFromWire, codecsToWire, type WireCodec } from './wire.js';
+import {
+  codecFromWire,
+  codecsToWire,
+  feedbackToWire,
+  headerExtensionsToWire,
+  type WireCodec,
+} from './wire.js';
 
 type CodecMethod = 'Ready' | 'SetLocalCodecs' | 'SupportedCodecs' | 'CodecsUpdated';
 
@@ -30,10 +30,10 @@ export class Codecs {
   readonly #media: MediaStream;
   readonly #owner: Owner;
   readonly #call: MediaCall;
+  readonly #turns = new Turns();
   #negotiation: Negotiation;
   /** The far end's feedback messages and header extensions, which come before its codecs. */
   #remoteExtensions: Variants = {};
-  #queue: Promise<void> = Promise.resolve();
   /** Our half of the last agreement. */
   #local: MediaDescription | undefined;
   #parameterSets: string | undefined;
@@ -55,9 +55,7 @@ export class Codecs {
     );
     handler.on('SetRemoteCodecs', (remote) => {
       const extensions = this.#remoteExtensions;
-      this.#queue = this.#queue
-        .then(() => this.#answer(remote, extensions))
-        .catch((error: unknown) => owner.fail(error));
+      this.#turns.take(() => this.#answer(remote, extensions)).catch((error: unknown) => owner.fail(error));
     });
   }
 
@@ -71,11 +69,12 @@ export class Codecs {
     return this.#report('Ready', offering.offer());
   }
 
-  async set(codecs: readonly string[]): Promise<void> {
-    await this.#queue;
-    const negotiation = this.#newNegotiation(codecs);
-    await this.#report(this.agreed ? 'CodecsUpdated' : 'SetLocalCodecs', negotiation.offer());
-    this.#negotiation = negotiation;
+  set(codecs: readonly string[]): Promise<void> {
+    return this.#turns.take(async () => {
+      const negotiation = this.#newNegotiation(codecs);
+      await this.#report(this.agreed ? 'CodecsUpdated' : 'SetLocalCodecs', negotiation.offer());
+      this.#negotiation = negotiation;
+    });
   }
 
   /** Tells the far end of the H.264 parameter sets that we now send. */
@@ -105,21 +104,9 @@ export class Codecs {
   }
 
   #report(method: CodecMethod, local: MediaDescription): Promise<void> {
-    // These two have the same form here as in Call1.
-    const interfaces = [tp.RTCPFeedback.name, tp.RTPHeaderExtensions.name];
-    const wire = descriptionToWire({
-      description: local,
-      interfaces,
-      contact: 0,
-      hasRemoteInformation: false,
-      furtherNegotiationRequired: false,
-      updated: [],
-    });
-    const { FeedbackMessages = new Map<number, never>() } = fromQualified(tp.RTCPFeedback, wire);
-    const { HeaderExtensions = [] } = fromQualified(tp.RTPHeaderExtensions, wire);
     // Connection managers from before spec 0.22.1 lack these two.
-    tell(this.#handler.call('SupportedFeedbackMessages', FeedbackMessages));
-    tell(this.#handler.call('SupportedHeaderExtensions', HeaderExtensions));
+    tell(this.#handler.call('SupportedFeedbackMessages', feedbackToWire(local)));
+    tell(this.#handler.call('SupportedHeaderExtensions', headerExtensionsToWire(local)));
     return this.#handler.call(
       method,
       codecsToWire(withParameterSets(local, this.#parameterSets).codecs, this.#media.type),

@@ -1,5 +1,11 @@
 import type { Peer, Proxy } from '../../src/bus/index.js';
-import { MediaStreamError, tp, type PropertyValues } from '../../src/spec/index.js';
+import {
+  MediaStreamDirection,
+  MediaStreamError,
+  MediaStreamType,
+  tp,
+  type PropertyValues,
+} from '../../src/spec/index.js';
 import { messageOf } from '../../src/util/log.js';
 import type { MediaType } from '../../src/util/media.js';
 import type { AudioSession } from '../engine/session.js';
@@ -26,6 +32,13 @@ function kindOf(natTraversal: string): TransportKind {
 
 type Properties = Partial<PropertyValues<typeof tp.StreamHandler>>;
 
+/** What NewStreamHandler says of a stream. */
+export interface Announced {
+  readonly id: number;
+  readonly mediaType: number;
+  readonly direction: number;
+}
+
 interface Parts {
   readonly media: MediaStream;
   readonly codecs: Codecs;
@@ -34,18 +47,28 @@ interface Parts {
 
 /** The streaming side of a Media.StreamHandler. */
 export class StreamDriver {
+  readonly id: number;
   readonly #peer: Peer;
   readonly #handler: Proxy<typeof tp.StreamHandler>;
   readonly #call: MediaCall;
   readonly #remove: () => void;
   #parts: Parts | undefined;
+  #direction: number;
   #playing = false;
   #sending = false;
   #held = false;
   #closed = false;
 
   /** `remove` has its owner forget and close it. */
-  constructor(peer: Peer, path: string, type: MediaType, call: MediaCall, remove: () => void) {
+  constructor(
+    peer: Peer,
+    path: string,
+    { id, mediaType, direction }: Announced,
+    call: MediaCall,
+    remove: () => void,
+  ) {
+    this.id = id;
+    this.#direction = direction;
     this.#peer = peer;
     this.#handler = peer.proxy(path, tp.StreamHandler);
     this.#call = call;
@@ -61,7 +84,14 @@ export class StreamDriver {
       this.#playing ||= playing;
       this.#refresh();
     });
-    this.#open(type).catch((error: unknown) => this.#fail(error));
+    this.#open(mediaType === MediaStreamType.Audio ? 'audio' : 'video').catch((error: unknown) =>
+      this.#fail(error),
+    );
+  }
+
+  setDirection(direction: number): void {
+    this.#direction = direction;
+    this.#refresh();
   }
 
   async setCodecs(codecs: readonly string[]): Promise<void> {
@@ -145,7 +175,8 @@ export class StreamDriver {
     }
     media.setReceiving(this.#playing && !this.#held);
     media.setSending(this.#sending && !this.#held && codecs.agreed && candidates.connected);
-    media.session.expectMedia(media.sending);
+    // A far end that holds us shows only in our being told not to send.
+    media.session.expectMedia(media.sending && (this.#direction & MediaStreamDirection.Receive) !== 0);
   }
 
   #fail(error: unknown): void {

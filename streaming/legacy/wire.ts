@@ -1,6 +1,7 @@
 // Media.StreamHandler's codecs and transports, to and from their plain forms.
+import { DIRECTIONS, NO_INTERVAL } from '../../src/spec/description-extensions.js';
 import { MediaStreamBaseProto, MediaStreamType, type Value } from '../../src/spec/index.js';
-import type { Candidate, Codec, MediaType } from '../../src/util/media.js';
+import type { Candidate, Codec, MediaDescription, MediaType } from '../../src/util/media.js';
 
 export type WireCodec = Value<'(usuuua{ss})'>;
 export type WireTransport = Value<'(usuussduss)'>;
@@ -18,6 +19,19 @@ export function codecsToWire(codecs: readonly Codec[], type: MediaType): WireCod
 
 export function codecFromWire([payloadType, name, , clockRateHz, channels, parameters]: WireCodec): Codec {
   return { payloadType, name, clockRateHz, channels, parameters };
+}
+
+export function feedbackToWire({ feedback }: MediaDescription): Value<'a{u(ua(sss))}'> {
+  return new Map(
+    feedback?.codecs.map(({ payloadType, minimumIntervalMs = NO_INTERVAL, messages }) => [
+      payloadType,
+      [minimumIntervalMs, messages.map((it) => [it.type, it.subtype, it.parameters] as const)] as const,
+    ]),
+  );
+}
+
+export function headerExtensionsToWire({ headerExtensions = [] }: MediaDescription): Value<'a(uuss)'> {
+  return headerExtensions.map((it) => [it.id, DIRECTIONS.indexOf(it.direction), it.uri, it.parameters]);
 }
 
 /** With credentials it is an ICE candidate. Plain UDP ranks the other way, from 1 for the best. */

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { BusError, descriptionFromWire, errorName, tp } from '../../src/spec/index.js';
+import { BusError, descriptionFromWire, errorName, fromQualified, tp } from '../../src/spec/index.js';
 import { Block } from '../../streaming/kernel/block.js';
 import { until } from '../support/process.js';
 import {
@@ -65,6 +65,15 @@ describe('setting up', () => {
     await content.offer([PCMA], { furtherNegotiationRequired: false })();
     expect(await cm.called('CompleteSendingStateChange')).toEqual([STARTED]);
     expect(await far.next()).toMatchObject([{ type: 8, ssrc: local.description.ssrcs[0] }]);
+  });
+
+  test("feedback with no minimum interval has Call1's default, and not MAXUINT", async () => {
+    const cm = await scriptedCm();
+    const offered = cm.addContent({ Type: 1 }).offer([], { interfaces: [tp.RTCPFeedback.name] });
+    await cm.attach({ videoSink: { write() {} } });
+    await offered();
+    const { FeedbackMessages } = fromQualified(tp.RTCPFeedback, cm.argsOf('Accept')[0][0]);
+    expect(new Set([...FeedbackMessages.values()].map(([intervalMs]) => intervalMs))).toEqual(new Set([0]));
   });
 
   test('candidates wait for the server information', async () => {

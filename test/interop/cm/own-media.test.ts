@@ -1,8 +1,9 @@
 // The `media` option with the real handler: in this process, and spawned.
 import { existsSync, readFileSync } from 'node:fs';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { privateBus } from '../../support/bus.js';
 import { loopbackPair } from '../../support/loopback.js';
+import { until } from '../../support/process.js';
 import { listener } from '../../support/listener.js';
 
 const ECHO = { spawn: ['--echo', '--media-address=127.0.0.1'] };
@@ -55,6 +56,29 @@ describe('a spawned handler', () => {
     const [second] = handlersOf(process.pid);
     await pair.manager.close();
     expect([second > 0, second === first, existsSync(`/proc/${second}`)]).toEqual([true, false, false]);
+  });
+
+  test('that hangs is killed and replaced, and one that answers is not', async () => {
+    vi.useFakeTimers({ toFake: ['setInterval', 'clearInterval'] });
+    onTestFinished(() => void vi.useRealTimers());
+    const pair = await loopbackPair(await privateBus(), { media: { alice: ECHO, bob: ECHO } });
+    const { caller } = await pair.establish();
+    for (let round = 0; round < 8; round++) {
+      vi.advanceTimersByTime(5000);
+      // The handler completes a hold only after it has answered the ping.
+      await caller.hold(round % 2 === 0);
+    }
+
+    const [hung] = handlersOf(process.pid);
+    process.kill(hung, 'SIGSTOP');
+    vi.advanceTimersByTime(30_000);
+    await until('the call to end', () => caller.state === 'Ended');
+    expect(await caller.ended).toMatchObject({
+      reason: 'MediaError',
+      message: 'the media handler stopped answering',
+    });
+    await pair.establish();
+    expect(handlersOf(process.pid)).toEqual([expect.toSatisfy((pid) => pid !== hung)]);
   });
 
   test('that cannot start fails the call, and not the manager', async () => {

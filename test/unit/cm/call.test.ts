@@ -196,6 +196,33 @@ describe.each(BUS_KINDS)('a call on the %s bus', (kind) => {
     expect((await endpoints()).map(({ path }) => path)).toEqual([desk.path]);
   });
 
+  test('ends if the fork that is kept has failed already', async () => {
+    const { call, stream, endpoints, at, sync } = await invited(ICE);
+    await stream.acceptAnswer(remote(credentials('desk')), 'desk');
+    await stream.acceptAnswer(remote(credentials('mobile')), 'mobile');
+    await at((await endpoints())[0], tp.Endpoint).call('SetEndpointState', 1, 4);
+    expect(call.ended).toBe(false);
+    stream.keepFork('desk');
+    await sync();
+    expect(call.ended).toBe(true);
+  });
+
+  test('refuses what needs a new offer, if the protocol cannot make one', async () => {
+    const { call, stream, callHooks, at } = await answered();
+    delete callHooks.renegotiate;
+    const [media, directions] = [at(stream.content, tp.ContentMedia), at(stream, tp.Stream)];
+    const before = [await media.getAll(), await directions.getAll()];
+    const update = localDescription([PCMA], { furtherNegotiationRequired: true });
+    await expect(media.call('UpdateLocalMediaDescription', update)).rejects.toMatchObject(
+      refusal('NotImplemented'),
+    );
+    await expect(
+      directions.call('RequestReceiving', call.channel.target.handle, false),
+    ).rejects.toMatchObject(refusal('NotImplemented'));
+    expect([await media.getAll(), await directions.getAll()]).toEqual(before);
+    expect(before[1].CanRequestReceiving).toBe(false);
+  });
+
   test('joins a remote ICE restart without making an offer of its own', async () => {
     const { stream, told, sync, endpoints } = await answered(ICE, remote(credentials('one')));
     const before = await stream.offer();
