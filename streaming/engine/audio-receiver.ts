@@ -4,7 +4,6 @@ import type { AudioPort } from './audio.js';
 import { type DigitListener, DigitReceiver } from './dtmf/digit-receiver.js';
 import { Playout } from './playout/playout.js';
 import { type ReceiveFormat, ReceiveFormats } from './playout/receive-formats.js';
-
 import { header } from './rtp/header.js';
 import { type IncomingStream, UNWANTED } from './rtp/incoming-stream.js';
 import type { Scheduler } from './scheduler.js';
@@ -69,7 +68,7 @@ export class AudioReceiver {
     if (hasSound && format.kind === 'audio' && !(durationMs > 0 && durationMs <= MAX_PACKET_MS)) return false;
 
     const before = this.codec;
-    const sequence = this.#stream.accept(nowMs);
+    const sequence = this.#accept(format, nowMs);
     if (sequence !== UNWANTED) {
       if (hasSound) this.#receiveSound(format, sequence, durationMs, nowMs);
       else this.#soundless++;
@@ -85,6 +84,15 @@ export class AudioReceiver {
     this.playout.close();
     this.digits.close();
     this.#formats.close();
+  }
+
+  /** More packets missing than there was time to send are no loss: the sequence numbers have jumped. */
+  #accept(format: ReceiveFormat, nowMs: number): number {
+    const stream = this.#stream;
+    const { skipped } = stream;
+    if (skipped > 1 && skipped * this.packetTimeMs > this.playout.timeline.longestHoleMs(nowMs))
+      return stream.restart(nowMs);
+    return format.kind === 'event' ? stream.acceptEvent(nowMs) : stream.accept(nowMs);
   }
 
   #durationOf(format: ReceiveFormat): number {

@@ -1,5 +1,4 @@
 import { Emitter } from '../../src/util/emitter.js';
-
 import { AudioReceiver } from './audio-receiver.js';
 import { AudioSender } from './audio-sender.js';
 import type { AudioPort } from './audio.js';
@@ -23,7 +22,7 @@ import type {
 } from './session.js';
 import type { StreamStatistics } from './statistics.js';
 
-/** Joins a sender and a receiver on one RTP session.  */
+/** Joins a sender and a receiver on one RTP session. */
 export class RtpAudioSession extends Emitter<AudioSessionEvents> implements AudioSession {
   readonly receive: PacketReceiver;
 
@@ -71,7 +70,6 @@ export class RtpAudioSession extends Emitter<AudioSessionEvents> implements Audi
       toneEnded: (event) => this.emit('toneEnded', event),
       fail,
     });
-
     this.receive = this.#rtp.receive;
   }
 

@@ -39,6 +39,11 @@ export class ByteReader {
     while ((await this.readUnits(1, end - this.#position)).length > 0);
   }
 
+  /** All that is left. */
+  async *[Symbol.asyncIterator](): AsyncGenerator<Buffer> {
+    while ((await this.peek(1)).length > 0) yield this.#take(this.#buffered.length);
+  }
+
   #take(count: number): Buffer {
     const bytes = this.#buffered.subarray(0, count);
     this.#buffered = this.#buffered.subarray(count);

@@ -10,7 +10,7 @@ import { openRecorder, openStdout, PIPE_RATE_HZ } from './open-recorder.js';
 import { checkedRate } from './samples.js';
 
 export interface AudioOptions {
-  /** A sound file to send, or `-` for raw PCM from standard input. */
+  /** A sound file to send, or `-` for raw PCM or WAV from standard input. */
   readonly play?: string;
   /** Starts the file again whenever it ends. */
   readonly loop?: boolean;

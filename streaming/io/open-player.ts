@@ -2,7 +2,7 @@ import type { Stats } from 'node:fs';
 import { stat } from 'node:fs/promises';
 import { pipeline } from 'node:stream/promises';
 import { InputError } from '../../src/util/input-error.js';
-import { decodeFile, decodePipe } from './audio-file.js';
+import { decodeFile, decodePipe, decodeRaw } from './audio-file.js';
 import { ClipPlayer } from './clip-player.js';
 import { Clip } from './clip.js';
 import { type ClosableSource, identityOf, type Listener, reasonOf } from './ends.js';
@@ -39,35 +39,45 @@ async function sharedClip(path: string, stats: Stats): Promise<Clip | undefined>
   }
 }
 
-/** Plays PCM as it comes, until it ends or `reading` is aborted. */
+/** Plays samples as they come, until they end or `reading` is aborted. */
 function playStream(
   name: string,
-  bytes: AsyncIterable<Buffer>,
-  rateHz: number,
+  opening: SampleStream | Promise<SampleStream>,
   reading: AbortController,
   listener: Listener,
 ): ClosableSource {
-  const input = new PcmInput(rateHz);
+  let input: PcmInput | undefined;
   let begin: (() => void) | undefined;
   const begun = new Promise<void>((resolve) => (begin = resolve));
   // What came before a failure still plays. An early end is told only once the call is there to hear of it.
-  async function* untilFailure(): AsyncGenerator<Buffer> {
-    let failure: unknown;
-    try {
-      yield* bytes;
-    } catch (error) {
-      failure = error;
-    }
+  async function report(what: string, failure: unknown): Promise<void> {
     if (reading.signal.aborted) return;
     await begun;
-    if (failure) listener.problem(`cannot play the rest of ${name}: ${reasonOf(failure)}`);
+    listener.problem(`cannot play ${what}: ${reasonOf(failure)}`);
   }
-  pipeline(untilFailure, input, { signal: reading.signal }).then(listener.playbackEnded, () => undefined);
+  async function* untilFailure(chunks: SampleStream['chunks']): AsyncGenerator<Buffer> {
+    try {
+      for await (const chunk of chunks) yield bytesOf(chunk);
+    } catch (error) {
+      await report(`the rest of ${name}`, error);
+    }
+  }
+  Promise.resolve(opening)
+    .then(
+      ({ rateHz, chunks }) =>
+        pipeline(untilFailure(chunks), (input = new PcmInput(rateHz)), { signal: reading.signal }),
+      (error: unknown) => report(name, error),
+    )
+    .then(() => begun)
+    .then(
+      () => reading.signal.aborted || listener.playbackEnded(),
+      () => undefined,
+    );
   return {
     read(frame, frameRateHz) {
       begin?.();
       begin = undefined;
-      return input.read(frame, frameRateHz);
+      return input?.read(frame, frameRateHz) ?? false;
     },
     close: () => reading.abort(),
   };
@@ -100,10 +110,6 @@ async function* notEmpty(chunks: AsyncIterable<Int16Array>): AsyncGenerator<Int1
   if (empty) throw new InputError('it holds no audio');
 }
 
-async function* asBytes(chunks: AsyncIterable<Int16Array>): AsyncGenerator<Buffer> {
-  for await (const chunk of chunks) yield bytesOf(chunk);
-}
-
 /** Plays a file or a named pipe. A short file is shared among its players, and anything else is streamed. */
 export async function openPlayer(path: string, loop: boolean, listener: Listener): Promise<ClosableSource> {
   const reading = new AbortController();
@@ -118,19 +124,19 @@ export async function openPlayer(path: string, loop: boolean, listener: Listener
 
     const stream = await (stats.isFile() ? decodeFile : decodePipe)(path, reading.signal);
     const chunks = loop ? repeat(stream, path, reading.signal) : notEmpty(stream.chunks);
-    return playStream(path, asBytes(chunks), stream.rateHz, reading, listener);
+    return playStream(path, { rateHz: stream.rateHz, chunks }, reading, listener);
   } catch (error) {
     reading.abort();
     throw new InputError(`cannot play ${path}: ${reasonOf(error)}`, { cause: error });
   }
 }
 
-/** Plays raw PCM from standard input, which can serve one call only. */
+/** Plays raw PCM or WAV from standard input, which can serve one call only. */
 export function openStdin(rateHz: number, listener: Listener): ClosableSource {
   if (stdinTaken) throw new InputError('standard input can be played into one call only');
   if (process.stdin.isTTY) throw new InputError('standard input is a terminal: pipe raw PCM into it');
   stdinTaken = true;
   const reading = new AbortController();
   reading.signal.addEventListener('abort', () => process.stdin.destroy());
-  return playStream('standard input', process.stdin, rateHz, reading, listener);
+  return playStream('standard input', decodeRaw(process.stdin, rateHz), reading, listener);
 }

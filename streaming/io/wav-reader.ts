@@ -10,6 +10,7 @@ const CHUNK_HEADER_BYTES = 8;
 const DS64_BYTES = 16;
 const MAX_CHUNKS = 1000;
 
+const WAV_SIGNATURE = /^(RIFF|RIFX|RF64|BW64).{4}WAVE$/s;
 const SIGNATURES: readonly [RegExp, string][] = [
   [/^fLaC/, 'FLAC'],
   [/^OggS/, 'Ogg'],
@@ -24,6 +25,15 @@ const SIGNATURES: readonly [RegExp, string][] = [
   [/^#!AMR/, 'AMR'],
   [/^0&\xb2u/, 'WMA'],
 ];
+
+/** Whether a sound file begins here. A bare frame of MP3 or AAC does not count: it looks like quiet raw PCM. */
+export async function hasHeader(reader: ByteReader): Promise<boolean> {
+  const start = (await reader.peek(FILE_HEADER_BYTES)).toString('latin1');
+  return (
+    WAV_SIGNATURE.test(start) ||
+    (!start.startsWith('\xff') && SIGNATURES.some(([pattern]) => pattern.test(start)))
+  );
+}
 
 /** What programs put in place of a size when they write to a pipe: 4 GiB, or just about 2 GiB. */
 function isPlaceholder(size: number): boolean {
@@ -40,7 +50,7 @@ async function readHeader(reader: ByteReader): Promise<{ format: WavFormat; data
   const start = await reader.read(FILE_HEADER_BYTES);
   const signature = start.toString('latin1');
   if (signature === '') throw new InputError('it is empty');
-  if (!/^(RIFF|RIFX|RF64|BW64).{4}WAVE$/s.test(signature))
+  if (!WAV_SIGNATURE.test(signature))
     throw new ForeignFormat(SIGNATURES.find(([pattern]) => pattern.test(signature))?.[1] ?? 'not WAV');
   const little = !signature.startsWith('RIFX');
   const sizeIn = (header: Buffer): number => (little ? header.readUInt32LE(4) : header.readUInt32BE(4));

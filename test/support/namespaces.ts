@@ -45,6 +45,7 @@ export async function twoHomes() {
       ip link add lan up type veth peer name eth0 netns ${host.pid}; ip address add 192.0.2.${gateway}/30 dev lan
       nft 'table ip home {
         chain out { type nat hook postrouting priority 100; oifname wan masquerade; }
+        chain ports { type nat hook prerouting priority -100; }
         chain in { type filter hook input priority 0; iifname wan drop; }
         chain through { type filter hook forward priority 0; }
       }'`);
@@ -54,6 +55,9 @@ export async function twoHomes() {
     return {
       ...host,
       publicHost: `203.0.113.${own}`,
+      /** Lets anyone reach a UDP port of the host. */
+      forward: (port) =>
+        router.sh(`nft add rule ip home ports iifname wan udp dport ${port} dnat to 192.0.2.${own}`),
       /** Replaces the router's filter with these nftables rules. */
       filter: (...rules) =>
         router.sh(

@@ -37,7 +37,6 @@ export class Tone {
     this.#link = link;
     this.#stream = stream;
     this.#events = events;
-
     this.#endsLeft = events ? END_PACKETS : 0;
   }
 

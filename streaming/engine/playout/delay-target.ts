@@ -18,6 +18,13 @@ const BURST_PACKETS = 8;
 const REVIEW_PACKETS = 25;
 /** For how many packets after a late one the delay may be raised. */
 const ALERT_PACKETS = 100;
+/** When so many packets in a row needed far less than the target, the jitter is taken to be over. */
+const CALM_PACKETS = 400;
+const CALM_MARGIN_MS = 20;
+/** That holds for jitter that slowed so many packets. A calm between spikes means nothing. */
+const JITTERY_PACKETS = 100;
+/** If it comes back, no calm is trusted until so many packets have come in time. */
+const WARY_PACKETS = 2 * WINDOW_PACKETS;
 
 const worst = new Float64Array(WORST_PACKETS);
 const counted = worst.subarray(0, -BURST_PACKETS);
@@ -32,6 +39,8 @@ export class DelayTarget {
   #reviewAt = 0;
   #alertUntil = 0;
   #lowering = false;
+  #calm = false;
+  #waryUntil = 0;
 
   /** Notes that a packet came in time for the frame due at `frameMs` at the earliest. */
   observe(atMs: number, frameMs: number): void {
@@ -44,6 +53,7 @@ export class DelayTarget {
   missed(): void {
     this.#alertUntil = this.#count + ALERT_PACKETS;
     this.#reviewAt = 0;
+    if (this.#calm || this.#count < this.#waryUntil) this.#waryUntil = this.#count + WARY_PACKETS;
   }
 
   /** By how much the delay should change now. */
@@ -61,6 +71,28 @@ export class DelayTarget {
 
   #review(): void {
     this.#reviewAt = this.#count + REVIEW_PACKETS;
+    const worstMs = this.#meanOfWorstMs();
+    const latelyMs = this.#mostNeededLatelyMs();
+    const slowMs = latelyMs + CALM_MARGIN_MS;
+    this.#calm =
+      this.#count >= this.#waryUntil && worstMs > slowMs && this.#countOver(slowMs) >= JITTERY_PACKETS;
+    this.#targetMs = this.#calm ? latelyMs : worstMs;
+  }
+
+  #countOver(ms: number): number {
+    let count = 0;
+    for (const neededMs of this.#neededMs) if (neededMs > ms) count++;
+    return count;
+  }
+
+  #mostNeededLatelyMs(): number {
+    let mostMs = -Infinity;
+    for (let i = Math.max(0, this.#count - CALM_PACKETS); i < this.#count; i++)
+      mostMs = Math.max(mostMs, this.#neededMs[i % WINDOW_PACKETS] ?? -Infinity);
+    return mostMs;
+  }
+
+  #meanOfWorstMs(): number {
     // Ascending, so the first is the one to beat.
     worst.fill(-Infinity);
     for (let i = 0; i < WINDOW_PACKETS; i++) {
@@ -71,6 +103,6 @@ export class DelayTarget {
         worst[place] = worst[place + 1] ?? 0;
       worst[place] = neededMs;
     }
-    this.#targetMs = counted.reduce((sum, ms) => sum + ms) / counted.length;
+    return counted.reduce((sum, ms) => sum + ms) / counted.length;
   }
 }

@@ -28,6 +28,15 @@ export class Timeline {
     return this.#atMs + (((timestamp - this.#timestamp) | 0) * 1000) / this.#clockRateHz;
   }
 
+  /** How much audio can be missing before a packet that comes now. */
+  longestHoleMs(nowMs: number): number {
+    return Math.max(0, nowMs - this.typicalTransitMs - this.#endMs) + this.#maxEarlyMs;
+  }
+
+  get #maxEarlyMs(): number {
+    return MAX_EARLY_MS + 4 * this.#deviationMs;
+  }
+
   /** Places the packet in `header`. A straggler from before a jump gets `-Infinity`. */
   place(run: number, sequence: number, clockRateHz: number, durationMs: number, nowMs: number): number {
     const sameClock = run === this.#run && clockRateHz === this.#clockRateHz;
@@ -37,7 +46,7 @@ export class Timeline {
 
     const usualMs = nowMs - this.typicalTransitMs;
     const holeMs = atMs - this.#endMs;
-    const leapt = holeMs > 1 && atMs - usualMs > MAX_EARLY_MS + 4 * this.#deviationMs;
+    const leapt = holeMs > 1 && atMs - usualMs > this.#maxEarlyMs;
     if (!sameClock || holeMs < -1 || leapt)
       atMs = usualMs - this.#endMs < MIN_HOLE_MS ? this.#endMs : usualMs;
 
@@ -47,14 +56,12 @@ export class Timeline {
     this.#timestamp = header.timestamp;
     this.#atMs = atMs;
     this.#endMs = atMs + durationMs;
-
     return atMs;
   }
 
   /** Takes the arrival of a packet into the typical transit. */
   observe(atMs: number, nowMs: number): void {
     const transitMs = nowMs - atMs;
-
     // Some senders stop their timestamps during a hold, which looks like a transit of that length.
     this.typicalTransitMs = Math.max(this.typicalTransitMs, transitMs - MAX_LAG_MS);
     const errorMs = transitMs - this.typicalTransitMs;

@@ -6,13 +6,19 @@ export const REMEMBERED_PACKETS = 1024;
 const MAX_DROPOUT = 3000;
 /** A source that has been silent for this long gives way to another at once. */
 const TAKEOVER_MS = 60;
-/** Nothing but repeats, in order, for this long means that the sender has gone back. */
+/** After this long, it gives way to the second packet of another. */
+const OVERDUE_MS = 30;
+/** Nothing but repeats, moving on, for this long means that the sender has gone back. */
 const REPLAY_MS = 30;
+/** Refused packets that are further apart have nothing to do with each other. */
+const MAX_REFUSED_STEP = 16;
 /** A larger change of the transit time is a jump of the timestamps. */
 const MAX_JITTER_MS = 2000;
 
 /** What `accept` returns for a packet that is not to be used. */
 export const UNWANTED = -1;
+
+const isAfter = (timestamp: number, other: number): boolean => ((timestamp - other) | 0) > 0;
 
 export interface ArrivalObserver {
   arrived(sequence: number, nowMs: number): void;
@@ -47,7 +53,7 @@ export class IncomingStream {
   #lastTimestamp = 0;
   #lastArrivalMs = -Infinity;
   #lastMeasuredMs = -Infinity;
-  /** The packet that was refused last, unless one has been used since. */
+  /** The first of the packets that have been refused since one was used. */
   readonly #refused = { ssrc: 0, sequence: NaN, sinceMs: 0 };
 
   get expected(): number {
@@ -57,6 +63,19 @@ export class IncomingStream {
   /** Over all runs. */
   get lost(): number {
     return this.#lostBefore + this.expected - this.received;
+  }
+
+  /** How many packets are missing before the one in `header`, if that is from this source. */
+  get skipped(): number {
+    return this.#isOurs ? this.#step - 1 : 0;
+  }
+
+  get #isOurs(): boolean {
+    return this.run > 0 && header.ssrc === this.ssrc;
+  }
+
+  get #step(): number {
+    return ((header.sequence - this.highest) << 16) >> 16;
   }
 
   /** How many times a packet came, for the last `REMEMBERED_PACKETS` up to `highest`. */
@@ -71,18 +90,18 @@ export class IncomingStream {
 
   /** Takes the packet in `header`. Returns its unwrapped sequence number in this run, or `UNWANTED`. */
   accept(nowMs: number): number {
-    const step = ((header.sequence - this.highest) << 16) >> 16;
-    if (this.run === 0 || header.ssrc !== this.ssrc) {
+    if (!this.#isOurs) {
       // While two sources interleave, the one that we have stays.
-      const takesOver = nowMs - this.#lastArrivalMs >= TAKEOVER_MS || this.#refuse(nowMs) >= 0;
-      return takesOver ? this.#restart(nowMs) : UNWANTED;
+      const limitMs = this.#refuse(nowMs) >= 0 ? OVERDUE_MS : TAKEOVER_MS;
+      return nowMs - this.#lastArrivalMs >= limitMs ? this.restart(nowMs) : UNWANTED;
     }
-    if (step > MAX_DROPOUT || step <= -REMEMBERED_PACKETS) return this.#restart(nowMs);
+    const step = this.#step;
+    if (step > MAX_DROPOUT || step <= -REMEMBERED_PACKETS) return this.restart(nowMs);
 
     const sequence = this.highest + step;
     if (step <= 0 && (sequence < this.first || this.copiesOf(sequence) > 0)) {
-      const isNewer = ((header.timestamp - this.#highestTimestamp) | 0) > 0;
-      if (isNewer || this.#refuse(nowMs) >= REPLAY_MS) return this.#restart(nowMs);
+      if (isAfter(header.timestamp, this.#highestTimestamp) || this.#refuse(nowMs) >= REPLAY_MS)
+        return this.restart(nowMs);
       if (sequence >= this.first) {
         this.duplicates++;
         this.#copies[sequence & (REMEMBERED_PACKETS - 1)] = Math.min(255, this.copiesOf(sequence) + 1);
@@ -93,33 +112,20 @@ export class IncomingStream {
   }
 
   /**
-   * Updates the interarrival jitter (RFC 3550 appendix A.8) with the packet just accepted. It is left out
-   * for telephone events and retransmissions, whose timestamps do not tell when they were sent.
+   * The same for a telephone event. Some gateways give those an SSRC of their own, which must not take over,
+   * and their timestamps stand still while audio may go on.
    */
-  measureJitter(clockRateHz: number, nowMs: number): void {
-    const sentMs = (((header.timestamp - this.#lastTimestamp) | 0) * 1000) / clockRateHz;
-    const changeMs = Math.abs(nowMs - this.#lastMeasuredMs - sentMs);
-
-    if (clockRateHz === this.#clockRateHz && changeMs < MAX_JITTER_MS) {
-      this.jitterMs += (changeMs - this.jitterMs) / 16;
-      this.observer?.transitChanged(changeMs);
-    }
-    this.#clockRateHz = clockRateHz;
-    this.#lastTimestamp = header.timestamp;
-    this.#lastMeasuredMs = nowMs;
+  acceptEvent(nowMs: number): number {
+    if (this.run > 0 && !this.#isOurs) return UNWANTED;
+    const { run } = this;
+    const timestamp = this.#highestTimestamp;
+    const sequence = this.accept(nowMs);
+    if (run === this.run && isAfter(timestamp, header.timestamp)) this.#highestTimestamp = timestamp;
+    return sequence;
   }
 
-  /** Returns for how long refused packets have followed one another in order, or -1 for the first. */
-  #refuse(nowMs: number): number {
-    const refused = this.#refused;
-    const follows = header.ssrc === refused.ssrc && header.sequence === (refused.sequence + 1) % 0x10000;
-    refused.ssrc = header.ssrc;
-    refused.sequence = header.sequence;
-    if (!follows) refused.sinceMs = nowMs;
-    return follows ? nowMs - refused.sinceMs : -1;
-  }
-
-  #restart(nowMs: number): number {
+  /** Begins a new run with the packet in `header`, and returns its sequence number. */
+  restart(nowMs: number): number {
     this.#lostBefore = this.lost;
     this.run++;
     this.ssrc = header.ssrc;
@@ -129,6 +135,34 @@ export class IncomingStream {
     this.#copies.fill(0);
     this.#lastMeasuredMs = -Infinity;
     return this.#count(this.first, nowMs);
+  }
+
+  /**
+   * Updates the interarrival jitter (RFC 3550 appendix A.8) with the packet just accepted. It is left out
+   * for telephone events and retransmissions, whose timestamps do not tell when they were sent.
+   */
+  measureJitter(clockRateHz: number, nowMs: number): void {
+    const sentMs = (((header.timestamp - this.#lastTimestamp) | 0) * 1000) / clockRateHz;
+    const changeMs = Math.abs(nowMs - this.#lastMeasuredMs - sentMs);
+    if (clockRateHz === this.#clockRateHz && changeMs < MAX_JITTER_MS) {
+      this.jitterMs += (changeMs - this.jitterMs) / 16;
+      this.observer?.transitChanged(changeMs);
+    }
+    this.#clockRateHz = clockRateHz;
+    this.#lastTimestamp = header.timestamp;
+    this.#lastMeasuredMs = nowMs;
+  }
+
+  /** Returns for how long one source's packets have been refused, or -1 if they have not moved on since. */
+  #refuse(nowMs: number): number {
+    const refused = this.#refused;
+    const step = (header.sequence - refused.sequence + 0x10000) % 0x10000;
+    if (header.ssrc === refused.ssrc && step <= MAX_REFUSED_STEP)
+      return step > 0 ? nowMs - refused.sinceMs : -1;
+    refused.ssrc = header.ssrc;
+    refused.sequence = header.sequence;
+    refused.sinceMs = nowMs;
+    return -1;
   }
 
   #count(sequence: number, nowMs: number): number {

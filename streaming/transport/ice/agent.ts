@@ -1,7 +1,7 @@
 import type * as Werift from 'werift';
 import type { Address, Candidate, Component, Credentials } from '../../../src/util/media.js';
 import { Class, createMessage, Method, type Message } from '../stun/message.js';
-import { weriftModule } from '../stun/werift.js';
+import { weriftModule } from '../werift.js';
 import type { CandidatePair, EndpointState } from '../transport.js';
 import { sameAddress } from '../udp/address.js';
 import { localCandidate, pairPriority } from './candidates.js';

@@ -1,12 +1,11 @@
 import type * as Werift from 'werift';
 import type { Address, Candidate } from '../../../src/util/media.js';
 import { Class, decode, encode, type Message } from '../stun/message.js';
-import { weriftModule } from '../stun/werift.js';
+import { weriftModule } from '../werift.js';
 import type { IcePort } from './ice-port.js';
 
 const { Candidate: WeriftCandidate } = weriftModule<'Candidate'>('ice/src/candidate.js');
 const { Event } = weriftModule<'Event'>('common/src/event.js');
-
 const { parseMessage } = weriftModule<'parseMessage'>('ice/src/stun/message.js');
 
 const ROLE_CONFLICT = 487;

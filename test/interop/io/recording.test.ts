@@ -159,6 +159,22 @@ test.each(['"$@" < in > out', 'cat in | "$@" | cat > out'])('`-` is raw PCM: %s'
 });
 
 test.each([
+  ['wav', '', noise(16_000)],
+  [
+    'flac',
+    'cannot play standard input: it is FLAC, and a pipe must carry uncompressed WAV\n',
+    new Int16Array(),
+  ],
+])('%s on standard input is not taken for raw PCM', async (type, stderr, played) => {
+  const cwd = scratch();
+  writeFileSync(join(cwd, 'in'), noise(16_000));
+  const command = program({ play: '-', record: '-', rateHz: 8000 }, COPY_UNTIL_THE_END);
+  const pipeline = `sox -V1 -t s16 -r 8000 -c 1 in -c 2 -t ${type} - | "$@" > out`;
+  expect(await run('sh', ['-c', pipeline, 'sh', ...command], { cwd })).toMatchObject({ status: 0, stderr });
+  expect(samplesOf(readFileSync(join(cwd, 'out'))).filter(Boolean)).toEqual(played);
+});
+
+test.each([
   ['stops reading', (stdout) => stdout.pause(), 'its reader has stopped'],
   ['goes away', (stdout) => stdout.destroy(), 'broken pipe'],
 ])('a reader that %s neither stalls nor ends the process', async (_, upset, message) => {

@@ -59,6 +59,36 @@ test.each([
   for (const { pair } of await finish()) expect(pair).toMatchObject({ local: relay, remote: relay });
 });
 
+test('a check that crosses the NATs with a wrong password gets no success', async () => {
+  const { streamOf, homes, audioFlows, finish } = await callAcrossNats();
+  const { candidates, credentials } = streamOf('bob').media.gathering;
+  const { host, port } = candidates.find(({ type, component }) => type === 'srflx' && component === 1);
+  // The callee's NAT forwards the port, so that it is the handler and not the NAT that refuses.
+  await homes[1].forward(port);
+  // Answers come in order: one to the wrong check would be ahead of the one to the right check.
+  const prober = homes[0].node(`
+    import { createSocket } from 'node:dgram';
+    import { classes, Message, methods, parseMessage } from 'werift';
+    const passwords = new Map();
+    const socket = createSocket('udp4').once('message', (answer) => {
+      const { transactionIdHex, messageClass } = parseMessage(answer);
+      console.log(classes[messageClass], 'for', passwords.get(transactionIdHex));
+      socket.close();
+    });
+    for (const password of ['wrong', '${credentials.password}']) {
+      const check = new Message(methods.BINDING, classes.REQUEST)
+        .setAttribute('USERNAME', '${credentials.username}:prober')
+        .setAttribute('PRIORITY', 1)
+        .addMessageIntegrity(Buffer.from(password))
+        .addFingerprint();
+      passwords.set(check.transactionIdHex, password);
+      socket.send(check.bytes, ${port}, '${host}');
+    }`);
+  expect((await prober.prints(/.* for .*/))[0]).toBe(`RESPONSE for ${credentials.password}`);
+  await audioFlows();
+  await finish();
+});
+
 test('restarts from either side lose under 200 ms of audio', async () => {
   const { streamOf, audioFlows, finish, sides } = await callAcrossNats({ flags: ['--verbose'] });
   const ports = [];

@@ -94,6 +94,20 @@ describe('the delay', () => {
     expect(steepestStep(a.heard())).toBeLessThan(1.3 * steepestStep(voice));
   });
 
+  test('is down 12 s after jitter has ended, but not when it has come back', () => {
+    const { a, far } = call();
+    const random = seededRandom(1);
+    const waitsMs = [1, 2].map(() => {
+      far.delaysMs = () => [120 * random()];
+      far.say(vowel(5000));
+      far.delaysMs = () => [1];
+      far.say(vowel(12_000));
+      return a.received().bufferMs;
+    });
+    expect(waitsMs[0]).toBeLessThanOrEqual(32);
+    expect(waitsMs[1]).toBeGreaterThan(80);
+  });
+
   test.each([200, 1500])('is back down soon after a single spike of %i ms', (spikeMs) => {
     const { a, far } = call();
     far.delaysMs = (index) => [index < 100 ? 1 : Math.max(1, spikeMs - 20 * (index - 100))];

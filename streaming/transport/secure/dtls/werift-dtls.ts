@@ -1,6 +1,6 @@
 import { X509Certificate } from 'node:crypto';
 import type { DtlsSocket } from 'werift';
-import { weriftModule } from '../../stun/werift.js';
+import { weriftModule } from '../../werift.js';
 import type { SrtpKeys } from '../srtp/srtp-keys.js';
 import { KEY_BYTES } from '../srtp/session-keys.js';
 import { SrtpReceiver } from '../srtp/srtp-receiver.js';
