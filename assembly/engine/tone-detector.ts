@@ -20,6 +20,8 @@ const MAX_ROW_OVER_COLUMN: f32 = 10;
 const MAX_COLUMN_OVER_ROW: f32 = 4;
 /** The least power at either end of the window, against the whole. A tone of 23 ms falls short. */
 const MIN_EDGE_SHARE: f32 = 0.6;
+/** A note and its second harmonic come near 2, 6 and C. A key within Q.24's limits is 0.023 or more from an octave. */
+const OCTAVE_TOLERANCE: f32 = 0.01;
 
 const NONE = -1;
 
@@ -138,8 +140,8 @@ function strongestTone(detector: Detector, first: i32): i32 {
   return best;
 }
 
-/** The power of a tone, or 0 if its peak is over 2.25% off, which lies between Q.24's two limits. */
-function powerInTune(detector: Detector, tone: i32): f32 {
+/** The frequency of a tone's peak, or 0 if that is over 2.25% off, which lies between Q.24's two limits. */
+function peakHz(detector: Detector, tone: i32): f32 {
   let peak: f32 = 0;
   let peakPercent: f32 = 0;
   for (let percent: f32 = -2.5; percent <= 2.5; percent += 0.5) {
@@ -148,7 +150,7 @@ function powerInTune(detector: Detector, tone: i32): f32 {
     peak = power;
     peakPercent = percent;
   }
-  return abs(peakPercent) <= 2 ? peak : 0;
+  return abs(peakPercent) <= 2 ? toneHz(tone) * (1 + peakPercent / 100) : 0;
 }
 
 function examine(detector: Detector): i32 {
@@ -162,8 +164,12 @@ function examine(detector: Detector): i32 {
   const power = taper(window, count);
   const row = strongestTone(detector, 0);
   const column = strongestTone(detector, 4);
-  const rowPower = powerInTune(detector, row);
-  const columnPower = powerInTune(detector, column);
+  const rowHz = peakHz(detector, row);
+  const columnHz = peakHz(detector, column);
+  if (rowHz == 0 || columnHz == 0 || abs(columnHz / rowHz - 2) < OCTAVE_TOLERANCE) return NONE;
+
+  const rowPower = powerAt(detector, rowHz);
+  const columnPower = powerAt(detector, columnHz);
   const isKey =
     min(rowPower, columnPower) > MIN_POWER &&
     rowPower + columnPower > MIN_SHARE * power &&

@@ -121,7 +121,7 @@ export function renderPage(calls: readonly Timeline[]): string {
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
 <title>Call report</title><style>${STYLE}</style></head>
 <body><h1>Call report</h1>
-<p>Measured by telepathy-media. A score is an estimate from codec, loss and delay (ITU-T G.107): nobody listened.</p>
+<p>Measured by telepathy-media. A score is an estimate from loss and delay (ITU-T G.107): nobody listened.</p>
 ${calls.length !== 1 && overview(calls, charted)}
 ${calls.flatMap((call, index) => (charted.has(call) ? [callSection(call, index)] : []))}
 </body></html>

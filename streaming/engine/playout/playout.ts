@@ -80,7 +80,10 @@ export class Playout {
 
   /** Takes the packet in `header`, with its place on the timeline. */
   insert(atMs: number, durationMs: number, index: number, nowMs: number): void {
-    if (atMs === -Infinity) return;
+    if (atMs === -Infinity) {
+      this.buffer.late++;
+      return;
+    }
     if (!this.#playing) {
       this.#playing = this.#starting = true;
       this.#dueMs = Infinity;

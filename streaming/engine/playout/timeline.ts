@@ -37,14 +37,14 @@ export class Timeline {
     return MAX_EARLY_MS + 4 * this.#deviationMs;
   }
 
-  /** Places the packet in `header`. A straggler from before a jump gets `-Infinity`. */
+  /** Places the packet in `header`. A straggler from before a jump, or too slow to wait for, gets `-Infinity`. */
   place(run: number, sequence: number, clockRateHz: number, durationMs: number, nowMs: number): number {
     const sameClock = run === this.#run && clockRateHz === this.#clockRateHz;
     let atMs = this.placeOf(header.timestamp);
-    if (run === this.#run && sequence < this.#sequence)
-      return sameClock && atMs < this.#atMs ? atMs : -Infinity;
-
     const usualMs = nowMs - this.typicalTransitMs;
+    if (run === this.#run && sequence < this.#sequence)
+      return sameClock && atMs < this.#atMs && atMs > usualMs - MAX_LAG_MS ? atMs : -Infinity;
+
     const holeMs = atMs - this.#endMs;
     const leapt = holeMs > 1 && atMs - usualMs > this.#maxEarlyMs;
     if (!sameClock || holeMs < -1 || leapt)

@@ -265,6 +265,19 @@ describe('in-band detection, against the limits of ITU-T Q.24', () => {
     },
   );
 
+  test('no note with its second harmonic is a key', () => {
+    const a = party();
+    const far = farEnd(a);
+    for (let hz = 600; hz < 1000; hz++)
+      far.say(
+        sines(
+          80,
+          [1, 2].map((n) => [n * hz, 6000]),
+        ),
+      );
+    expect(a.received().digits).toBe('');
+  });
+
   test('23 ms tones are rejected', () => {
     expect(detect((digit) => key(digit, 23))).toBe('');
   });

@@ -94,7 +94,7 @@ test.each([
 });
 
 test('telephone events from an SSRC of their own take nothing from the audio', () => {
-  const { a, far, talk, numbers } = numberedCall();
+  const { a, talk, numbers } = numberedCall();
   const keypad = Object.assign(farEnd(a), { ssrc: 7 });
   const before = talk(500);
   for (let end = 0; end < 3; end++) keypad.send(EVENTS.payloadType, [4, 0x8a, 3, 32]);
@@ -114,10 +114,30 @@ test('audio that goes on during a key press is played once, though each packet c
 });
 
 test('a second source does not take over by sending more often', () => {
-  const { a, far, talk, numbers } = numberedCall();
+  const { a, talk, numbers } = numberedCall();
   const other = Object.assign(farEnd(a), { ssrc: 7, delaysMs: (index) => [5 + 10 * (index % 2)] });
   const sent = talk(1000, () => {
     for (let half = 0; half < 2; half++) other.send(L16.payloadType, Buffer.alloc(160, 0xff));
   });
   expect(numbers()).toEqual(sent);
+});
+
+test('a packet from before a change that comes after it costs little sound and no delay', () => {
+  fc.assert(
+    fc.property(change, fc.constantFrom(25, 45, 90, 3000), ({ ssrc, sequence, timestamp }, slowMs) => {
+      const { a, far, played, talk, numbers } = numberedCall();
+      far.ssrc = 1;
+      talk(1000);
+      far.delaysMs = () => [slowMs];
+      talk(20);
+      Object.assign(far, { ssrc, sequence: far.sequence + sequence, timestamp: far.timestamp + timestamp });
+      far.delaysMs = () => [1];
+      const due = talk(4000).slice(5);
+      const heard = numbers();
+      a.session.close();
+      expect(due.filter((number) => !heard.includes(number)).length).toBeLessThanOrEqual(1);
+      const waitsMs = played.map(({ number, atMs }) => atMs - played[0].atMs - 20 * number);
+      expect(Math.max(...waitsMs.filter((_, i) => played[i].number > 50))).toBeLessThanOrEqual(100);
+    }),
+  );
 });
