@@ -5,9 +5,10 @@ import {
   StreamEndpointState,
   StreamTransportType,
   tp,
+  valueOf,
   type WireCandidate,
 } from '../../src/spec/index.js';
-import type { Candidate, Component } from '../../src/util/media.js';
+import type { Candidate, Component, Credentials } from '../../src/util/media.js';
 import type { MediaStream } from '../media/media-stream.js';
 import type { CandidatePair, EndpointState, RemoteEndpoint } from '../transport/transport.js';
 import { isGone, tell } from '../media/replies.js';
@@ -35,6 +36,13 @@ function withCandidates(known: readonly Candidate[], added: readonly WireCandida
   return [...known, ...added.flatMap((wire) => candidateFromWire(wire) ?? [])].slice(-MAX_CANDIDATES);
 }
 
+/** A connection manager may give the credentials with each candidate, in place of RemoteCredentials. */
+function credentialsIn(candidates: readonly WireCandidate[]): Credentials | undefined {
+  const [, , , info = {}] = candidates.at(-1) ?? [];
+  const [username, password] = [valueOf('s', info['username']), valueOf('s', info['password'])];
+  return username && password ? { username, password } : undefined;
+}
+
 /** The streaming side of a Call1.Stream.Endpoint. The transport knows it by its path. */
 export class EndpointDriver {
   readonly #peer: Peer;
@@ -53,7 +61,7 @@ export class EndpointDriver {
     this.#owner = owner;
     this.#proxy = peer.proxy(path, tp.Endpoint);
     this.#proxy.on('RemoteCandidatesAdded', (added) =>
-      this.#change({ candidates: withCandidates(this.#remote?.candidates ?? [], added) }),
+      this.#change({ candidates: withCandidates(this.#remote?.candidates ?? [], added), credentials: this.#remote?.credentials ?? credentialsIn(added) }),
     );
     // New credentials start a generation. Only the connection manager knows which candidates belong to it.
     this.#proxy.on('RemoteCredentialsSet', () => this.#read());
@@ -113,10 +121,10 @@ export class EndpointDriver {
     this.#proxy
       .getAll()
       .then((properties) => {
-        const [username, password] = properties.RemoteCredentials ?? ['', ''];
+        const { RemoteCandidates = [], RemoteCredentials: [username, password] = ['', ''] } = properties;
         this.#remote = {
-          candidates: withCandidates([], properties.RemoteCandidates ?? []),
-          ...(username !== '' && { credentials: { username, password } }),
+          candidates: withCandidates([], RemoteCandidates),
+          credentials: username === '' ? credentialsIn(RemoteCandidates) : { username, password },
           controlling: properties.Controlling ?? false,
           iceLite: properties.IsICELite ?? false,
           plain: properties.Transport === StreamTransportType.RawUDP,

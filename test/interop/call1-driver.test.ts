@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { BusError, descriptionFromWire, errorName, fromQualified, tp } from '../../src/spec/index.js';
+import { BusError, descriptionFromWire, errorName, fromQualified, tp, variant } from '../../src/spec/index.js';
 import { Block } from '../../streaming/kernel/block.js';
 import { until } from '../support/process.js';
 import {
@@ -337,4 +337,20 @@ describe('ending', () => {
     expect((await call.closed).error).toMatch(/has left the bus/);
     await expectNothingAt(far);
   });
+});
+
+test('ICE takes its credentials from the candidates, when the endpoint has none', async () => {
+  const cm = await scriptedCm();
+  const far = await farSocket();
+  const content = cm.addContent();
+  const endpoint = content.addStream({ Transport: 2 }).addEndpoint([]);
+  content.offer([PCMU]);
+  await cm.attach();
+  const [ours] = await cm.called('SetCredentials');
+  const datagrams = [];
+  far.socket.on('message', (data) => datagrams.push(data));
+  const [component, host, port, info] = far.candidate;
+  const credentials = { username: variant('s', 'them'), password: variant('s', 'p'.repeat(22)) };
+  endpoint.emit('RemoteCandidatesAdded', [[component, host, port, { ...info, ...credentials }]]);
+  expect((await until('a check', () => datagrams[0], 5000)).includes(`them:${ours}`)).toBe(true);
 });
