@@ -61,7 +61,10 @@ export class EndpointDriver {
     this.#owner = owner;
     this.#proxy = peer.proxy(path, tp.Endpoint);
     this.#proxy.on('RemoteCandidatesAdded', (added) =>
-      this.#change({ candidates: withCandidates(this.#remote?.candidates ?? [], added), credentials: this.#remote?.credentials ?? credentialsIn(added) }),
+      this.#change({
+        candidates: withCandidates(this.#remote?.candidates ?? [], added),
+        credentials: this.#remote?.credentials ?? credentialsIn(added),
+      }),
     );
     // New credentials start a generation. Only the connection manager knows which candidates belong to it.
     this.#proxy.on('RemoteCredentialsSet', () => this.#read());

@@ -1,11 +1,5 @@
 import type { Peer, Proxy } from '../../src/bus/index.js';
-import {
-  MediaStreamDirection,
-  MediaStreamError,
-  MediaStreamType,
-  tp,
-  type PropertyValues,
-} from '../../src/spec/index.js';
+import { MediaStreamDirection, MediaStreamType, tp, type PropertyValues } from '../../src/spec/index.js';
 import { messageOf } from '../../src/util/log.js';
 import type { MediaType } from '../../src/util/media.js';
 import type { AudioSession } from '../engine/session.js';
@@ -15,7 +9,7 @@ import { isGone, serversOf, tell } from '../media/replies.js';
 import type { TransportKind } from '../transport/transport.js';
 import { Candidates } from './candidates.js';
 import { Codecs } from './codecs.js';
-import { StreamError } from './stream-error.js';
+import { codeOf, StreamError } from './stream-error.js';
 
 /** StartNamedTelephonyEvent's word for "the payload type that was agreed". */
 const AGREED_TYPE = 0xffffffff;
@@ -112,7 +106,7 @@ export class StreamDriver {
     const properties = await handler.getAll().catch((error: unknown): Properties => {
       // Connection managers from before spec 0.17.22 have no properties here.
       if (isGone(error)) return {};
-      throw new StreamError('InvalidCMBehavior', messageOf(error));
+      throw error;
     });
     const { NATTraversal = 'none', CreatedLocally = false } = properties;
     const media = await this.#call.openStream(type, kindOf(NATTraversal));
@@ -184,12 +178,6 @@ export class StreamDriver {
     this.#remove();
     if (isGone(error)) return;
     this.#call.problem(messageOf(error));
-    tell(
-      this.#handler.call(
-        'Error',
-        error instanceof StreamError ? error.code : MediaStreamError.MediaError,
-        messageOf(error),
-      ),
-    );
+    tell(this.#handler.call('Error', codeOf(error), messageOf(error)));
   }
 }

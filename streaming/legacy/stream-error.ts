@@ -1,4 +1,4 @@
-import { MediaStreamError } from '../../src/spec/index.js';
+import { BusError, MediaStreamError } from '../../src/spec/index.js';
 
 /** Why a stream cannot go on, with its Media_Stream_Error. */
 export class StreamError extends Error {
@@ -8,4 +8,10 @@ export class StreamError extends Error {
     super(message);
     this.code = MediaStreamError[code];
   }
+}
+
+/** A BusError is the connection manager's refusal, its silence, or a value of the wrong type. */
+export function codeOf(error: unknown): number {
+  if (error instanceof StreamError) return error.code;
+  return error instanceof BusError ? MediaStreamError.InvalidCMBehavior : MediaStreamError.MediaError;
 }

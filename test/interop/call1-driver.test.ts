@@ -1,5 +1,12 @@
 import { describe, expect, test } from 'vitest';
-import { BusError, descriptionFromWire, errorName, fromQualified, tp, variant } from '../../src/spec/index.js';
+import {
+  BusError,
+  descriptionFromWire,
+  errorName,
+  fromQualified,
+  tp,
+  variant,
+} from '../../src/spec/index.js';
 import { Block } from '../../streaming/kernel/block.js';
 import { until } from '../support/process.js';
 import {
