@@ -7,7 +7,7 @@ import type { MediaOptions } from '../streaming/media/call.js';
 import { choice, list, number, seconds, text, toggle, type Flag, type FlagValues } from './flags.js';
 
 export const LOCAL_FLAGS = {
-  play: text('FILE', 'send this sound file; - reads raw PCM from stdin'),
+  play: text('FILE', 'send this sound file; - reads raw PCM or WAV from stdin'),
   loop: toggle('start the file again when it ends'),
   record: text('FILE', 'write what is heard to this WAV file; - writes raw PCM to stdout'),
   echo: toggle('send back what is heard'),

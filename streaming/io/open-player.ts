@@ -49,30 +49,32 @@ function playStream(
   let input: PcmInput | undefined;
   let begin: (() => void) | undefined;
   const begun = new Promise<void>((resolve) => (begin = resolve));
-  // What came before a failure still plays. An early end is told only once the call is there to hear of it.
-  async function report(what: string, failure: unknown): Promise<void> {
-    if (reading.signal.aborted) return;
+  const { signal } = reading;
+  // An early end is told only once the call is there to hear of it.
+  async function tell(what: string, failure: unknown): Promise<void> {
     await begun;
-    listener.problem(`cannot play ${what}: ${reasonOf(failure)}`);
+    if (!signal.aborted) listener.problem(`cannot play ${what}: ${reasonOf(failure)}`);
   }
-  async function* untilFailure(chunks: SampleStream['chunks']): AsyncGenerator<Buffer> {
+  /** What came before a failure still plays. */
+  async function* untilFailure({ chunks }: SampleStream): AsyncGenerator<Buffer> {
     try {
       for await (const chunk of chunks) yield bytesOf(chunk);
     } catch (error) {
-      await report(`the rest of ${name}`, error);
+      await tell(`the rest of ${name}`, error);
     }
   }
-  Promise.resolve(opening)
-    .then(
-      ({ rateHz, chunks }) =>
-        pipeline(untilFailure(chunks), (input = new PcmInput(rateHz)), { signal: reading.signal }),
-      (error: unknown) => report(name, error),
-    )
-    .then(() => begun)
-    .then(
-      () => reading.signal.aborted || listener.playbackEnded(),
-      () => undefined,
-    );
+  async function play(): Promise<void> {
+    try {
+      const stream = await opening;
+      input = new PcmInput(stream.rateHz);
+      await pipeline(untilFailure(stream), input, { signal });
+    } catch (error) {
+      await tell(name, error);
+    }
+    await begun;
+    if (!signal.aborted) listener.playbackEnded();
+  }
+  void play();
   return {
     read(frame, frameRateHz) {
       begin?.();
