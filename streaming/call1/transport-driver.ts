@@ -37,7 +37,7 @@ export class TransportDriver {
         new EndpointDriver(peer, path, {
           media: () => this.#media,
           ringing: () => this.#ringing,
-          failed: (why) => this.#endpointFailed(why),
+          failed: (why) => this.#failIfNoneWorks(why),
         }),
     );
   }
@@ -66,6 +66,7 @@ export class TransportDriver {
     this.#stream.on('EndpointsChanged', (added, removed) => {
       this.#endpoints.remove(removed);
       this.#endpoints.add(added);
+      this.#failIfNoneWorks(Failure.connectivity('no path to the far end works'));
     });
     this.#endpoints.add(properties.Endpoints ?? []);
   }
@@ -125,7 +126,8 @@ export class TransportDriver {
     this.#endpoints.close();
   }
 
-  #endpointFailed(failure: Failure): void {
-    if (this.#endpoints.all.every(({ failed }) => failed)) this.#owner.fail(failure);
+  #failIfNoneWorks(failure: Failure): void {
+    const { all } = this.#endpoints;
+    if (all.length > 0 && all.every(({ failed }) => failed)) this.#owner.fail(failure);
   }
 }

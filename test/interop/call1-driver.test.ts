@@ -251,6 +251,17 @@ describe('mid-call', () => {
     await expectNothingAt(far);
   });
 
+  test('the stream fails when the only fork that is left has failed', async () => {
+    const { cm, stream, endpoint, far } = await liveCall({ mediaTimeoutMs: 0 });
+    const other = stream.addEndpoint([far.candidate]);
+    await until('its state', () => cm.calls.some(({ path }) => path === other.path));
+    other.emit('EndpointStateChanged', 1, 4);
+    await far.next(3);
+    expect(cm.argsOf('Fail')).toEqual([]);
+    stream.media.emit('EndpointsChanged', [], [endpoint.path]);
+    expect((await cm.called('Fail'))[0][2]).toBe(errorName('ConnectionFailed'));
+  });
+
   test('each contact has its own description and stream, until it is removed', async () => {
     const { content, far } = await liveCall({ source: loud });
     const third = await farSocket();
