@@ -10,14 +10,19 @@ import { scratch, start, until } from '../../support/process.js';
 import { hex, lend, protector, rtpPacket } from '../../support/srtp.js';
 
 const CASES = [
-  { key: ['ec', '-pkeyopt', 'ec_paramgen_curve:P-256'], profile: 'SRTP_AES128_CM_SHA1_80', saltBytes: 14 },
-  { key: ['rsa:2048'], profile: 'SRTP_AEAD_AES_128_GCM', saltBytes: 12 },
+  {
+    key: ['ec', '-pkeyopt', 'ec_paramgen_curve:P-256'],
+    profile: 'SRTP_AES128_CM_SHA1_80',
+    saltBytes: 14,
+    groups: 'P-256',
+  },
+  { key: ['rsa:2048'], profile: 'SRTP_AEAD_AES_128_GCM', saltBytes: 12, groups: 'X25519:P-256' },
 ];
 
 describe.each(['client', 'server'])('as a DTLS %s', (role) => {
   test.each(CASES)(
     "we export OpenSSL's keys for $profile, through fragments and loss",
-    async ({ key, profile, saltBytes }) => {
+    async ({ key, profile, saltBytes, groups }) => {
       const pem = join(scratch(), 'peer.pem');
       execFileSync(
         'openssl',
@@ -25,7 +30,7 @@ describe.each(['client', 'server'])('as a DTLS %s', (role) => {
         { stdio: 'ignore' },
       );
       const common = [
-        ...['-dtls1_2', '-mtu', '300', '-cert', pem, '-use_srtp', profile],
+        ...['-dtls1_2', '-mtu', '300', '-cert', pem, '-use_srtp', profile, '-groups', groups],
         ...['-keymatexport', 'EXTRACTOR-dtls_srtp', '-keymatexportlen', String(32 + 2 * saltBytes)],
       ];
       const udp = await udpPeer();

@@ -4,6 +4,7 @@ import { PACKET_BLOCK_BYTES, type PacketLink } from '../../../engine/link.js';
 import { Block } from '../../../kernel/block.js';
 import { Association } from './association.js';
 import { createCertificate, fingerprintOf, isUsable, type Certificate } from './certificate.js';
+import { loadHandshake } from './load.js';
 
 export type DtlsParameters = NonNullable<Security['dtls']>;
 
@@ -48,7 +49,7 @@ export class Dtls {
     if (agreed && sameCertificate && remote.setup !== agreed.setup) return this.#describe(agreed.setup);
 
     const stops = this.#stops;
-    const { Handshake } = await import('./handshake.js');
+    const { Handshake } = await loadHandshake();
     // RFC 5763 section 5 recommends that an answerer be active.
     const setup = remote.setup === 'active' ? 'passive' : 'active';
     if (stops !== this.#stops) return this.#describe(setup);

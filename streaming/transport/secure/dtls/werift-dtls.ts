@@ -1,6 +1,6 @@
 import { X509Certificate } from 'node:crypto';
 import type { DtlsSocket } from 'werift';
-import { weriftModule } from '../../werift.js';
+import { weriftModule, withStandIns } from '../../werift.js';
 import type { SrtpKeys } from '../srtp/srtp-keys.js';
 import { KEY_BYTES } from '../srtp/session-keys.js';
 import { SrtpReceiver } from '../srtp/srtp-receiver.js';
@@ -17,10 +17,11 @@ import {
   type DtlsRecord,
   type Message,
 } from './records.js';
+import { STAND_INS } from './stand-ins.js';
 
-const { DtlsClient, DtlsServer, HashAlgorithm, SignatureAlgorithm } = weriftModule<
-  'DtlsClient' | 'DtlsServer' | 'HashAlgorithm' | 'SignatureAlgorithm'
->('dtls/src/index.js');
+const { DtlsClient, DtlsServer, HashAlgorithm, SignatureAlgorithm } = withStandIns(STAND_INS, () =>
+  weriftModule<'DtlsClient' | 'DtlsServer' | 'HashAlgorithm' | 'SignatureAlgorithm'>('dtls/src/index.js'),
+);
 
 /** werift's numbers for the roles. */
 const SESSION_TYPES = { client: 1, server: 2 } as const;
