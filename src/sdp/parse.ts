@@ -35,6 +35,12 @@ function split(sdp: string): string[][] {
   return parts;
 }
 
+function readBundles({ fields }: SectionText): string[][] {
+  return (fields.groups ?? [])
+    .filter((group) => group.type === 'BUNDLE')
+    .map((group) => [...new Set(readText(group.mids).split(' '))]);
+}
+
 function readSection(lines: readonly string[], session: SectionText): MediaSection {
   const [type, ports, profile, ...formats] = lines[0]?.slice('m='.length).split(/\s+/) ?? [];
   const port = readInteger(ports?.split('/')[0], MAX_PORT);
@@ -51,12 +57,14 @@ function readSection(lines: readonly string[], session: SectionText): MediaSecti
   const ice = readIce(section, session);
   if (!host && !ice && port > 0) throw new SdpError(`the ${type} m-line has no address`);
   const direction = section.fields.direction ?? session.fields.direction ?? 'sendrecv';
+  // A bundled section may leave its address and ICE to the first of its group (RFC 9143 section 7.1.3).
+  const borrows = readBundles(session).some((mids) => mid !== undefined && mids.indexOf(mid) > 0);
   return {
     kind: 'rtp',
     type,
     profile,
     mid,
-    direction: isUnspecified(host) && !ice ? WITHOUT_RECEIVING[direction] : direction,
+    direction: isUnspecified(host) && !ice && !borrows ? WITHOUT_RECEIVING[direction] : direction,
     rtcpMux: section.fields.rtcpMux !== undefined,
     description: readDescription(section, session, { profile, formats }),
     candidates: readPlainCandidates(section, host, port),
@@ -72,7 +80,7 @@ export function parseSdp(sdp: string): SessionDescription {
   const [head = [], ...sections] = split(sdp);
   if (head[0] !== 'v=0') throw new SdpError('the SDP does not start with v=0');
   const session = new SectionText(head);
-  const { origin, icelite, groups = [] } = session.fields;
+  const { origin, icelite } = session.fields;
   const media = sections.map((lines) => readSection(lines, session));
   const inUse = (mid: string): boolean =>
     media.some((section) => section.kind === 'rtp' && section.mid === mid);
@@ -80,9 +88,8 @@ export function parseSdp(sdp: string): SessionDescription {
     id: readText(origin?.sessionId) || '0',
     version: readText(origin?.sessionVersion) || '0',
     iceLite: icelite !== undefined,
-    bundles: groups
-      .filter((group) => group.type === 'BUNDLE')
-      .map((group) => [...new Set(readText(group.mids).split(' '))].filter(inUse))
+    bundles: readBundles(session)
+      .map((mids) => mids.filter(inUse))
       .filter((mids) => mids.length > 0),
     media,
   };

@@ -81,6 +81,18 @@ describe('reading', () => {
     expect(applyBundle(parseSdp(PHONE))).toEqual(parseSdp(PHONE));
   });
 
+  test.each([['m=video 0 RTP/AVP 31', 'a=bundle-only'], ['m=video 9 RTP/AVP 31']])(
+    'a bundled section with no transport of its own is not held: %s',
+    (...video) => {
+      const text = sdp(
+        ...[...HEAD, 'a=group:BUNDLE a v'],
+        ...['m=audio 4000 RTP/AVP 0', 'a=mid:a', 'a=ice-ufrag:user', 'a=ice-pwd:password'],
+        ...[...video, 'c=IN IP4 0.0.0.0', 'a=mid:v'],
+      );
+      expect(parseSdp(text).media[1].direction).toBe('sendrecv');
+    },
+  );
+
   test('RTCP is on the next port unless a=rtcp says otherwise', () => {
     expect(places(audio().candidates)).toEqual(['1 192.0.2.7 4000', '2 192.0.2.7 4001']);
     expect(places(audio('c=IN IP6 2001:db8::2', 'a=rtcp:9000').candidates)[1]).toBe('2 2001:db8::2 9000');
