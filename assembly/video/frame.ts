@@ -1,4 +1,4 @@
-/** streaming/engine/video/frame.ts has the same numbers. */
+/** `Packing` in streaming/engine/video/formats.ts has the same numbers. */
 export enum VideoCodec {
   Vp8,
   H264,

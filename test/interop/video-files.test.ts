@@ -74,6 +74,18 @@ describe('encoded files', () => {
   });
 });
 
+test('Annex B that ends before a picture has no frame for that, and with no other is refused', async () => {
+  const path = videoFile('in.h264', H264, { seconds: 0.2 });
+  const whole = readFileSync(path);
+  const sets = whole.subarray(0, 20);
+  writeFileSync(path, Buffer.concat([whole, sets]));
+  expect((await playedFrames(path)).frames).toHaveLength(5);
+  writeFileSync(path, sets);
+  await expect(openVideo({ playVideo: path })).rejects.toThrow('it holds no frames');
+  writeFileSync(path, '');
+  await expect(openVideo({ playVideo: path })).rejects.toThrow('it is empty');
+});
+
 test.each([
   ['in.ivf', VP8],
   ['in.mp4', H264],

@@ -39,6 +39,12 @@ function accessUnitBytes(bytes: Buffer): number | undefined {
   return undefined;
 }
 
+function hasSlice(bytes: Buffer): boolean {
+  for (let code = bytes.indexOf(START_CODE); code >= 0; code = bytes.indexOf(START_CODE, code + 1))
+    if (isSlice(typeOf(bytes[code + START_CODE.length]))) return true;
+  return false;
+}
+
 async function* accessUnits(reader: ByteReader): AsyncGenerator<Buffer> {
   let pending: Buffer = Buffer.alloc(0);
   for (;;) {
@@ -54,7 +60,7 @@ async function* accessUnits(reader: ByteReader): AsyncGenerator<Buffer> {
       pending = pending.subarray(length);
     }
   }
-  if (pending.length > 0) yield pending;
+  if (hasSlice(pending)) yield pending;
 }
 
 /** The frames of an H.264 byte stream. It has no timestamps, so they follow from the frame rate. */

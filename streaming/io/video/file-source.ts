@@ -15,15 +15,19 @@ export interface OpenedSource extends VideoSource {
   close(): void;
 }
 
+async function* readFrames(reader: ByteReader): AsyncGenerator<Required<VideoFrame>> {
+  yield* (isAnnexB(await reader.peek(IVF_HEADER_BYTES)) ? readAnnexB : readIvf)(reader);
+}
+
 /** Undefined unless the file is one whose frames we can send as they are. */
 export async function codecOfFile(path: string): Promise<VideoCodec | undefined> {
   const bytes = createReadStream(path);
   try {
     const reader = new ByteReader(bytes);
     const head = await reader.peek(IVF_HEADER_BYTES);
-    if (isAnnexB(head)) return 'H264';
-    const codec = ivfCodec(head);
-    if (codec && (await readIvf(reader).next()).done) throw new InputError('it holds no frames');
+    if (head.length === 0) throw new InputError('it is empty');
+    const codec = isAnnexB(head) ? 'H264' : ivfCodec(head);
+    if (codec && (await readFrames(reader).next()).done) throw new InputError('it holds no frames');
     return codec;
   } finally {
     bytes.destroy();
@@ -33,8 +37,7 @@ export async function codecOfFile(path: string): Promise<VideoCodec | undefined>
 async function* framesOf(path: string): AsyncGenerator<Required<VideoFrame>> {
   const bytes = createReadStream(path);
   try {
-    const reader = new ByteReader(bytes);
-    yield* (isAnnexB(await reader.peek(IVF_HEADER_BYTES)) ? readAnnexB : readIvf)(reader);
+    yield* readFrames(new ByteReader(bytes));
   } finally {
     bytes.destroy();
   }
