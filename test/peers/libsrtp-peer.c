@@ -1,5 +1,6 @@
 // Drives libsrtp2.
 //   libsrtp-peer protect|unprotect SUITE MASTER_HEX   turns each line of hex into another, or into "refused"
+//   libsrtp-peer protect-mki SUITE MASTER_HEX         the same, with the MKI 00000102
 //   libsrtp-peer bench SUITE MASTER_HEX PAYLOAD_BYTES prints the CPU microseconds of protect + unprotect
 #include <srtp2/srtp.h>
 #include <stdio.h>
@@ -7,7 +8,8 @@
 #include <string.h>
 #include <time.h>
 
-static unsigned char master[64], packet[4096];
+static unsigned char master[64], packet[4096], mki[] = {0, 0, 1, 2};
+static int use_mki;
 
 static int from_hex(const char *hex, unsigned char *bytes) {
   int length = 0;
@@ -26,6 +28,12 @@ static srtp_t open_session(const char *suite, srtp_ssrc_type_t direction) {
     srtp_crypto_policy_set_aes_gcm_128_16_auth(&policy.rtp);
     srtp_crypto_policy_set_aes_gcm_128_16_auth(&policy.rtcp);
   }
+  srtp_master_key_t key = {.key = master, .mki_id = mki, .mki_size = sizeof mki}, *keys[] = {&key};
+  if (use_mki) {
+    policy.key = NULL;
+    policy.keys = keys;
+    policy.num_master_keys = 1;
+  }
   srtp_t session;
   if (srtp_create(&session, &policy))
     exit(1);
@@ -37,8 +45,9 @@ static void filter(srtp_t session, int protect) {
   while (fgets(line, sizeof line, stdin)) {
     int length = from_hex(line, packet);
     int rtcp = packet[1] >= 192 && packet[1] <= 223;
-    int failed = protect ? (rtcp ? srtp_protect_rtcp : srtp_protect)(session, packet, &length)
-                         : (rtcp ? srtp_unprotect_rtcp : srtp_unprotect)(session, packet, &length);
+    int failed = protect
+                     ? (rtcp ? srtp_protect_rtcp_mki : srtp_protect_mki)(session, packet, &length, use_mki, 0)
+                     : (rtcp ? srtp_unprotect_rtcp : srtp_unprotect)(session, packet, &length);
     for (int at = 0; !failed && at < length; at++)
       printf("%02x", packet[at]);
     puts(failed ? "refused" : "");
@@ -63,9 +72,10 @@ int main(int argc, char **argv) {
   if (argc < 4 || srtp_init())
     return 2;
   from_hex(argv[3], master);
+  use_mki = !strcmp(argv[1], "protect-mki");
   srtp_t sender = open_session(argv[2], ssrc_any_outbound);
   srtp_t receiver = open_session(argv[2], ssrc_any_inbound);
-  int protect = !strcmp(argv[1], "protect");
+  int protect = use_mki || !strcmp(argv[1], "protect");
   if (argc > 4)
     bench(sender, receiver, atoi(argv[4]));
   else

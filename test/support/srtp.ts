@@ -47,4 +47,5 @@ function transform(owner, verb) {
 
 /** Functions from a packet to a packet, or to undefined for one that is refused. */
 export const protector = (cipher) => transform(new SrtpSender(cipher), 'protect');
-export const unprotector = (cipher) => transform(new SrtpReceiver(cipher), 'unprotect');
+export const unprotector = (cipher, mki = '') =>
+  transform(Object.assign(new SrtpReceiver(cipher), { mki: hex(mki) }), 'unprotect');

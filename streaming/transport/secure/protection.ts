@@ -4,6 +4,7 @@ import type { Block } from '../../kernel/block.js';
 import { Dtls, type DtlsOwner } from './dtls/dtls.js';
 import { Sdes } from './sdes.js';
 import type { SrtpKeys } from './srtp/srtp-keys.js';
+import type { SrtpSender } from './srtp/srtp-sender.js';
 
 export type Keying = 'sdes' | 'dtls';
 
@@ -20,6 +21,8 @@ export class Protection implements PacketLink {
   readonly #sdes = new Sdes();
   readonly #dtls: Dtls;
   #keying: Keying | undefined;
+  /** Of SDES keys that may come back into use. One that missed a wrap would then repeat its keystream. */
+  #idleSenders: readonly SrtpSender[] = [];
 
   constructor(allowed: readonly Keying[], owner: DtlsOwner) {
     this.#link = owner.link;
@@ -50,6 +53,7 @@ export class Protection implements PacketLink {
       if (!crypto && !ours) continue;
       if (!ours) this.#dtls.close();
       this.#keying = keying;
+      this.#idleSenders = this.#sdes.senders.filter((sender) => sender !== this.#keys(1)?.sender);
       return { cryptos: crypto ? [crypto] : [], dtls: ours };
     }
     return undefined;
@@ -61,6 +65,7 @@ export class Protection implements PacketLink {
   }
 
   sendRtp(packet: Block, length: number): void {
+    for (const sender of this.#idleSenders) sender.count(packet);
     const protectedLength = this.#keys(1)?.sender.protectRtp(packet, length);
     if (protectedLength) this.#link.sendRtp(packet, protectedLength);
   }

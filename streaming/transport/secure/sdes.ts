@@ -1,38 +1,29 @@
 import { randomBytes } from 'node:crypto';
+import { readCrypto, type Crypto } from './crypto-line.js';
 import type { SrtpKeys } from './srtp/srtp-keys.js';
 import { SrtpReceiver } from './srtp/srtp-receiver.js';
 import { SrtpSender } from './srtp/srtp-sender.js';
 import { SUITES, type Suite } from './srtp/suites.js';
 
-/**
- * RFC 4568 section 9: a tag, a suite, and one key with or without a lifetime. Of the session parameters, only a
- * window hint and those marked optional are let through. An MKI, or a parameter that weakens SRTP, does not match.
- */
-const CRYPTO =
-  /^(\d{1,9})\s+(\w+)\s+inline:([A-Za-z0-9+/]+={0,2})(?:\|(?:2\^)?\d+)?(?:\s+(?:WSH=\d+|-\S+))*$/i;
-
-interface Crypto {
-  readonly tag: string;
-  readonly suite: Suite;
-  readonly master: Buffer;
-}
-
-function readCrypto(line: string): Crypto[] {
-  const [, tag = '', name = '', key = ''] = CRYPTO.exec(line.trim()) ?? [];
-  const suite = SUITES.find((known) => known.name === name.toUpperCase());
-  const master = Buffer.from(key, 'base64');
-  return suite?.masterBytes === master.length ? [{ tag, suite, master }] : [];
-}
+/** The far end may go back to a key, as when a call forks, and must then find its replay windows. */
+const MAX_REMOTE_KEYS = 8;
 
 /** Keys that travel in the signalling. Ours stay the same for the whole call, and so does what counts under them. */
 export class Sdes {
   readonly #masters = new Map<Suite, Buffer>();
   readonly #senders = new Map<Suite, SrtpSender>();
+  /** By suite and key, the one in use last. */
+  readonly #receivers = new Map<string, SrtpReceiver>();
   #remote: Crypto | undefined;
   #keys: SrtpKeys | undefined;
 
   get keys(): SrtpKeys | undefined {
     return this.#keys;
+  }
+
+  /** One for each of our keys that has been agreed at some time. */
+  get senders(): SrtpSender[] {
+    return [...this.#senders.values()];
   }
 
   /** Every suite; but once one is agreed, only that. */
@@ -44,26 +35,38 @@ export class Sdes {
   /** Takes up one of the far end's lines and returns ours for it, or undefined if none can be used. */
   agree(lines: readonly string[]): string | undefined {
     // Our own key, sent back to us, would make both directions share a keystream.
-    const usable = lines.flatMap(readCrypto).filter(({ master }) => !this.#isOurs(master));
+    const usable = lines
+      .flatMap((line) => readCrypto(line) ?? [])
+      .filter(({ master }) => !this.#isOurs(master));
     const remote = usable.find(({ suite }) => suite === this.#remote?.suite) ?? usable[0];
     if (!remote) return undefined;
-    const { tag, suite, master } = remote;
-    if (suite !== this.#remote?.suite || !master.equals(this.#remote.master)) {
-      const sender = this.#senders.get(suite) ?? new SrtpSender(suite.cipher(this.#master(suite)));
-      this.#senders.set(suite, sender);
-      const receiver = new SrtpReceiver(suite.cipher(master), this.#keys?.receiver);
-      this.#keys?.receiver.close();
-      this.#keys = { suite, sender, receiver };
-    }
+    const { tag, suite } = remote;
+    const sender = this.#senders.get(suite) ?? new SrtpSender(suite.cipher(this.#master(suite)));
+    this.#senders.set(suite, sender);
+    this.#keys = { suite, sender, receiver: this.#receiver(remote) };
     this.#remote = remote;
     return this.#line(tag, suite);
   }
 
   close(): void {
-    for (const sender of this.#senders.values()) sender.close();
+    for (const each of [...this.#senders.values(), ...this.#receivers.values()]) each.close();
     for (const master of this.#masters.values()) master.fill(0);
-    this.#keys?.receiver.close();
+    this.#receivers.clear();
     this.#keys = undefined;
+  }
+
+  #receiver({ suite, master, mki }: Crypto): SrtpReceiver {
+    const name = `${suite.name} ${master.toString('base64')}`;
+    const receiver = this.#receivers.get(name) ?? new SrtpReceiver(suite.cipher(master));
+    receiver.mki = mki;
+    if (this.#keys && this.#keys.receiver !== receiver) receiver.succeed(this.#keys.receiver);
+    this.#receivers.delete(name);
+    this.#receivers.set(name, receiver);
+    for (const [forgotten, old] of [...this.#receivers].slice(0, -MAX_REMOTE_KEYS)) {
+      old.close();
+      this.#receivers.delete(forgotten);
+    }
+    return receiver;
   }
 
   #isOurs(master: Buffer): boolean {

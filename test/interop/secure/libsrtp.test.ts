@@ -51,9 +51,12 @@ describe.each(SUITES)('$name with libsrtp2, across sequence wraps', (suite) => {
     expect(libsrtp('unprotect', reordered(sealed))).toEqual(asHex(reordered(traffic())));
   });
 
-  test('we read its', () => {
-    const sealed = libsrtp('protect', traffic()).map(hex);
-    expect(asHex(reordered(sealed).map(unprotector(suite.cipher(master))))).toEqual(
+  test.each([
+    ['protect', ''],
+    ['protect-mki', '00000102'],
+  ])('we read its (%s)', (verb, mki) => {
+    const sealed = libsrtp(verb, traffic()).map(hex);
+    expect(asHex(reordered(sealed).map(unprotector(suite.cipher(master), mki)))).toEqual(
       asHex(reordered(traffic())),
     );
   });

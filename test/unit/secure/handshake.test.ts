@@ -144,3 +144,12 @@ test('a damaged datagram ends in the same keys or in a failure, never in a crash
     { numRuns: fc.readConfigureGlobal().numRuns / 4 },
   );
 });
+
+test('a datagram that repeats a message many times brings the last flight once', async () => {
+  const sent = { client: [], server: [] };
+  const { server } = await shake({ network: (datagram, from) => (sent[from].push(datagram), [datagram]) });
+  const finished = writeRecord([...readRecords(sent.client.at(-1))].at(-1));
+  sent.server.length = 0;
+  server.handshake.receive(Buffer.concat([finished, finished, finished]));
+  expect(sent.server).toHaveLength(1);
+});

@@ -190,7 +190,7 @@ describe('the policy', () => {
 });
 
 describe('crypto lines', () => {
-  test.each(['', '|2^31', '|1048576 WSH=64', ' -OPTIONAL=1'])(
+  test.each(['', '|2^31', '|1048576 WSH=64', ' -OPTIONAL=1', '|2^31|1:1', '|1066:4'])(
     'a key followed by "%s" is answered under its tag',
     async (rest) => {
       const answer = await (
@@ -203,8 +203,9 @@ describe('crypto lines', () => {
   );
 
   test.each([
-    '|2^31|1:4',
-    '|1:4',
+    '|1:0',
+    '|1:129',
+    '|256:1',
     ' UNENCRYPTED_SRTP',
     ' UNAUTHENTICATED_SRTP',
     ' KDR=1',
@@ -226,6 +227,67 @@ describe('crypto lines', () => {
     await a.agree(await b.agree({ cryptos: cryptos.filter((line) => line.includes(name)) }));
     expect(a.transport.security).toBe(`sdes ${name}`);
     await expectCarried(a, b, rtpPacket(1));
+  });
+
+  test('a key with an MKI is heard only with that MKI, which may change', async () => {
+    const a = await party();
+    const protect = protector(SUITES[0].cipher(Buffer.alloc(30, 1)));
+    const arrives = (sequence, mki) => {
+      const sealed = protect(rtpPacket(sequence));
+      return a.wire.arrive(Buffer.concat([sealed.subarray(0, -10), Buffer.from(mki), sealed.subarray(-10)]));
+    };
+    await a.agree({ cryptos: [crypto(1, '|2^31|258:2')] });
+    expect([arrives(1, []), arrives(2, [1, 1]), arrives(3, [1, 2])]).toEqual([false, false, true]);
+    await a.agree({ cryptos: [crypto(1, '|7:1')] });
+    expect([arrives(3, [7]), arrives(4, [7])]).toEqual([false, true]);
+    expect(a.heard).toEqual([rtpPacket(3), rtpPacket(4)]);
+  });
+
+  test('a far end may count on through keys under which it sent nothing, as in a hold', async () => {
+    const a = await party();
+    const [before, after] = [1, 3].map((fill) => protector(SUITES[0].cipher(Buffer.alloc(30, fill))));
+    await a.agree({ cryptos: [crypto(1)] });
+    for (let sequence = 0; sequence < 200_000; sequence += 20_000) {
+      a.wire.arrive(before(rtpPacket(sequence)));
+      after(rtpPacket(sequence));
+    }
+    for (const fill of [2, 3]) await a.agree({ cryptos: [crypto(fill)] });
+    expect(a.wire.arrive(after(rtpPacket(200_000)))).toBe(true);
+  });
+
+  test('a key that comes back, as in a fork, still has its replay window', async () => {
+    const a = await party();
+    const protect = protector(SUITES[0].cipher(Buffer.alloc(30, 1)));
+    const [first, second] = [rtpPacket(1), rtpPacket(2)].map(protect);
+    await a.agree({ cryptos: [crypto(1)] });
+    a.wire.arrive(first);
+    for (const fill of [2, 1]) await a.agree({ cryptos: [crypto(fill)] });
+    expect([a.wire.arrive(first), a.wire.arrive(second)]).toEqual([false, true]);
+  });
+
+  test('a far end that changes its key without end takes bounded memory', async () => {
+    const a = await party();
+    const liveAfter = async (from) => {
+      for (let fill = from; fill < from + 20; fill++) await a.agree({ cryptos: [crypto(fill)] });
+      return Block.live;
+    };
+    expect(await liveAfter(0)).toBe(await liveAfter(20));
+  });
+
+  test.each([
+    ['another suite', { cryptos: [crypto(2).replace('_80', '_32')] }],
+    ['DTLS', { cryptos: [], dtls: { hash: 'sha-1', fingerprint: '00:'.repeat(19) + '00', setup: 'active' } }],
+  ])('a key that we go back to after %s repeats no keystream', async (_, interlude) => {
+    const a = await party();
+    const payload = Buffer.alloc(160);
+    const send = (sequence) => sendOn(a.transport, rtpPacket(sequence, { payload }));
+    await a.agree({ cryptos: [crypto(1)] });
+    send(5);
+    await a.agree(interlude);
+    for (const sequence of [20_000, 40_000, 60_000]) send(sequence);
+    await a.agree({ cryptos: [crypto(1)] });
+    send(65_536 + 5);
+    expect(a.wire.sent.at(-1).subarray(12, 172)).not.toEqual(a.wire.sent[0].subarray(12, 172));
   });
 
   test.each([true, false])(

@@ -3,7 +3,15 @@ import type { SrtpKeys } from '../srtp/srtp-keys.js';
 import { Authenticator, type Role } from './authenticator.js';
 import type { Certificate, Fingerprint } from './certificate.js';
 import { Inbox } from './inbox.js';
-import { Content, DTLS_1_2, readFragments, readRecords, writeRecord, type DtlsRecord } from './records.js';
+import {
+  Content,
+  DTLS_1_2,
+  readFragments,
+  readRecords,
+  writeRecord,
+  type DtlsRecord,
+  type Fragment,
+} from './records.js';
 import { WeriftDtls } from './werift-dtls.js';
 
 const FIRST_RESEND_MS = 200;
@@ -54,12 +62,19 @@ export class Handshake {
   /** Returns whether the datagram was part of a handshake that is still under way. */
   receive(datagram: Buffer): boolean {
     let useful = false;
+    let repeats = false;
     for (const sealed of readRecords(datagram)) {
       const record = this.#werift?.decrypt(sealed);
-      if (record?.type === Content.handshake) useful = this.#receiveFragments(record) || useful;
+      if (record?.type === Content.handshake) {
+        const fragments = [...readFragments(record.body)];
+        repeats ||= fragments.some((fragment) => this.#inbox.isRepeat(fragment));
+        useful = this.#receiveFragments(fragments) || useful;
+      }
       if (record?.type === Content.alert && record.body[0] === FATAL && this.#state === 'running')
         this.#fail(`the far end refused it (alert ${record.body[1]})`, false);
     }
+    // Only the server has flights that no timer repeats. One that is being collected is about to be sent.
+    if (repeats && this.#options.role === 'server' && !this.#collecting) this.#send(this.#flight);
     return useful && this.#state === 'running';
   }
 
@@ -69,13 +84,9 @@ export class Handshake {
     this.#stopTimers();
   }
 
-  #receiveFragments({ body }: DtlsRecord): boolean {
-    let useful = false;
-    for (const fragment of readFragments(body)) {
-      // Only the server has flights that no timer repeats.
-      if (this.#options.role === 'server' && this.#inbox.isRepeat(fragment)) this.#send(this.#flight);
-      useful = (this.#state !== 'connected' && this.#inbox.add(fragment)) || useful;
-    }
+  #receiveFragments(fragments: readonly Fragment[]): boolean {
+    if (this.#state === 'connected') return false;
+    const useful = fragments.filter((fragment) => this.#inbox.add(fragment)).length > 0;
     try {
       this.#advance();
     } catch (error) {

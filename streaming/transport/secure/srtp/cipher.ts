@@ -22,6 +22,9 @@ export interface Cipher {
   readonly rtcpTrailerBytes: number;
   /** How far into SRTCP's trailer the index is. */
   readonly rtcpIndexAt: number;
+  /** How much of the trailer comes after an MKI. The packets that a cipher is given have none. */
+  readonly rtpBytesAfterMki: number;
+  readonly rtcpBytesAfterMki: number;
   sealRtp(packet: Block, headerBytes: number, length: number, index: number): void;
   /** Returns false, with the packet untouched, unless it is authentic. */
   openRtp(packet: Block, headerBytes: number, length: number, index: number): boolean;

@@ -36,13 +36,15 @@ export class CounterCipher implements Cipher {
   readonly rtpTrailerBytes: number;
   readonly rtcpTrailerBytes = RTCP_INDEX_BYTES + RTCP_TAG_BYTES;
   readonly rtcpIndexAt = 0;
+  readonly rtpBytesAfterMki: number;
+  readonly rtcpBytesAfterMki = RTCP_TAG_BYTES;
   readonly #rtpStream: Keystream;
   readonly #rtcpStream: Keystream;
   readonly #rtpKey: Block;
   readonly #rtcpKey: Block;
 
   constructor(rtp: SessionKeys, rtcp: SessionKeys, tagBytes: number) {
-    this.rtpTrailerBytes = tagBytes;
+    this.rtpTrailerBytes = this.rtpBytesAfterMki = tagBytes;
     this.#rtpStream = new Keystream(rtp, 2 * MAX_PACKET_BYTES);
     this.#rtcpStream = new Keystream(rtcp, MAX_PACKET_BYTES);
     this.#rtpKey = hmacKey(rtp);

@@ -68,6 +68,8 @@ export class GcmCipher implements Cipher {
   readonly rtpTrailerBytes = TAG_BYTES;
   readonly rtcpTrailerBytes = TAG_BYTES + RTCP_INDEX_BYTES;
   readonly rtcpIndexAt = TAG_BYTES;
+  readonly rtpBytesAfterMki = 0;
+  readonly rtcpBytesAfterMki = 0;
   readonly #rtpKey: KeyObject;
   readonly #rtcpKey: KeyObject;
   readonly #rtpSalt: Buffer;

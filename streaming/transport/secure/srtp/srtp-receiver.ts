@@ -21,33 +21,46 @@ const MAX_SOURCES = 256;
  * packet that is refused, which changes nothing.
  */
 export class SrtpReceiver {
+  /** The master key identifier that every packet carries (RFC 3711 section 3.1). Empty for none. */
+  mki: Buffer = Buffer.alloc(0);
+
   readonly #cipher: Cipher;
   readonly #rtp = new Map<number, ReplayWindow>();
   readonly #rtcp = new Map<number, ReplayWindow>();
-  /** Where each source had got to under the key before this one. */
-  readonly #earlier: ReadonlyMap<number, ReplayWindow> | undefined;
+  /** Where each source had got to before the last change of key. */
+  #earlier: ReadonlyMap<number, ReplayWindow> = new Map();
 
-  constructor(cipher: Cipher, predecessor?: SrtpReceiver) {
+  constructor(cipher: Cipher) {
     this.#cipher = cipher;
-    this.#earlier = predecessor && predecessor.#rtp;
+  }
+
+  /** Takes over from the receiver of the key that was in use until now. */
+  succeed(predecessor: SrtpReceiver): void {
+    this.#earlier = new Map([...predecessor.#earlier, ...predecessor.#rtp].slice(-MAX_SOURCES));
   }
 
   unprotectRtp(packet: Block, protectedLength: number): number {
     const { bytes } = packet;
-    const length = protectedLength - this.#cipher.rtpTrailerBytes;
+    const { rtpBytesAfterMki, rtpTrailerBytes } = this.#cipher;
+    const length = this.#removeMki(bytes, protectedLength, rtpBytesAfterMki) - rtpTrailerBytes;
     const headerBytes = rtpHeaderBytes(bytes, length);
     if (headerBytes > length || length > MAX_PACKET_BYTES) return 0;
-    const window = this.#rtp.get(bytes.readInt32BE(RTP_SSRC_AT));
-    if (!window) return this.#openFirst(packet, headerBytes, length) ? length : 0;
-
-    const index = nearestIndex(window.highest, bytes.readUInt16BE(RTP_SEQUENCE_AT));
-    if (!window.isFresh(index) || !this.#cipher.openRtp(packet, headerBytes, length, index)) return 0;
-    window.add(index);
-    return length;
+    const ssrc = bytes.readInt32BE(RTP_SSRC_AT);
+    const window = this.#rtp.get(ssrc);
+    if (window) {
+      const index = nearestIndex(window.highest, bytes.readUInt16BE(RTP_SEQUENCE_AT));
+      if (window.isFresh(index) && this.#cipher.openRtp(packet, headerBytes, length, index)) {
+        window.add(index);
+        return length;
+      }
+    }
+    const mayGuess = window ? this.#earlier.has(ssrc) : this.#rtp.size < MAX_SOURCES;
+    return mayGuess && this.#openByGuess(packet, headerBytes, length) ? length : 0;
   }
 
   unprotectRtcp(packet: Block, protectedLength: number): number {
-    const length = protectedLength - this.#cipher.rtcpTrailerBytes;
+    const { rtcpBytesAfterMki, rtcpTrailerBytes } = this.#cipher;
+    const length = this.#removeMki(packet.bytes, protectedLength, rtcpBytesAfterMki) - rtcpTrailerBytes;
     if (length < RTCP_HEADER_BYTES || length > MAX_PACKET_BYTES) return 0;
     const word = packet.bytes.readInt32BE(length + this.#cipher.rtcpIndexAt);
     const index = word & ~ENCRYPTED_BIT;
@@ -64,21 +77,32 @@ export class SrtpReceiver {
     this.#cipher.close();
   }
 
+  /** Returns the length without the MKI, or 0 if the packet has another. */
+  #removeMki(bytes: Buffer, length: number, bytesAfter: number): number {
+    const { mki } = this;
+    if (mki.length === 0) return length;
+    const end = length - bytesAfter;
+    if (end < mki.length || mki.compare(bytes, end - mki.length, end) !== 0) return 0;
+    bytes.copyWithin(end - mki.length, end, length);
+    return length - mki.length;
+  }
+
   /**
-   * A new source's rollover counter should be 0. It is 1 if the packets before a wrap were lost, and after a
-   * change of key some peers start again while others count on.
+   * After a change of key, some peers start their rollover counter at 0 again while others count on. Either is
+   * one more if the packets before a wrap did not reach us.
    */
-  #openFirst(packet: Block, headerBytes: number, length: number): boolean {
-    if (this.#rtp.size >= MAX_SOURCES) return false;
+  #openByGuess(packet: Block, headerBytes: number, length: number): boolean {
     const ssrc = packet.bytes.readInt32BE(RTP_SSRC_AT);
     const sequence = packet.bytes.readUInt16BE(RTP_SEQUENCE_AT);
-    const carried = nearestIndex(this.#earlier?.get(ssrc)?.highest ?? sequence, sequence);
-    let index = sequence;
-    if (!this.#cipher.openRtp(packet, headerBytes, length, index)) {
-      index = Math.max(carried, sequence + SEQUENCE_SPAN);
-      if (!this.#cipher.openRtp(packet, headerBytes, length, index)) return false;
+    const carried = Math.max(sequence, nearestIndex(this.#earlier.get(ssrc)?.highest ?? sequence, sequence));
+    const window = this.#rtp.get(ssrc);
+    for (const index of new Set([sequence, carried, sequence + SEQUENCE_SPAN, carried + SEQUENCE_SPAN])) {
+      if (window?.isFresh(index) === false || !this.#cipher.openRtp(packet, headerBytes, length, index))
+        continue;
+      if (window) window.add(index);
+      else this.#rtp.set(ssrc, new ReplayWindow(index));
+      return true;
     }
-    this.#rtp.set(ssrc, new ReplayWindow(index));
-    return true;
+    return false;
   }
 }

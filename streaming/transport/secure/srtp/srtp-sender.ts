@@ -10,7 +10,7 @@ import {
   type Cipher,
 } from './cipher.js';
 
-/** Protects packets in place under one master key. Each method returns the new length, or 0 for "do not send". */
+/** Protects packets in place under one master key. Each `protect` returns the new length, or 0 for "do not send". */
 export class SrtpSender {
   readonly #cipher: Cipher;
   /** The highest index sent, by SSRC. */
@@ -22,16 +22,21 @@ export class SrtpSender {
     this.#cipher = cipher;
   }
 
-  protectRtp(packet: Block, length: number): number {
-    const { bytes } = packet;
-    const headerBytes = rtpHeaderBytes(bytes, length);
-    if (headerBytes > length || length > MAX_PACKET_BYTES) return 0;
+  /** Takes note of an RTP packet and returns its index, which is negative for one from before we began. */
+  count({ bytes }: Block): number {
     const ssrc = bytes.readInt32BE(RTP_SSRC_AT);
     const sequence = bytes.readUInt16BE(RTP_SEQUENCE_AT);
     const highest = this.#highest.get(ssrc) ?? sequence;
     const index = nearestIndex(highest, sequence);
-    if (index < 0) return 0;
     this.#highest.set(ssrc, Math.max(highest, index));
+    return index;
+  }
+
+  protectRtp(packet: Block, length: number): number {
+    const headerBytes = rtpHeaderBytes(packet.bytes, length);
+    if (headerBytes > length || length > MAX_PACKET_BYTES) return 0;
+    const index = this.count(packet);
+    if (index < 0) return 0;
     this.#cipher.sealRtp(packet, headerBytes, length, index);
     return length + this.#cipher.rtpTrailerBytes;
   }
