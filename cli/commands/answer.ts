@@ -44,7 +44,9 @@ export const command = defineCommand({
   synopsis: 'answer',
   description:
     `Waits for a SIP call, on port ${SIP_PORT} or at --account's registrar, and answers it. It lasts for --duration,\n` +
-    'or else until the caller hangs up. SIGTERM lets running calls finish; SIGINT ends them.',
+    'or else until the caller hangs up. SIGTERM lets running calls finish; SIGINT ends them.\n' +
+    'It answers anyone who can reach its port, with no password, on every address unless --address names one.\n' +
+    'A caller hears --play or the microphone of --device, and is recorded by --record.',
   flags: {
     duration: seconds('hang up this long after answering'),
     timeout: seconds('fail if no call comes for this long'),

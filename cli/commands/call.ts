@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { normalizeContact, parseAddress } from '../../src/sip/cm/identifiers.js';
+import { isNumber, normalizeContact, parseAddress } from '../../src/sip/cm/identifiers.js';
 import { InputError } from '../../src/util/input-error.js';
 import { messageOf } from '../../src/util/log.js';
 import { defineCommand } from '../command.js';
@@ -36,7 +36,8 @@ function scriptOf(flags: FlagValues<typeof FLAGS>): Script {
 
 /** With an account a bare name is a user at its domain, and without one a host. */
 function targetOf(typed: string, account: string | undefined): string {
-  if (!account && /^tel:/i.test(typed)) throw new InputError('calling a number needs --account');
+  if (!account && isNumber(typed))
+    throw new InputError(`"${typed}" is no host, and calling a number needs --account`);
   try {
     return normalizeContact(typed, account === undefined ? undefined : parseAddress(account));
   } catch (error) {

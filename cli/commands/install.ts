@@ -25,7 +25,8 @@ export const command = defineCommand({
   synopsis: 'install',
   description:
     'Writes the .manager, .client and .service files through which Mission Control starts `cm` and `handle`.\n' +
-    'The audio and media options are written into the services.',
+    'The audio and media options are written into the services. `cm` gets no --encryption or --security:\n' +
+    'each SIP account has the parameters media-encryption and media-keying.',
   flags: {
     prefix: text('FOLDER', "write under FOLDER/share, such as /usr/local, instead of the user's data folder"),
     remove: toggle('remove the files; accounts and contact lists stay'),

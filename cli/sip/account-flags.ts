@@ -1,11 +1,10 @@
 // The flags that describe a SIP account, and the connection parameters that they stand for.
-import { readFileSync } from 'node:fs';
 import type { ParameterValue } from '../../src/client/index.js';
 import { sipProtocol } from '../../src/sip/index.js';
 import { InputError } from '../../src/util/input-error.js';
-import { messageOf } from '../../src/util/log.js';
 import { choice, list, number, text, toggle, type FlagValues } from '../flags.js';
 import type { MEDIA_FLAGS } from '../media-flags.js';
+import { readPasswordFile } from './password-file.js';
 
 export const PASSWORD_VARIABLE = 'TELEPATHY_MEDIA_PASSWORD';
 const TURN_PASSWORD_VARIABLE = 'TELEPATHY_MEDIA_TURN_PASSWORD';
@@ -36,12 +35,13 @@ export const ACCOUNT_FLAGS = {
 export type Parameters = Record<string, ParameterValue | undefined>;
 
 export function accountParameters(flags: FlagValues<typeof ACCOUNT_FLAGS & typeof MEDIA_FLAGS>): Parameters {
-  const { account, turn, security, encryption } = flags;
+  const { account, turn, security, encryption, 'password-file': passwordFile } = flags;
+  if (account && /:.*@/.test(account.replace(/sips?:/i, ''))) throw secretRefused('--account', 'a password');
   const [, turnUser, turnServer] = /^(?:(.*)@)?(.+)$/s.exec(turn ?? '') ?? [];
   const keying = security === 'none' ? undefined : security;
   return {
     account: account ?? NOBODY,
-    password: password(flags['password-file']),
+    password: passwordFile === undefined ? process.env[PASSWORD_VARIABLE] : readPasswordFile(passwordFile),
     'auth-user': flags['auth-user'],
     'use-registrar': account !== undefined && !flags['no-register'],
     'proxy-host': flags.proxy ?? (flags['no-register'] ? account : undefined),
@@ -60,19 +60,13 @@ export function accountParameters(flags: FlagValues<typeof ACCOUNT_FLAGS & typeo
   };
 }
 
-function password(file: string | undefined): string | undefined {
-  if (file === undefined) return process.env[PASSWORD_VARIABLE];
-  try {
-    return readFileSync(file, 'utf8').split(/\r?\n/)[0];
-  } catch (error) {
-    throw new InputError(`cannot read the password: ${messageOf(error)}`);
-  }
-}
-
 function assignment(given: string): [string, string] {
   const [, name, value = ''] = /^([^=]+)=(.*)$/s.exec(given) ?? [];
   if (!name) throw new InputError(`--set "${given}": expected NAME=VALUE`);
-  if (sipProtocol.parameters[name]?.secret)
-    throw new InputError(`--set cannot take ${name}: every user of this machine can read a command line`);
+  if (sipProtocol.parameters[name]?.secret) throw secretRefused('--set', name);
   return [name, value];
+}
+
+function secretRefused(flag: string, secret: string): InputError {
+  return new InputError(`${flag} cannot take ${secret}: every user of this machine can read a command line`);
 }

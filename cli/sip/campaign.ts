@@ -23,6 +23,10 @@ export const CAMPAIGN_FLAGS = {
   ...LOCAL_FLAGS,
   dtmf: digits('press these keys once the call is up'),
   ...MEDIA_FLAGS,
+  encryption: {
+    ...MEDIA_FLAGS.encryption,
+    help: 'whether media is encrypted (default: offer clear media, and take either)',
+  },
   'max-calls': MAX_CALLS_FLAG,
   ...SCALE_FLAGS,
   ...EXPECTATION_FLAGS,
@@ -96,12 +100,17 @@ export class Campaign {
 
   /** Ends what is still running, prints the result and gives the exit status. `error` is why the run broke off. */
   async finish(error?: string): Promise<number> {
+    if (this.#running.size > 0) this.display.step('hanging up');
     await this.phone.close();
     await this.settled();
     this.display.close();
     const calls = this.#outcomes;
     const isEndless = this.#planned === Infinity;
-    if (!isEndless && calls.length === 0) error ??= 'stopped before any call';
+    if (!isEndless && calls.length < this.#planned)
+      error ??=
+        calls.length === 0
+          ? 'stopped before any call'
+          : `stopped after ${calls.length} of ${this.#planned} calls`;
     const ok = error === undefined && (isEndless || this.#failed === 0);
     if (!this.#flags.json) {
       const lines = this.#planned === 1 ? calls.map(describeOutcome) : this.#summary();

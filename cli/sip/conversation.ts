@@ -73,6 +73,8 @@ export class Conversation {
     const end = await call.ended;
     const endedMs = performance.now();
     clearTimeout(this.#timer);
+    // If media never started, this fails and so tells the user.
+    if (this.#answeredMs !== undefined) this.#dial();
     const { problems = [], streams = [] } = (await summary) ?? {};
     const answeredMs = this.#answeredMs;
     return {
@@ -134,7 +136,10 @@ export class Conversation {
       .then(() => this.#call.sendTones(dtmf))
       .then(
         () => this.#display?.step(`sent the keys ${dtmf}`),
-        (error: unknown) => log.warn(`not all of the keys were sent: ${messageOf(error)}`),
+        (error: unknown) => {
+          const cause = this.#call.state === 'Ended' ? 'the call ended first' : messageOf(error);
+          log.warn(`not all of the keys were sent: ${cause}`);
+        },
       );
   }
 

@@ -63,7 +63,7 @@ function hostPort(text: string): HostPort {
 
 /** A server's name or address, with or without `sip:`. */
 function server(text: string): Uri {
-  return { ...parseAddress(isIP(text) === 6 ? `[${text}]` : text), user: undefined };
+  return { ...parseAddress(text), user: undefined };
 }
 
 /** @throws BusError InvalidArgument */

@@ -5,8 +5,7 @@ import { log, messageOf } from '../../util/log.js';
 import type { Address } from '../../util/media.js';
 import { PING } from '../message/framer.js';
 import type { Flow } from '../stack/environment.js';
-import { BriefCache } from './brief-cache.js';
-import { plainAddress, sourceAddressFor } from './local-address.js';
+import { plainAddress, type LocalAddress } from './local-address.js';
 import { trace } from './trace.js';
 
 /** Room for a burst of calls while the event loop is busy. */
@@ -17,11 +16,12 @@ export class Datagrams {
   readonly port: number;
   readonly #socket: Socket;
   readonly #host: string;
-  readonly #sources = new BriefCache<string>();
+  readonly #local: LocalAddress;
   #closed = false;
 
-  private constructor(socket: Socket, receive: (bytes: Buffer, flow: Flow) => void) {
+  private constructor(socket: Socket, local: LocalAddress, receive: (bytes: Buffer, flow: Flow) => void) {
     this.#socket = socket;
+    this.#local = local;
     ({ address: this.#host, port: this.port } = socket.address());
     socket.on('error', (error) => log.debug(`SIP over UDP: ${error.message}`));
     socket.on('message', (bytes, { address, port }) => {
@@ -35,6 +35,7 @@ export class Datagrams {
 
   static async bind(
     { host, port }: Address,
+    local: LocalAddress,
     receive: (bytes: Buffer, flow: Flow) => void,
   ): Promise<Datagrams> {
     const socket = createSocket({
@@ -47,14 +48,11 @@ export class Datagrams {
       socket.close();
       throw error;
     }
-    return new Datagrams(socket, receive);
+    return new Datagrams(socket, local, receive);
   }
 
   async flowTo(remote: Address): Promise<Flow> {
-    const isWildcard = this.#host === '::' || this.#host === '0.0.0.0';
-    const host = isWildcard
-      ? await this.#sources.get(remote.host, () => sourceAddressFor(remote.host))
-      : this.#host;
+    const host = await this.#local.toward(remote.host);
     const destination = this.#host === '::' && isIPv4(remote.host) ? `::ffff:${remote.host}` : remote.host;
     const send = (bytes: Buffer, port = remote.port): void => {
       if (this.#closed || port === 0) return;

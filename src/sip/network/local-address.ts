@@ -1,9 +1,25 @@
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { isIPv6 } from 'node:net';
+import { BriefCache } from './brief-cache.js';
+
+/** Which of this machine's addresses an account uses. */
+export class LocalAddress {
+  /** Unset when the system chooses for each peer. */
+  readonly fixed?: string;
+  readonly #chosen = new BriefCache<string>();
+
+  constructor(given?: string) {
+    if (given !== '::' && given !== '0.0.0.0') this.fixed = given;
+  }
+
+  async toward(host: string): Promise<string> {
+    return this.fixed ?? this.#chosen.get(host, () => sourceAddressFor(host));
+  }
+}
 
 /** The address that this machine would send from to reach `host`. No packet is sent. */
-export async function sourceAddressFor(host: string): Promise<string> {
+async function sourceAddressFor(host: string): Promise<string> {
   const socket = createSocket(isIPv6(host) ? 'udp6' : 'udp4');
   try {
     socket.connect(5060, host);

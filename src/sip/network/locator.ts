@@ -8,6 +8,8 @@ import { BriefCache } from './brief-cache.js';
 
 const SERVICES = { udp: '_sip._udp', tcp: '_sip._tcp', tls: '_sips._tcp' };
 const MAX_HOPS = 8;
+/** The system would read `127.1` or a telephone number as an IPv4 address, and a stranger would get the call. */
+const ENDS_IN_NUMBER = /(^|\.)(\d+|0x[\da-f]*)\.?$/i;
 
 /** The two questions that we ask of DNS. Each rejects when there is no answer. */
 export interface NameService {
@@ -21,7 +23,10 @@ export function systemNames(): NameService {
   const resolver = new dns.Resolver({ timeout: 2000, tries: 2 });
   return {
     services: (name) => resolver.resolveSrv(name),
-    addresses: async (host) => (await dns.lookup(host, { all: true })).map(({ address }) => address),
+    async addresses(host) {
+      if (ENDS_IN_NUMBER.test(host)) throw new Error(`${host} is neither a name nor an IP address`);
+      return (await dns.lookup(host, { all: true })).map(({ address }) => address);
+    },
     close: () => resolver.cancel(),
   };
 }

@@ -1,15 +1,21 @@
 import { log, messageOf } from '../../util/log.js';
 import type { Clock } from '../stack/environment.js';
 
+/** Node runs a longer timer at once. */
+const LONGEST_DELAY_MS = 2 ** 31 - 1;
+
 export const realClock: Clock = {
   after(delayMs, action) {
-    const timer = setTimeout(() => {
-      try {
-        action();
-      } catch (error) {
-        log.warn(`a SIP timer failed: ${messageOf(error)}`);
-      }
-    }, delayMs);
+    const timer = setTimeout(
+      () => {
+        try {
+          action();
+        } catch (error) {
+          log.warn(`a SIP timer failed: ${messageOf(error)}`);
+        }
+      },
+      Math.min(delayMs, LONGEST_DELAY_MS),
+    );
     return () => clearTimeout(timer);
   },
 };

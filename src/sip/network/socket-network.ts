@@ -6,11 +6,10 @@ import { MAX_CONNECTIONS } from '../limits.js';
 import { formatHostPort, type Uri } from '../message/uri.js';
 import type { Flow, Hop, Network, Transport } from '../stack/environment.js';
 import { Failure } from '../stack/failure.js';
-import { BriefCache } from './brief-cache.js';
 import { Connection } from './connection.js';
 import { Datagrams } from './datagrams.js';
 import { dial } from './dial.js';
-import { sourceAddressFor } from './local-address.js';
+import { LocalAddress } from './local-address.js';
 import { Locator, systemNames, type NameService } from './locator.js';
 import { trace } from './trace.js';
 
@@ -35,9 +34,9 @@ export class SocketNetwork extends Emitter<{ message: [bytes: Buffer, flow: Flow
   readonly #options: NetworkOptions;
   readonly #names: NameService;
   readonly #locator: Locator;
+  readonly #local: LocalAddress;
   readonly #connections = new Set<Connection>();
   readonly #pool = new Map<string, Pooled>();
-  readonly #sources = new BriefCache<string>();
   readonly #closing = new AbortController();
   #datagrams?: Datagrams;
   #server?: Server;
@@ -47,6 +46,7 @@ export class SocketNetwork extends Emitter<{ message: [bytes: Buffer, flow: Flow
     this.#options = options;
     this.#names = names;
     this.#locator = new Locator(names, options.transport);
+    this.#local = new LocalAddress(options.localAddress);
     setMaxListeners(0, this.#closing.signal);
   }
 
@@ -86,9 +86,7 @@ export class SocketNetwork extends Emitter<{ message: [bytes: Buffer, flow: Flow
   /** The address that our messages to `uri` leave from, which is the best guess for media too. */
   async localHostFor(uri: Uri): Promise<string | undefined> {
     const [hop] = await this.locate(uri);
-    return (
-      this.#options.localAddress ?? (hop && this.#sources.get(hop.host, () => sourceAddressFor(hop.host)))
-    );
+    return hop && this.#local.toward(hop.host);
   }
 
   async open(hop: Hop): Promise<Flow> {
@@ -113,7 +111,9 @@ export class SocketNetwork extends Emitter<{ message: [bytes: Buffer, flow: Flow
   }
 
   async #bind(host: string, port: number): Promise<void> {
-    const datagrams = await Datagrams.bind({ host, port }, (bytes, flow) => this.#deliver(bytes, flow));
+    const datagrams = await Datagrams.bind({ host, port }, this.#local, (bytes, flow) =>
+      this.#deliver(bytes, flow),
+    );
     const server = createServer((socket) => this.#adopt(socket, 'tcp'));
     server.maxConnections = MAX_CONNECTIONS;
     try {
@@ -138,9 +138,8 @@ export class SocketNetwork extends Emitter<{ message: [bytes: Buffer, flow: Flow
       return Promise.reject(new Failure('network', `more than ${MAX_CONNECTIONS} connections are open`));
 
     const transport = hop.transport === 'tls' ? 'tls' : 'tcp';
-    const connection = dial(hop, { ...this.#options, signal: this.#closing.signal }).then((socket) =>
-      this.#adopt(socket, transport),
-    );
+    const options = { ...this.#options, localAddress: this.#local.fixed, signal: this.#closing.signal };
+    const connection = dial(hop, options).then((socket) => this.#adopt(socket, transport));
     const forget = (): void => void this.#pool.delete(key);
     connection.then((opened) => opened.on('close', forget), forget);
     this.#pool.set(key, { connection, domain: hop.domain });

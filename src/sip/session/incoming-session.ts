@@ -1,14 +1,12 @@
 import { randomInt } from 'node:crypto';
 import { MAX_RINGING_MS } from '../limits.js';
 import type { Content } from '../message/message.js';
-import { parseValue } from '../message/syntax.js';
 import { Dialog } from '../stack/dialog.js';
 import { Failure } from '../stack/failure.js';
 import type { ServerTransaction } from '../stack/server-transaction.js';
 import { T1_MS, TIMEOUT_MS, Timer } from '../stack/timer.js';
 import type { UserAgent } from '../stack/user-agent.js';
 import { sdpBody, sdpOf, type Negotiator } from './negotiator.js';
-import { SessionTimer } from './session-timer.js';
 import { Session } from './session.js';
 
 /** Proxies give up on a call that has been silent for three minutes (RFC 3261 section 13.3.1.1). */
@@ -28,17 +26,6 @@ export class IncomingSession extends Session {
   #reliableSequence = randomInt(1, 2 ** 30);
   #onPrack?: (prack: ServerTransaction) => void;
   #negotiated = false;
-
-  /** Refuses an INVITE that we cannot take whatever its media, and says whether it did. */
-  static refuses(invite: ServerTransaction): boolean {
-    const { headers, body } = invite.request;
-    const isReadable = /^(application\/sdp|multipart\/.*)$/.test(
-      parseValue(headers.get('content-type')).value,
-    );
-    if (body.length === 0 || isReadable) return SessionTimer.refuses(invite);
-    invite.respond(415, { headers: { Accept: 'application/sdp' } });
-    return true;
-  }
 
   /** Throws `Malformed` if the INVITE can make no dialog. */
   constructor(agent: UserAgent, invite: ServerTransaction, media: Negotiator) {

@@ -14,6 +14,8 @@ import { Session } from './session.js';
 /** One of the phones that a proxy may ring for our INVITE. */
 interface Fork {
   readonly dialog: Dialog;
+  /** The CSeq of the INVITE that it answers. One sent again, as after a challenge, starts afresh. */
+  readonly sequence: number;
   answer?: string;
   /** The RSeq of its last reliable provisional response. */
   reliableSequence?: number;
@@ -126,10 +128,10 @@ export class OutgoingSession extends Session {
 
   #forkOf(response: Response): Fork {
     const known = this.#forks.get(tagOf(response.to));
-    if (known) return known;
+    if (known && (known.accepted || known.sequence === response.sequence)) return known;
     const dialog = this.#origin.fork(response);
     dialog.listen((transaction) => this.serve(dialog, transaction));
-    const fork = { dialog };
+    const fork = { dialog, sequence: response.sequence };
     this.#forks.set(tagOf(response.to), fork);
     return fork;
   }

@@ -1,6 +1,7 @@
 import { Emitter } from '../../util/emitter.js';
 import { log, messageOf } from '../../util/log.js';
 import type { Content, Fields, Message, Response } from '../message/message.js';
+import { parseValue } from '../message/syntax.js';
 import type { Dialog } from '../stack/dialog.js';
 import type { Flow } from '../stack/environment.js';
 import { Failure } from '../stack/failure.js';
@@ -42,6 +43,13 @@ export abstract class Session extends Emitter<Events> {
   #backingOff = false;
   /** The far end's last INVITE, from our 2xx until its ACK. */
   #unacknowledged?: ServerTransaction;
+
+  /** Refuses an INVITE or UPDATE that we cannot take whatever its media, and says whether it did. */
+  static refuses(transaction: ServerTransaction): boolean {
+    if (hasUsableBody(transaction.request)) return SessionTimer.refuses(transaction);
+    transaction.respond(415, { headers: { Accept: 'application/sdp' } });
+    return true;
+  }
 
   protected constructor(agent: UserAgent, media: Negotiator, ownsCallId: boolean) {
     super();
@@ -174,7 +182,7 @@ export abstract class Session extends Emitter<Events> {
   async #serveChange(dialog: Dialog, transaction: ServerTransaction): Promise<void> {
     const offer = sdpOf(transaction.request);
     const isInvite = transaction.request.method === 'INVITE';
-    if (SessionTimer.refuses(transaction)) return;
+    if (Session.refuses(transaction)) return;
     if (!isInvite && offer === undefined) return this.confirm(dialog, transaction, undefined);
     if (this.offering === 'us') return transaction.respond(491);
     if (this.offering || (isInvite && !this.#dialog))
@@ -269,4 +277,16 @@ export abstract class Session extends Emitter<Events> {
     this.fail(new Failure('timeout', `the far end is no longer in the call (${status})`));
     return true;
   }
+}
+
+/** RFC 3261 section 8.2.3. */
+function hasUsableBody({ headers, body }: Message): boolean {
+  const { value: type } = parseValue(headers.get('content-type'));
+  const handling = parseValue(headers.get('content-disposition')).parameters.get('handling')?.toLowerCase();
+  return (
+    body.length === 0 ||
+    type === 'application/sdp' ||
+    type.startsWith('multipart/') ||
+    handling === 'optional'
+  );
 }

@@ -63,6 +63,11 @@ export class ClientTransaction {
     return this.#state === 'proceeding';
   }
 
+  /** It has its final response, and stays only for repeats of that. */
+  get finished(): boolean {
+    return this.#state === 'accepted' || this.#state === 'refused';
+  }
+
   /** Timers B and F. A call that rings has no limit until it is cancelled (RFC 3261 section 9.1). */
   limitWait(limitMs = TIMEOUT_MS): void {
     this.#deadline.start(limitMs, () =>
@@ -91,10 +96,6 @@ export class ClientTransaction {
     return this.draft.method === 'INVITE';
   }
 
-  get #isAnswered(): boolean {
-    return this.#state === 'accepted' || this.#state === 'refused';
-  }
-
   get #peer(): string {
     return formatHostPort(this.flow.remote);
   }
@@ -102,7 +103,7 @@ export class ClientTransaction {
   readonly #send = (): void => this.flow.send(formatDraft(this.draft));
 
   #onProvisional(response: Response): void {
-    if (this.#isAnswered) return;
+    if (this.finished) return;
     if (this.#state === 'trying') {
       this.#resend.stop();
       if (this.#isInvite && this.draft.inDialog) this.limitWait(MAX_CHANGE_MS);
@@ -114,7 +115,7 @@ export class ClientTransaction {
   }
 
   #onFinalToInvite(response: Response): void {
-    const isFirst = !this.#isAnswered;
+    const isFirst = !this.finished;
     const accepted = response.status < 300;
     if (isFirst) {
       this.#state = accepted ? 'accepted' : 'refused';
@@ -130,6 +131,6 @@ export class ClientTransaction {
 
   #fail(kind: 'network' | 'timeout', message: string): void {
     this.end();
-    if (!this.#isAnswered) this.#listener.failure(new Failure(kind, message));
+    if (!this.finished) this.#listener.failure(new Failure(kind, message));
   }
 }

@@ -23,6 +23,8 @@ interface State {
   readonly remote: string;
   /** Where requests go whatever their target: the outbound proxy. */
   readonly nextHop?: Uri;
+  /** We asked for a `sips:` address, so every request needs TLS, to a proxy too (RFC 3261 section 8.1.2). */
+  readonly secure?: boolean;
   /** The connection that the far end opened, which may be the only way through its NAT. */
   readonly flow?: Flow;
   routes: readonly string[];
@@ -58,6 +60,7 @@ export class Dialog {
       remote: formatNameAddress(to),
       routes: route ? [formatNameAddress(formatUri(route))] : [],
       nextHop: proxy,
+      secure: target.startsWith('sips:'),
       target,
       localSequence: 0,
     });
@@ -189,12 +192,11 @@ export class Dialog {
   }
 
   async #ways(): Promise<(() => Promise<Flow>)[]> {
-    const { flow, nextHop, routes, target } = this.#state;
+    const { flow, nextHop, routes, secure, target } = this.#state;
     if (flow && !flow.closed) return [() => Promise.resolve(flow)];
     const { network } = this.#agent;
-    const hops = await network.locate(
-      nextHop ?? parseUri(routes[0] ? parseNameAddress(routes[0]).uri : target),
-    );
+    const uri = nextHop ?? parseUri(routes[0] ? parseNameAddress(routes[0]).uri : target);
+    const hops = await network.locate(secure ? { ...uri, scheme: 'sips' } : uri);
     return hops.map((hop) => () => network.open(hop));
   }
 

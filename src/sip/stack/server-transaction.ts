@@ -48,8 +48,9 @@ export class ServerTransaction extends Emitter<Events> {
     return this.#status >= 200;
   }
 
-  get awaitsAck(): boolean {
-    return this.#awaitsAck;
+  /** It stays only for repeats: no call waits for its response, or for the ACK of its 2xx. */
+  get finished(): boolean {
+    return this.#status >= 300 || (this.answered && !this.#awaitsAck);
   }
 
   /** Does nothing after a final response. */

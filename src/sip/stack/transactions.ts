@@ -36,7 +36,7 @@ export class Transactions {
   /** Throws a {@link Failure} when too many are open. */
   start(draft: Draft, flow: Flow, listener: ResponseListener): ClientTransaction {
     if (this.#closed) throw new Failure('network', 'the account is disconnected');
-    if (this.#clients.size >= MAX_TRANSACTIONS)
+    if (!makeRoom(this.#clients))
       throw new Failure('network', `more than ${MAX_TRANSACTIONS} requests are open`);
     const key = `${draft.method} ${draft.branch}`;
     const transaction = new ClientTransaction(draft, flow, this.#clock, listener, () =>
@@ -88,24 +88,13 @@ export class Transactions {
     }
     if (match) return match.repeat();
     if (known) return reply(482);
-    if (!this.#makeRoom()) return reply(503);
+    if (!makeRoom(this.#servers)) return reply(503);
 
     const transaction = new ServerTransaction(request, flow, this.#clock, send, () =>
       this.#servers.delete(key),
     );
     this.#servers.set(key, transaction);
     this.#onRequest(transaction);
-  }
-
-  /** Forgets the oldest finished transaction if need be, so that a flood cannot shut other peers out. */
-  #makeRoom(): boolean {
-    if (this.#servers.size < MAX_TRANSACTIONS) return true;
-    for (const transaction of this.#servers.values()) {
-      if (!transaction.answered || transaction.awaitsAck) continue;
-      transaction.end();
-      return true;
-    }
-    return false;
   }
 
   /** RFC 3261 section 18.2.2, and RFC 3581. */
@@ -129,4 +118,15 @@ export class Transactions {
       // Without a Via there is nowhere to send it.
     }
   }
+}
+
+/** Forgets the oldest finished transaction if need be, so that a flood cannot shut other calls out. */
+function makeRoom(open: ReadonlyMap<string, ClientTransaction | ServerTransaction>): boolean {
+  if (open.size < MAX_TRANSACTIONS) return true;
+  for (const transaction of open.values()) {
+    if (!transaction.finished) continue;
+    transaction.end();
+    return true;
+  }
+  return false;
 }

@@ -14,6 +14,9 @@ describe('call and answer', () => {
     [['call', 'bob@'], 'expected a host'],
     [['call', 'bob@127.0.0.1\r\nX: y'], 'expected a SIP address'],
     [['call', 'tel:1'], 'needs --account'],
+    [['call', '2130706433'], 'needs --account'],
+    [['call', '+1 (555) 010'], 'needs --account'],
+    [['call', '127.0.0.1', '--account', 'sip:alice:secret@127.0.0.1'], 'can read a command line'],
     [['call', '127.0.0.1', '--play', 'missing.wav'], 'missing.wav'],
     [['call', '127.0.0.1', '--password-file', 'missing'], 'cannot read the password'],
     [['call', '127.0.0.1', '--set', 'password=x'], 'can read a command line'],
@@ -114,6 +117,38 @@ describe('call and answer', () => {
       status: 1,
       stdout: 'failed: no call came in 0.1 s\n',
     });
+  });
+
+  test('a run that is stopped before its last call has failed', async () => {
+    const callee = await answering(['--count', 3, '--codec', 'PCMU', '--verbose']);
+    const caller = command([
+      'call',
+      `127.0.0.1:${callee.port}`,
+      '--count',
+      2,
+      '--rate',
+      0.001,
+      '--duration',
+      600,
+    ]);
+    await callee.prints(/got from .*ACK/, 60_000);
+    for (const [end, planned] of [
+      [caller, 2],
+      [callee, 3],
+    ]) {
+      end.child.kill('SIGINT');
+      expect(await end.result()).toMatchObject({ status: 1, error: `stopped after 1 of ${planned} calls` });
+    }
+  });
+
+  test('keys that the call was too short for are named in plain words', async () => {
+    const { port } = await answering(['--codec', 'PCMU']);
+    const { stderr } = await cli('call', `127.0.0.1:${port}`, '--duration', 0.05, '--dtmf', '1,,2');
+    expect(stderr).toContain('not all of the keys were sent: the call ended first');
+  });
+
+  test("the help says whom `answer` lets in, and the account's default for encryption", async () => {
+    expect((await cli('answer', '--help')).stdout).toMatch(/anyone.*--encryption.*offer clear media/s);
   });
 
   test('a terminal shows the quality as the call goes on', async () => {

@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import { connect } from 'node:net';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { parseUri } from '../../../src/sip/message/uri.js';
-import { Locator, orderServices } from '../../../src/sip/network/locator.js';
+import { Locator, orderServices, systemNames } from '../../../src/sip/network/locator.js';
 import { realClock } from '../../../src/sip/network/real-clock.js';
 import { SocketNetwork } from '../../../src/sip/network/socket-network.js';
 import { Dialog } from '../../../src/sip/stack/dialog.js';
@@ -18,7 +18,7 @@ async function listening(options = {}, names?) {
   network.on('message', (bytes, flow) => agent.transactions.receive(bytes, flow));
   onTestFinished(() => (agent.transactions.close(), network.close()));
   await network.listen();
-  return { port: network.port, ask: (uri) => Dialog.toward(agent, uri).request('OPTIONS') };
+  return { network, port: network.port, ask: (uri) => Dialog.toward(agent, uri).request('OPTIONS') };
 }
 
 const options = (sequence, via) =>
@@ -96,6 +96,16 @@ describe('transports', () => {
     await until('the connection to close', () => socket.closed);
   });
 
+  test.each(['::', '0.0.0.0'])(
+    'the local address %s stands for all, and is never named',
+    async (localAddress) => {
+      const { port } = await listening();
+      const { ask, network } = await listening({ localAddress });
+      expect(await network.localHostFor(parseUri('sip:127.0.0.1'))).toBe('127.0.0.1');
+      expect((await ask(`sip:127.0.0.1:${port};transport=tcp`)).status).toBe(200);
+    },
+  );
+
   test('failures name their cause', async () => {
     const { ask, port } = await listening();
     await expect(ask('sip:127.0.0.1:9;transport=tcp')).rejects.toThrow('the connection was refused');
@@ -125,6 +135,13 @@ describe('SRV', () => {
     expect(await locate('sip:one.test;transport=udp', 'tls')).toEqual(['tls 127.0.0.1 5061 one.test']);
     await expect(locate('sip:example.test:5060')).rejects.toThrow('no address was found for example.test');
   });
+
+  test.each(['2130706433', '127.1', '0x7f000001', '0177.0.0.1'])(
+    '%s is not read as an address',
+    async (host) => {
+      await expect(systemNames().addresses(host)).rejects.toThrow('neither a name nor an IP address');
+    },
+  );
 
   test('a request passes over a server that is down', async () => {
     const { port } = await listening();

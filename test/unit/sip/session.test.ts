@@ -124,6 +124,23 @@ describe('a call that we place', () => {
     expect(media.told).toEqual(['answer early', 'offer moved']);
   });
 
+  test('starts a fork afresh when the INVITE is sent again, although its tag is the same', async () => {
+    const { world, session, reply, peer } = await dial();
+    await reply('INVITE', 180, { Require: '100rel', RSeq: 7 });
+    await reply('PRACK', 200);
+    await reply('INVITE', 401, { 'WWW-Authenticate': CHALLENGE });
+    await reply('INVITE', 180, { Require: '100rel', RSeq: 1 });
+    expect(peer.last('PRACK')).toMatchObject({
+      sequence: 3,
+      text: expect.stringContaining('RAck: 1 2 INVITE'),
+    });
+    await reply('PRACK', 200);
+    await reply('INVITE', 200, { body: 'x' });
+    session.hangUp();
+    await world.run();
+    expect(peer.last('BYE').sequence).toBe(4);
+  });
+
   test('tries again after 422 and after a redirection', async () => {
     const { world, reply } = await dial();
     const other = world.peer(OTHER);
@@ -249,6 +266,19 @@ describe.each(['outgoing', 'incoming'])('an %s call that has been answered', (ki
     session.hangUp();
     await world.run();
     expect(moved.all('BYE')).toHaveLength(1);
+  });
+
+  test('refuses a re-INVITE whose body it cannot read, unless that is optional', async () => {
+    const { peer, request, dialog } = await established[kind]();
+    const isup = { body: 'x', 'Content-Type': 'application/isup' };
+    await request('INVITE', dialog, { sequence: 2, ...isup });
+    expect(peer.inbox.at(-1).status).toBe(415);
+    await request('INVITE', dialog, {
+      sequence: 3,
+      ...isup,
+      'Content-Disposition': 'signal;handling=optional',
+    });
+    expect(peer.inbox.at(-1).status).toBe(200);
   });
 
   test('meets glare with 491, and tries again in its own window', async () => {

@@ -1,6 +1,7 @@
-import { describe, expect, test, vi } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { MAX_TRANSACTIONS } from '../../../src/sip/limits.js';
 import { parseUri } from '../../../src/sip/message/uri.js';
+import { realClock } from '../../../src/sip/network/real-clock.js';
 import { Dialog } from '../../../src/sip/stack/dialog.js';
 import { Registration } from '../../../src/sip/stack/registration.js';
 import { log } from '../../../src/util/log.js';
@@ -66,6 +67,66 @@ describe('requests that we send', () => {
     expect(peer.last('OPTIONS').uri).toBe('sip:bob@example.org');
     expect(peer.last('OPTIONS').headers.get('route')).toBe(route);
   });
+});
+
+describe('a request for a sips: address', () => {
+  test('needs TLS to the proxy, and after a redirection too', async () => {
+    for (const proxy of [parseUri(`sip:${PEER}`), undefined]) {
+      const { world, agent, peer } = setUp({ proxy });
+      const locate = vi.spyOn(agent.network, 'locate');
+      const dialog = Dialog.toward(agent, `sips:bob@${PEER}`);
+      const redirection = dialog.request('OPTIONS');
+      await world.run();
+      peer.reply(peer.last('OPTIONS'), 302, { Contact: `<sip:carol@${OTHER}>` });
+      await world.run();
+      dialog.redirect(await redirection);
+      void dialog.request('OPTIONS');
+      await world.run();
+      expect(locate.mock.calls.map(([uri]) => uri.scheme)).toEqual(['sips', 'sips']);
+    }
+  });
+});
+
+describe('past the limit of transactions', () => {
+  test('refused INVITEs that were never acknowledged make room', () => {
+    const { world, agent } = setUp();
+    const peer = world.peer(OTHER);
+    peer.send = (text) => agent.transactions.receive(Buffer.from(text), world.flow(US, OTHER));
+    agent.handle('INVITE', (invite) => invite.respond(486));
+    for (let sequence = 0; sequence < MAX_TRANSACTIONS; sequence++) peer.request('INVITE', US, { sequence });
+    peer.request('OPTIONS', US);
+    expect(world.sent.at(-1).text).toMatch(/^SIP\/2.0 200/);
+  });
+
+  test('our own answered INVITEs make room, and open ones do not', () => {
+    const { world, agent, peer } = setUp();
+    const start = (branch) => {
+      const envelope = {
+        Via: `SIP/2.0/UDP ${US};branch=${branch}`,
+        From: 'sip:a',
+        To: 'sip:b',
+        'Call-ID': 'c',
+      };
+      const draft = { method: 'INVITE', uri: 'sip:b', sequence: 1, branch, envelope };
+      agent.transactions.start(draft, world.flow(US, PEER), { response() {} });
+    };
+    for (let branch = 0; branch < MAX_TRANSACTIONS; branch++) start(branch);
+    expect(() => start('refused')).toThrow('requests are open');
+    peer.send = (text) => agent.transactions.receive(Buffer.from(text), world.flow(US, PEER));
+    peer.receive(Buffer.from(world.sent[5].text), US);
+    peer.reply(peer.last('INVITE'), 486);
+    start('taken');
+    expect(world.sent.at(-1).text).toContain('branch=taken');
+  });
+});
+
+test('a wait of more than 24 days, which a peer can ask for, does not end at once', () => {
+  vi.useFakeTimers();
+  onTestFinished(() => vi.useRealTimers());
+  const action = vi.fn();
+  realClock.after(2 ** 32 * 1000, action);
+  vi.advanceTimersByTime(86_400_000);
+  expect(action).not.toHaveBeenCalled();
 });
 
 describe('challenges', () => {
