@@ -5,7 +5,8 @@ import { compile } from './native.js';
 const ARGUMENTS = 'attach {bus_name} {channel} --play {play} --record {record}';
 const FARSTREAM_LIBRARIES = ['telepathy-farstream', 'telepathy-glib', 'farstream-0.2', 'gstreamer-1.0'];
 
-export const OUR_HANDLER = `'${process.execPath}' '${resolve('dist/bin/telepathy-media.cjs')}' ${ARGUMENTS}`;
+export const OUR_COMMAND = `'${process.execPath}' '${resolve('dist/bin/telepathy-media.cjs')}'`;
+export const OUR_HANDLER = `${OUR_COMMAND} ${ARGUMENTS}`;
 
 export const farstreamProgram = (): string => compile('test/peers/farstream-handler.c', FARSTREAM_LIBRARIES);
 

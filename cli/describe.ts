@@ -1,11 +1,10 @@
 // A call's events and figures in plain words.
-import { isIPv6 } from 'node:net';
 import type { Candidate } from '../src/util/media.js';
 import type { Call } from '../streaming/media/call.js';
 import type { CandidatePair } from '../streaming/transport/transport.js';
 
 function describeCandidate({ host, port, type }: Candidate): string {
-  return `${isIPv6(host) ? `[${host}]` : host}:${port} (${type})`;
+  return `${host.includes(':') ? `[${host}]` : host}:${port} (${type})`;
 }
 
 export function describePair({ local, remote }: CandidatePair): string {

@@ -17,7 +17,7 @@ import types
 sys.path.insert(0, os.path.join(os.path.dirname(__file__), "../../test/peers"))
 import numpy as np
 import rakia_call
-from rakia_call import FAR_VOICE, IP, RATE, TP, check, locate, now, pause, read_wav, wait
+from rakia_call import BLOCK, FAR_VOICE, IP, RATE, TP, check, locate, now, pause, read_wav, wait
 
 FAR_PORT, FLOOR_PORT = 20002, 30002
 FAR_TICK_MS, FLOOR_TICK_MS = 1, 5
@@ -43,9 +43,33 @@ def load(rig, count):
     """The rig's own scenario, and then a look at each recording."""
     text = stock_load(rig, count)
     for heard in recordings(rig, count):
-        check(len(heard) > 10 * RATE and locate(heard[-RATE:][:800], FAR_VOICE), "a call heard too little")
+        check(
+            len(heard) > 10 * RATE and locate(heard[8 * RATE :][: 3 * BLOCK], FAR_VOICE),
+            "a call heard too little",
+        )
     _, cpu, rss, _, _, last = map(float, re.findall(r"[\d.]*\d", text))
     return json.dumps({"cpuPercent": cpu, "rssMb": rss, "lastMs": last})
+
+
+def brief(rig, count):
+    """As `load`, but quicker, and with a finer clock, which few calls need."""
+    calls = [rig.dial() for _ in range(count)]
+    for call in calls:
+        call.accept()
+    rig.attach(*calls)
+    for call in calls:
+        call.wait_active(10)
+    pause(2)
+    start, before = now(), cpu_seconds(rig.handler.pid)
+    pause(SECONDS)
+    cpu, end = cpu_seconds(rig.handler.pid) - before, now()
+    rig.finish(*calls)
+    for call, heard in zip(calls, recordings(rig, count)):
+        check(
+            sum(p.time < end for p in call.leg.since(start)) > 0.95 * 50 * SECONDS, "a call sent too little"
+        )
+        check(locate(heard[4 * RATE :][: 3 * BLOCK], FAR_VOICE), "a call heard too little")
+    return json.dumps({"cpuPercent": 100 * cpu / (end - start) / count})
 
 
 def first_rtp_ms(rig, begin):
@@ -113,13 +137,16 @@ class FarMedia:
         return json.loads(self.process.stdout.readline())
 
     def measure(self, pid):
-        wait("every call's RTP", lambda: self.report()["started"] == self.count, 120)
+        wait("every call's RTP", lambda: self.report()["started"] == self.count, 25)
         pause(2)
         self.report()
         start, before = now(), cpu_seconds(pid)
         time.sleep(SECONDS)
         cpu, result = (cpu_seconds(pid) - before) / (now() - start), self.report()
-        check(result["heard"] == self.count, f"{result['heard']} of {self.count} calls were heard")
+        check(
+            result["heard"] == self.count,
+            f"{result['heard']} of {self.count} calls were heard, at {cpu:.0%} CPU",
+        )
         return {
             "cpuPercent": 100 * cpu / self.count,
             "rssMb": rss_mb(pid),
@@ -180,7 +207,11 @@ if __name__ == "__main__":
     count = int(sys.argv[sys.argv.index("--calls") + 1])
     rakia_call.load = load
     rakia_call.SCENARIOS.update(
-        spawn=spawn, warm=warm, paced=lambda rig: paced(rig, count), floor=lambda rig: floor(rig, count)
+        spawn=spawn,
+        brief=lambda rig: brief(rig, count),
+        warm=warm,
+        paced=lambda rig: paced(rig, count),
+        floor=lambda rig: floor(rig, count),
     )
     if "paced" in sys.argv:
         rakia_call.FarEnd.run = answer_sip_only

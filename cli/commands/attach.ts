@@ -3,6 +3,7 @@ import { InputError } from '../../src/util/input-error.js';
 import { log, messageOf } from '../../src/util/log.js';
 import { checkMediaOptions } from '../../streaming/media/check-options.js';
 import { Handler } from '../../streaming/media/handler.js';
+import { dedicateThread } from '../../streaming/runtime/shared-engine.js';
 import { checkLocal } from '../check-files.js';
 import { defineCommand, EXIT } from '../command.js';
 import { seconds } from '../flags.js';
@@ -10,6 +11,7 @@ import { LOCAL_FLAGS, localOfCall, localOptions, MEDIA_FLAGS, mediaOptions } fro
 import { RESULT_FLAGS, Results, type CallSummary } from '../results.js';
 import { SCALE_FLAGS, serveHandlerMetrics, threadsOf } from '../scale-flags.js';
 import { watchForStop } from '../stop.js';
+import { tuneWhenBusy } from '../tuning.js';
 
 export const command = defineCommand({
   synopsis: 'attach BUS_NAME CHANNEL...',
@@ -35,12 +37,14 @@ export const command = defineCommand({
     await checkLocal(local, channels.length, flags.codec);
     const results = await Results.open(flags);
 
+    dedicateThread();
     const bus = await connectBus();
     const handler = new Handler(
       bus,
       (index) => ({ ...media, ...localOfCall(local, index), ignoreHardwareStreaming: false }),
       { threads: threadsOf(flags) },
     );
+    tuneWhenBusy(handler);
     await serveHandlerMetrics(flags, handler, bus);
     const stop = watchForStop(flags.duration);
     void stop.requested.then(() => handler.close());

@@ -4,6 +4,7 @@ import { InputError } from '../../src/util/input-error.js';
 import { log, messageOf } from '../../src/util/log.js';
 import { checkMediaOptions } from '../../streaming/media/check-options.js';
 import { Handler } from '../../streaming/media/handler.js';
+import { dedicateThread } from '../../streaming/runtime/shared-engine.js';
 import { attend } from '../attendant.js';
 import { checkLocal } from '../check-files.js';
 import { CLIENT_NAME, exportClient } from '../client.js';
@@ -14,6 +15,7 @@ import { RESULT_FLAGS, Results } from '../results.js';
 import { SCALE_FLAGS, serveHandlerMetrics, threadsOf } from '../scale-flags.js';
 import { traceTo } from '../selftest/trace.js';
 import { watchForStop } from '../stop.js';
+import { tuneWhenBusy } from '../tuning.js';
 
 const MAX_CALLS = 1000;
 
@@ -46,6 +48,7 @@ export const command = defineCommand({
     await checkLocal(local, Infinity, flags.codec);
     const results = await Results.open(flags);
 
+    dedicateThread();
     const bus = await connectBus();
     const tracer = flags.trace === undefined ? undefined : await traceTo(flags.trace);
     // A connection manager that spawns us has a limit of its own.
@@ -55,6 +58,7 @@ export const command = defineCommand({
       (index) => ({ ...media, ...localOfCall(local, index), taps: tracer?.taps }),
       { maxCalls, threads: threadsOf(flags) },
     );
+    tuneWhenBusy(handler);
     await serveHandlerMetrics(flags, handler, bus);
     handler.on('call', (call) => tracer?.follow(call));
     handler.on('call', (call) => void results.watch(call).then((summary) => results.print(summary)));

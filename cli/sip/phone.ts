@@ -6,6 +6,7 @@ import { messageOf } from '../../src/util/log.js';
 import type { AttachOptions, Call } from '../../streaming/media/call.js';
 import { Handler } from '../../streaming/media/handler.js';
 import { serveHandlerMetrics, threadsOf, type ScaleFlags } from '../scale-flags.js';
+import { tuneWhenBusy } from '../tuning.js';
 import { PASSWORD_VARIABLE, type Parameters } from './account-flags.js';
 
 export interface PhoneOptions {
@@ -43,6 +44,7 @@ export async function openPhone({ parameters, media, maxCalls, scale }: PhoneOpt
   const lines = new Map<string, Line>();
   const handlerBus = await bus.connect();
   const handler = new Handler(handlerBus, media, { threads: threadsOf(scale) });
+  tuneWhenBusy(handler);
   await serveHandlerMetrics(scale, handler, handlerBus);
   const handleChannel = (busName: string, channel: string): Promise<Call> => {
     const call = handler.handleChannel(busName, channel);

@@ -1,11 +1,11 @@
-// dbus-next does the authentication and the byte format. Its `MessageBus` layer is left out: it cannot
+// dbus-next does the authentication and reads the byte format. Its `MessageBus` layer is left out: it cannot
 // write integer keys, reorders replies and signals, and loads an XML parser and a native addon at start-up.
 import { createRequire } from 'node:module';
 import type { Socket } from 'node:net';
 import { messageOf, log } from '../util/log.js';
 import { isText, parseSignature, parseType, type Type } from '../spec/signature.js';
 import type { Variant } from '../spec/values.js';
-import type { Message } from './wire.js';
+import { MESSAGE_TYPES, NO_REPLY_EXPECTED, type Message } from './wire.js';
 
 type RawMessage = Omit<Message, 'type' | 'signature' | 'body'> & {
   type: number;
@@ -33,36 +33,9 @@ const handshake = require('dbus-next/lib/handshake.js') as (
 const { collapseSignature } = require('dbus-next/lib/signature.js') as {
   collapseSignature: (type: RawType) => string;
 };
-const { marshall, unmarshalMessages } = require('dbus-next/lib/message.js') as {
-  marshall: (message: RawMessage) => [Buffer];
+const { unmarshalMessages } = require('dbus-next/lib/message.js') as {
   unmarshalMessages: (stream: RawStream, deliver: (message: RawMessage) => void) => void;
 };
-
-/** In the order of their codes, which start at 1. */
-const TYPES: readonly Message['type'][] = ['call', 'return', 'error', 'signal'];
-const NO_REPLY_EXPECTED = 1;
-
-function toRaw(type: Type, value: unknown): unknown {
-  switch (type.kind) {
-    case 'basic':
-    case 'bytes':
-      return value;
-    case 'array':
-      return (value as unknown[]).map((item) => toRaw(type.item, item));
-    case 'struct':
-      return type.fields.map((field, index) => toRaw(field, (value as unknown[])[index]));
-    case 'variant': {
-      const { signature, value: inner } = value as Variant;
-      return [signature, toRaw(parseType(signature), inner)];
-    }
-    case 'dictionary': {
-      const entries = isText(type.key)
-        ? Object.entries(value as object)
-        : [...(value as Map<unknown, unknown>)];
-      return entries.map(([key, item]): unknown[] => [key, toRaw(type.item, item)]);
-    }
-  }
-}
 
 function fromRaw(type: Type, raw: unknown): unknown {
   switch (type.kind) {
@@ -97,16 +70,6 @@ export function authenticate(socket: Socket): Promise<void> {
   });
 }
 
-export function encode(message: Message): Buffer {
-  const [bytes] = marshall({
-    ...message,
-    type: TYPES.indexOf(message.type) + 1,
-    flags: message.noReply ? NO_REPLY_EXPECTED : 0,
-    body: parseSignature(message.signature).map((type, index) => toRaw(type, message.body[index])),
-  });
-  return bytes;
-}
-
 /** Delivers the socket's messages. One that cannot be decoded is dropped, and the rest still come. */
 export function decodeFrom(socket: Socket, deliver: (message: Message) => void): void {
   const survive = (drain: () => void): void => {
@@ -123,7 +86,7 @@ export function decodeFrom(socket: Socket, deliver: (message: Message) => void):
     read: (length): unknown => socket.read(length),
   };
   unmarshalMessages(stream, ({ type: code, flags, signature = '', body = [], ...header }) => {
-    const type = TYPES[code - 1];
+    const type = MESSAGE_TYPES[code - 1];
     if (!type) return;
     const values = parseSignature(signature).map((each, index) => fromRaw(each, body[index]));
     deliver({ ...header, type, noReply: (flags & NO_REPLY_EXPECTED) !== 0, signature, body: values });

@@ -2,7 +2,8 @@ import { existsSync } from 'node:fs';
 import { connect, type NetConnectOpts, type Socket } from 'node:net';
 import { BusError } from '../spec/errors.js';
 import { messageOf } from '../util/log.js';
-import { authenticate, decodeFrom, encode } from './dbus-next.js';
+import { authenticate, decodeFrom } from './dbus-next.js';
+import { encode } from './encode.js';
 import type { Wire } from './wire.js';
 
 const CONNECT_TIMEOUT_MS = 5000;
@@ -55,7 +56,14 @@ function wireOver(socket: Socket, address: string): Wire {
       socket.on('close', () => listener.lost('the bus daemon closed the connection'));
       decodeFrom(socket, (message) => listener.message(message));
     },
-    send: (message) => void socket.write(encode(message)),
+    send(message) {
+      // What one turn of the event loop sends goes in one system call, and wakes the daemon once.
+      if (socket.writableCorked === 0) {
+        socket.cork();
+        setImmediate(() => socket.uncork());
+      }
+      socket.write(encode(message));
+    },
     close: () => socket.setTimeout(LINGER_MS).destroySoon(),
   };
 }

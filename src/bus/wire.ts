@@ -36,3 +36,7 @@ export interface Wire {
 
 export const DAEMON_NAME = 'org.freedesktop.DBus';
 export const DAEMON_PATH = '/org/freedesktop/DBus';
+
+/** In the order of their codes, which start at 1. */
+export const MESSAGE_TYPES: readonly Message['type'][] = ['call', 'return', 'error', 'signal'];
+export const NO_REPLY_EXPECTED = 1;

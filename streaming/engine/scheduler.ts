@@ -42,6 +42,11 @@ export class Scheduler {
     this.#clock = clock;
   }
 
+  /** How many alarms are open. */
+  get size(): number {
+    return this.#entries.length - this.#freeSlots.length;
+  }
+
   now(): number {
     return this.#clock.now();
   }

@@ -1,36 +1,35 @@
 import { Engine } from '../engine/engine.js';
-import type { Clock } from '../engine/scheduler.js';
-import { LoadMeter } from './load-meter.js';
+import { RealClock } from './real-clock.js';
 
-const meter = new LoadMeter();
-let timer: NodeJS.Timeout | undefined;
-let engine: Engine | undefined;
+/** Those of about sixteen streams. With fewer, there are not many wake-ups to save. */
+const MANY_ALARMS = 64;
+/** About how long a call's set-up takes, whose round trips on the bus should not each wait for a tick. */
+const ALERT_MS = 100;
 
-function tick(wake: () => void): void {
-  const startMs = performance.now();
-  wake();
-  meter.add(startMs, performance.now());
-}
+let dedicated = false;
+let alertUntilMs = 0;
 
-// Every wait is worked out afresh from an absolute time, so lateness never adds up.
-const realClock: Clock = {
-  originMs: performance.timeOrigin,
-  now: () => performance.now(),
-  wakeAt(atMs, wake) {
-    clearTimeout(timer);
-    timer =
-      atMs === Infinity
-        ? undefined
-        : setTimeout(tick, Math.max(1, Math.ceil(atMs - performance.now())), wake);
-  },
-};
+const clock: RealClock = new RealClock(
+  () => dedicated && engine.scheduler.size >= MANY_ALARMS && clock.now() > alertUntilMs,
+);
+const engine = new Engine(clock);
 
 /** This thread's engine, on real time. Its one timer runs only while there are sessions. */
 export function sharedEngine(): Engine {
-  return (engine ??= new Engine(realClock));
+  return engine;
 }
 
 /** The share of the last second that this thread's engine was at work. */
 export function engineLoad(): number {
-  return meter.loadAt(performance.now());
+  return clock.meter.loadAt(clock.now());
+}
+
+/** Says that this thread does nothing but media, so that with many calls it may sleep from tick to tick. */
+export function dedicateThread(): void {
+  dedicated = true;
+}
+
+/** Keeps a dedicated thread quick to answer for a moment. */
+export function stayAlert(): void {
+  alertUntilMs = clock.now() + ALERT_MS;
 }

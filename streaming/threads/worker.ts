@@ -4,6 +4,7 @@ import { Bus } from '../../src/bus/bus.js';
 import { connectBus } from '../../src/bus/index.js';
 import type { WireListener } from '../../src/bus/wire.js';
 import { log } from '../../src/util/log.js';
+import { dedicateThread } from '../runtime/shared-engine.js';
 import { errorOf, type Fault } from './fault.js';
 import { HostedCall } from './hosted-call.js';
 import { LocalHost } from './local-host.js';
@@ -40,6 +41,7 @@ function claim(busName: string, channel: string): Promise<void> {
 }
 
 log.setVerbose(verbose);
+dedicateThread();
 const connected = openBus();
 const host = connected.then(
   (bus) => new LocalHost(bus, { found: (channel) => post({ type: 'found', channel }), claim }),

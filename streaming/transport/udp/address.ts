@@ -1,5 +1,5 @@
 import { lookup } from 'node:dns/promises';
-import { isIP, SocketAddress } from 'node:net';
+import { isIPv4, isIPv6, SocketAddress } from 'node:net';
 import type { Address } from '../../../src/util/media.js';
 
 export type Family = 4 | 6;
@@ -24,9 +24,9 @@ function canonicalIpv6(address: string): string {
 /** An IP address spelled as sockets report it, so that it can be compared. Undefined for a name. */
 export function canonicalIp(host: string): string | undefined {
   const bare = host.replace(/^\[(.*)\]$/, '$1');
-  const family = isIP(bare);
-  if (family !== 6) return family === 4 ? bare : undefined;
-  return canonicalIpv6(bare);
+  if (isIPv4(bare)) return bare;
+  // The pattern for IPv6 takes milliseconds to compile.
+  return bare.includes(':') && isIPv6(bare) ? canonicalIpv6(bare) : undefined;
 }
 
 /** The IP addresses of a host, which may be one already. */

@@ -1,7 +1,8 @@
 import { PassThrough } from 'node:stream';
 import { expect, test } from 'vitest';
 import { conformMessage } from '../../../src/bus/conform.js';
-import { decodeFrom, encode } from '../../../src/bus/dbus-next.js';
+import { decodeFrom } from '../../../src/bus/dbus-next.js';
+import { encode } from '../../../src/bus/encode.js';
 import {
   candidateFromWire,
   candidateToWire,
