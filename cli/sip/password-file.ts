@@ -1,6 +1,6 @@
 import { closeSync, openSync, readSync } from 'node:fs';
 import { InputError } from '../../src/util/input-error.js';
-import { messageOf } from '../../src/util/log.js';
+import { log, messageOf } from '../../src/util/log.js';
 
 const MAX_BYTES = 64 * 1024;
 const ENCODING_BY_MARK: Readonly<Record<string, string>> = { fffe: 'utf-16le', feff: 'utf-16be' };
@@ -10,6 +10,8 @@ export function readPasswordFile(path: string): string {
   try {
     const [password] = /[^\r\n]+/.exec(decode(readBounded(path))) ?? [];
     if (password === undefined) throw new Error('it is empty');
+    if (password !== password.trim())
+      log.warn(`the password in ${path} begins or ends with a space, which is kept`);
     return password;
   } catch (error) {
     throw new InputError(`cannot read the password from ${path}: ${messageOf(error)}`);

@@ -1,8 +1,9 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { accountParameters } from '../../../cli/sip/account-flags.js';
 import { normalizeContact } from '../../../src/sip/cm/identifiers.js';
+import { log } from '../../../src/util/log.js';
 import { scratch } from '../../support/process.js';
 
 test.each([
@@ -18,7 +19,7 @@ test.each([
 });
 
 describe('a password file', () => {
-  const PASSWORD = ' pä55 word ';
+  const PASSWORD = 'pä55 word';
   const utf16 = (text) => Buffer.from(text, 'utf16le');
 
   function read(content) {
@@ -38,6 +39,12 @@ describe('a password file', () => {
     ['UTF-16BE', utf16(`\ufeff${PASSWORD}\r\n`).swap16()],
   ])('is read with %s', (_form, content) => {
     expect(read(content)).toBe(PASSWORD);
+  });
+
+  test('keeps a space at the end, and warns of it', () => {
+    const warn = vi.spyOn(log, 'warn').mockImplementation(() => {});
+    expect(read('secret \n')).toBe('secret ');
+    expect(warn.mock.calls).toEqual([[expect.stringMatching(/^(?!.*secret).*ends with a space/)]]);
   });
 
   test.each([
