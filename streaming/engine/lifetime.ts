@@ -12,6 +12,10 @@ export class Lifetime {
     this.#failed = failed;
   }
 
+  get over(): boolean {
+    return this.#over;
+  }
+
   /** What `run` throws fails the session. */
   command(run: () => void): void {
     try {

@@ -95,7 +95,6 @@ export class RtpAudioSession extends Emitter<AudioSessionEvents> implements Audi
 
   setReceiving(on: boolean): void {
     this.#lifetime.command(() => {
-      if (on) this.#rtp.rtcp.start();
       this.#rtp.setReceiving(on);
       this.#receiver.setReceiving(on);
     });
@@ -128,37 +127,29 @@ export class RtpAudioSession extends Emitter<AudioSessionEvents> implements Audi
   }
 
   statistics(): StreamStatistics {
-    const { outgoing, incoming, invalid, rtcp } = this.#rtp;
+    const { sent, received, roundTripMs } = this.#rtp.counts();
     const { format, tones, level } = this.#sender;
     const { codec, playout, digits } = this.#receiver;
     const { late, concealedMs } = playout.buffer;
     return {
       sent: {
         codec: format && labelOf(format.codec),
-        packets: outgoing.packets,
-        bytes: outgoing.bytes,
+        ...sent,
         digits: tones.digits,
         levelDb: level.levelDb,
-        lost: rtcp.remote.lost,
-        jitterMs: rtcp.remote.jitterMs,
       },
       received: {
         codec: codec && labelOf(codec),
-        packets: incoming.packets,
-        bytes: incoming.bytes,
+        ...received,
         digits: digits.digits,
         levelDb: playout.level.levelDb,
-        lost: incoming.lost,
         late,
-        duplicates: incoming.duplicates,
-        invalid,
         lossPercent: this.#lossPercent,
-        jitterMs: incoming.jitterMs,
         bufferMs: playout.waitMs,
         concealedMs,
         audibleMs: playout.level.audibleMs,
       },
-      roundTripMs: rtcp.remote.roundTripMs,
+      roundTripMs,
       estimatedMos: codec && this.#voiceMetrics().conversationalMos,
     };
   }

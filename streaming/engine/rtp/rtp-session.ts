@@ -2,6 +2,7 @@ import type { Block } from '../../kernel/block.js';
 import { MAX_PACKET_BYTES, type PacketLink } from '../link.js';
 import { type RtcpListener, RtcpSession } from '../rtcp/rtcp-session.js';
 import type { Scheduler } from '../scheduler.js';
+import type { StreamStatistics } from '../statistics.js';
 import { parsePacket } from './header.js';
 import { IncomingStream } from './incoming-stream.js';
 import { OutgoingStream } from './outgoing-stream.js';
@@ -12,6 +13,14 @@ export interface MediaHandler extends WatchdogListener, RtcpListener {
   /** Takes the RTP packet in `header`, and returns whether it belongs to this session. */
   receive(nowMs: number): boolean;
   flowing(): void;
+}
+
+interface RtpCounts extends Pick<StreamStatistics, 'roundTripMs'> {
+  readonly sent: Pick<StreamStatistics['sent'], 'packets' | 'bytes' | 'lost' | 'jitterMs'>;
+  readonly received: Pick<
+    StreamStatistics['received'],
+    'packets' | 'bytes' | 'lost' | 'duplicates' | 'invalid' | 'jitterMs'
+  >;
 }
 
 /** What audio and video sessions have in common: the two streams, RTCP, and the watch on the far end. */
@@ -62,6 +71,7 @@ export class RtpSession {
   };
 
   setReceiving(on: boolean): void {
+    if (on) this.rtcp.start();
     this.#receiving = on;
     this.#watchdog.watch(on && this.#expected);
   }
@@ -69,6 +79,23 @@ export class RtpSession {
   expectMedia(expected: boolean): void {
     this.#expected = expected;
     this.#watchdog.watch(this.#receiving && expected);
+  }
+
+  /** The statistics that do not depend on the media type. */
+  counts(): RtpCounts {
+    const { outgoing, incoming, invalid } = this;
+    const { remote } = this.rtcp;
+    const { packets, bytes, lost, duplicates, jitterMs } = incoming;
+    return {
+      sent: {
+        packets: outgoing.packets,
+        bytes: outgoing.bytes,
+        lost: remote.lost,
+        jitterMs: remote.jitterMs,
+      },
+      received: { packets, bytes, lost, duplicates, invalid, jitterMs },
+      roundTripMs: remote.roundTripMs,
+    };
   }
 
   close(): void {

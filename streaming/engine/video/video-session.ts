@@ -52,7 +52,6 @@ export class VideoSession extends Emitter<VideoSessionEvents> implements MediaSe
   // The constructor may have failed half-way.
   readonly #lifetime = new Lifetime(
     [
-      () => (this.#closed = true),
       () => this.#sender?.close(),
       () => this.#receiver?.buffer.flush(),
       () => this.#rtp.close(),
@@ -61,7 +60,6 @@ export class VideoSession extends Emitter<VideoSessionEvents> implements MediaSe
     (message) => this.emit('failed', message),
   );
   #lastFir = '';
-  #closed = false;
 
   /** @throws RangeError when the kernel's memory is used up. */
   constructor(scheduler: Scheduler, link: PacketLink, port: VideoPort, options: VideoSessionOptions = {}) {
@@ -98,7 +96,7 @@ export class VideoSession extends Emitter<VideoSessionEvents> implements MediaSe
   }
 
   get closed(): boolean {
-    return this.#closed;
+    return this.#lifetime.over;
   }
 
   /** The source of the media, and then that of its RTX unless the far end has none. */
@@ -138,7 +136,6 @@ export class VideoSession extends Emitter<VideoSessionEvents> implements MediaSe
 
   setReceiving(on: boolean): void {
     this.#lifetime.command(() => {
-      if (on) this.#rtp.rtcp.start();
       this.#rtp.setReceiving(on);
       this.#receiver.setReceiving(on);
     });
@@ -167,34 +164,26 @@ export class VideoSession extends Emitter<VideoSessionEvents> implements MediaSe
   }
 
   statistics(): VideoStatistics {
-    const { outgoing, incoming, invalid, rtcp } = this.#rtp;
+    const { sent, received, roundTripMs } = this.#rtp.counts();
     const [sender, receiver] = [this.#sender, this.#receiver];
     const label = (codec?: string): string | undefined => codec && `${codec}/${VIDEO_CLOCK_HZ}`;
     return {
       sent: {
         codec: label(sender.encoder.format?.codec),
-        packets: outgoing.packets,
-        bytes: outgoing.bytes,
+        ...sent,
         digits: '',
-        lost: rtcp.remote.lost,
-        jitterMs: rtcp.remote.jitterMs,
       },
       received: {
         codec: label(receiver.codec),
-        packets: incoming.packets,
-        bytes: incoming.bytes,
+        ...received,
         digits: '',
-        lost: incoming.lost,
         late: 0,
-        duplicates: incoming.duplicates,
-        invalid,
-        lossPercent: (100 * incoming.lost) / Math.max(1, incoming.packets + incoming.lost),
-        jitterMs: incoming.jitterMs,
+        lossPercent: (100 * received.lost) / Math.max(1, received.packets + received.lost),
         bufferMs: 0,
         concealedMs: 0,
         audibleMs: 0,
       },
-      roundTripMs: rtcp.remote.roundTripMs,
+      roundTripMs,
       video: {
         framesSent: sender.frames,
         framesReceived: receiver.frames,
