@@ -1,5 +1,6 @@
 // `npm run bench [-- SUITE...]` runs the files in suites/ and prints a table for each.
-import { readdirSync } from 'node:fs';
+// The rows are also kept in build/bench/, for plot.ts.
+import { mkdirSync, readdirSync, writeFileSync } from 'node:fs';
 import type { Row, Suite } from './measure.js';
 
 const figure = (value: number): string => String(Number(value.toPrecision(3)));
@@ -24,5 +25,8 @@ if (unknown.length > 0) {
 for (const name of asked.length > 0 ? asked : known) {
   const { run } = (await import(`./suites/${name}.js`)) as { run: Suite };
   console.log(`\n## ${name}\n\n| Measure | Ours | Peers |\n|---|---|---|`);
-  for (const row of await run()) console.log(format(row));
+  const rows = await run();
+  for (const row of rows) console.log(format(row));
+  mkdirSync('build/bench', { recursive: true });
+  writeFileSync(`build/bench/${name}.json`, JSON.stringify(rows));
 }

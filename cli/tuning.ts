@@ -9,9 +9,11 @@ const V8_FLAGS = [
   // Waking other threads costs more than these small collections do.
   '--no-parallel-scavenge',
   '--no-concurrent-array-buffer-sweeping',
+  // Node 20 would spend a third of a burst of set-ups optimizing code that then falls idle. Later ones lack the flag.
+  ...(process.version.startsWith('v20.') ? ['--interrupt-budget=500000'] : []),
 ];
 
-/** Suits the garbage collector to many calls, once the handler has them. It is for commands: the flags are the process's. */
+/** Suits V8 to many calls, once the handler has them. It is for commands: the flags are the process's. */
 export function tuneWhenBusy(handler: Handler): void {
   const off = handler.on('call', () => {
     if (handler.channels.length < MANY_CALLS) return;

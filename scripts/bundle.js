@@ -8,13 +8,25 @@ import { build } from 'rolldown';
 const FOLDER = 'dist/bin';
 export const COMMAND = `${FOLDER}/telepathy-media.cjs`;
 
-/** Lets the bundler see what is required of dbus-next, the one package that every call needs. */
-const withDbusNext = {
-  name: 'dbus-next',
-  /** @type {(code: string, id: string) => string | undefined} */
-  transform: (code, id) =>
-    id.endsWith('bus/dbus-next.js') ? code.replace(/^const require = .*$/m, '') : undefined,
-};
+/** @type {[file: string, pattern: RegExp, replacement: string][]} */
+const EDITS = [
+  // Lets the bundler see what is required of dbus-next, the one package that every call needs.
+  ['bus/dbus-next.js', /^const require = .*$/m, ''],
+  // It takes 5 ms to load, for a way to authenticate that we never ask for.
+  ['dbus-next/lib/handshake.js', /^const crypto = .*$/m, ''],
+  // We write messages ourselves, and read 64-bit numbers as BigInt.
+  ['dbus-next/lib/message.js', /^const marshall = .*$/m, ''],
+  ['dbus-next/lib/dbus-buffer.js', /^const JSBI = .*$/m, ''],
+  // Node takes 4 ms over the first name that starts with #.
+  ['kernel/kernel.js', /createRequire\(.*'#kernel'\)/, "__dirname + '/../../build/kernel.wasm'"],
+];
+
+/** @type {(code: string, id: string) => string | undefined} */
+function edit(code, id) {
+  const [, pattern, replacement = ''] = EDITS.find(([file]) => id.endsWith(file)) ?? [];
+  if (pattern && !pattern.test(code)) throw new Error(`${id} no longer has ${pattern}`);
+  return pattern && code.replace(pattern, replacement);
+}
 
 /** @param {string[]} modules */
 function licencesOf(modules) {
@@ -39,7 +51,7 @@ export async function bundle() {
     external: (id, importer) =>
       /^[a-z@]/.test(id) && !/^(dist|dbus-next)\//.test(id) && !importer?.includes('node_modules'),
     checks: { ineffectiveDynamicImport: false },
-    plugins: [withDbusNext],
+    plugins: [{ name: 'edits', transform: edit }],
     output: {
       dir: FOLDER,
       format: 'cjs',

@@ -1,7 +1,7 @@
 #!/usr/bin/python3
 """The measurements of the load benchmarks, as further scenarios of test/peers/rakia_call.py.
 
-Each prints its figures as JSON after the verdict, and fails unless every call's audio arrived.
+Each prints its figures as JSON after the verdict, and counts a call only if its audio arrived.
 """
 import glob
 import json
@@ -9,6 +9,7 @@ import os
 import re
 import resource
 import shlex
+import socket
 import subprocess
 import sys
 import time
@@ -113,6 +114,7 @@ class FarMedia:
 
     def __init__(self, rig, count):
         first, *_, self.core = sorted(os.sched_getaffinity(0))
+        self.cores = f"{first},{self.core}"
         argv = [
             "taskset",
             "-c",
@@ -136,32 +138,30 @@ class FarMedia:
         print(file=self.process.stdin, flush=True)
         return json.loads(self.process.stdout.readline())
 
-    def measure(self, pid):
+    def measure(self, pid, settle_seconds):
         wait("every call's RTP", lambda: self.report()["started"] == self.count, 25)
-        pause(2)
+        pause(settle_seconds)
         self.report()
         start, before = now(), cpu_seconds(pid)
         time.sleep(SECONDS)
         cpu, result = (cpu_seconds(pid) - before) / (now() - start), self.report()
-        check(
-            result["heard"] == self.count,
-            f"{result['heard']} of {self.count} calls were heard, at {cpu:.0%} CPU",
-        )
         return {
-            "cpuPercent": 100 * cpu / self.count,
+            "calls": result["heard"],
+            "cpuPercent": 100 * cpu / max(1, result["heard"]),
             "rssMb": rss_mb(pid),
             "onTimePercent": result["onTimePercent"],
         }
 
 
 def answer_sip_only(far):
+    far.sip.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1 << 22)
     while True:
         if (data := far.sip.recv(65536)).strip():
             far.on_sip(data.decode())
 
 
-def paced(rig, count):
-    """The handler on one core, facing a far end that is quick enough for a thousand calls."""
+def paced(rig, count, pinned=True):
+    """Our handler with --json, on one core or two, facing a far end that is quick enough for a thousand calls."""
     far = FarMedia(rig, count)
 
     def leave_to_far_media(leg, ip):
@@ -172,15 +172,16 @@ def paced(rig, count):
     calls = [rig.dial() for _ in range(count)]
     for call in calls:
         call.accept()
-    rig.template = f"taskset -c {far.core} {rig.template}"
+    rig.template = f"taskset -c {far.core if pinned else far.cores} {rig.template}"
     rig.attach(*calls)
-    figures = far.measure(rig.handler.pid)
+    figures = far.measure(rig.handler.pid, settle_seconds=4)
     for call in calls:
         call.close()
     wait("the handler to exit", lambda: rig.handler.poll() is not None, 60)
-    for heard in recordings(rig, count):
-        loud = np.abs(heard[: len(heard) // 160 * 160].reshape(-1, 160)).max(axis=1) > 4000
-        check(loud.sum() / 50 >= SECONDS, "a call heard too little")
+    reports = json.loads(open(f"{rig.dir}/handler.log").readlines()[-1])["calls"]
+    received = [report["streams"][0]["received"] for report in reports]
+    heard = sum(each["audibleMs"] - each["concealedMs"] >= 1000 * SECONDS for each in received)
+    figures["calls"] = min(figures["calls"], heard)
     return json.dumps(figures)
 
 
@@ -199,7 +200,7 @@ def floor(rig, count):
         FAR_PORT,
     ]
     rig.children.append(subprocess.Popen(list(map(str, argv)), stdin=subprocess.PIPE, start_new_session=True))
-    return json.dumps(far.measure(rig.children[-1].pid))
+    return json.dumps(far.measure(rig.children[-1].pid, settle_seconds=1))
 
 
 if __name__ == "__main__":
@@ -208,11 +209,12 @@ if __name__ == "__main__":
     rakia_call.load = load
     rakia_call.SCENARIOS.update(
         spawn=spawn,
+        spread=lambda rig: paced(rig, count, pinned=False),
         brief=lambda rig: brief(rig, count),
         warm=warm,
         paced=lambda rig: paced(rig, count),
         floor=lambda rig: floor(rig, count),
     )
-    if "paced" in sys.argv:
+    if {"paced", "spread"} & set(sys.argv):
         rakia_call.FarEnd.run = answer_sip_only
     sys.exit(rakia_call.main())

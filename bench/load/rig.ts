@@ -4,10 +4,11 @@ import { compile } from '../native.js';
 
 /** Those that a scenario does not give are NaN. */
 export type Figures = Readonly<
-  Record<'cpuPercent' | 'rssMb' | 'onTimePercent' | 'firstMs' | 'laterMs' | 'lastMs', number>
+  Record<'calls' | 'cpuPercent' | 'rssMb' | 'onTimePercent' | 'firstMs' | 'laterMs' | 'lastMs', number>
 >;
 
 const NONE: Figures = {
+  calls: NaN,
   cpuPercent: NaN,
   rssMb: NaN,
   onTimePercent: NaN,

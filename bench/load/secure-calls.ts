@@ -5,7 +5,9 @@ import { cpuUs } from '../measure.js';
 import { SECURE_STACKS } from './secure-stacks.js';
 
 const FRAME_MS = 20;
-const SETTLE_MS = 1500;
+const TURNS = 4;
+const AT_ONCE = 10;
+const SETTLE_MS = 2000;
 /** Spans an interval of ICE's consent checks and of RTCP, so that they are paid for. */
 const SPAN_MS = 5000;
 
@@ -14,9 +16,15 @@ const stack = await SECURE_STACKS[name]?.();
 if (!stack) throw new Error(`expected one of ${Object.keys(SECURE_STACKS).join(', ')}`);
 
 const ends = [];
-while (ends.length < Number(calls)) ends.push(...(await stack.connect()));
+while (ends.length < Number(calls))
+  ends.push(...(await Promise.all(Array.from({ length: AT_ONCE }, () => stack.connect()))).flat());
 const senders = ends.flatMap(({ send }) => send ?? []);
-if (senders.length > 0) setInterval(() => senders.forEach((send) => send()), FRAME_MS);
+// Calls are not in step with each other, so they send on four ticks, as ours do.
+for (let turn = 0; turn < TURNS && senders.length > 0; turn++) {
+  const due = senders.filter((_, index) => index % TURNS === turn);
+  setInterval(() => due.forEach((send) => send()), FRAME_MS);
+  await sleep(FRAME_MS / TURNS);
+}
 
 await sleep(SETTLE_MS);
 const before = ends.map(({ arrived }) => arrived());

@@ -41,6 +41,8 @@ async function ours(): Promise<Stack> {
   const { Handler, MemoryBus } = await import('../../streaming/index.js');
   const { loopbackAccount, startLoopback } = await import('../../src/loopback/index.js');
   const { Account } = await import('../../src/client/index.js');
+  const { dedicateThread } = await import('../../streaming/runtime/shared-engine.js');
+  const { tuneWhenBusy } = await import('../../cli/tuning.js');
   const tone = Int16Array.from({ length: SAMPLES }, (_, at) => 8000 * Math.sin((at * Math.PI) / 4));
   const bus = new MemoryBus();
   const handler = new Handler(await bus.connect(), {
@@ -51,6 +53,9 @@ async function ours(): Promise<Stack> {
     encryption: 'required',
     keying: ['dtls'],
   });
+  // As the commands have it.
+  dedicateThread();
+  tuneWhenBusy(handler);
   const attached: Call[] = [];
   handler.on('call', (call) => attached.push(call));
   await startLoopback(await bus.connect(), { transport: 'ice', media: { alice: handler, bob: handler } });
@@ -65,7 +70,7 @@ async function ours(): Promise<Stack> {
     async connect() {
       await (await alice.call('bob')).active();
       return attached
-        .splice(0)
+        .splice(0, 2)
         .map((call) => ({ arrived: () => call.statistics()[0]?.received.packets ?? 0 }));
     },
   };

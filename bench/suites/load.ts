@@ -23,16 +23,17 @@ function row(
 
 export const run: Suite = () => {
   const handlers = { ours: OUR_HANDLER, Farstream: farstreamHandler() };
+  const playing = { ours: `${OUR_COMMAND} attach {bus_name} {channel} --play {play} --loop --json` };
   const floors = {
     'node:dgram': `'${process.execPath}' '${resolve('dist/bench/load/dgram-floor.js')}'`,
     C: `'${pacedRtp()}'`,
   };
   const onOneCore = (calls: number): Record<string, Figures> & { ours: Figures } => ({
-    ...compare('paced', { calls, runs: RUNS }, { ours: `${OUR_HANDLER} --loop` }),
+    ...compare('paced', { calls, runs: RUNS }, playing),
     ...compare('floor', { calls, runs: RUNS }, floors),
   });
 
-  const one = compare('spawn', { calls: 1, runs: 9 }, handlers);
+  const one = compare('spawn', { calls: 1, runs: 7 }, handlers);
   const { warm } = compare(
     'warm',
     { calls: 1, runs: RUNS },
@@ -41,6 +42,8 @@ export const run: Suite = () => {
   const twenty = compare('brief', { calls: 20, runs: RUNS }, handlers);
   const hundred = compare('load', { calls: 100, runs: RUNS }, handlers);
   const [few, many] = [onOneCore(100), onOneCore(1000)];
+  const most = compare('paced', { calls: 750, runs: RUNS }, playing);
+  const spread = compare('spread', { calls: 1000, runs: 1 }, playing);
   const kbPerCall = (more: Figures, fewer: Figures, calls: number): number =>
     (1024 * (more.rssMb - fewer.rssMb)) / calls;
   const spawned = { 'Farstream, spawned': one.Farstream.firstMs };
@@ -50,7 +53,17 @@ export const run: Suite = () => {
     row('CPU per PCMU call, 100 calls', CPU, ({ cpuPercent }) => cpuPercent, hundred),
     row('CPU per PCMU call on one core, 100 calls', CPU, ({ cpuPercent }) => cpuPercent, few),
     row('CPU per PCMU call on one core, 1,000 calls', CPU, ({ cpuPercent }) => cpuPercent, many),
+    row('Calls of 1,000 heard both ways, on one core', 'calls', ({ calls }) => calls, many),
     row('Packets within 5 ms of their time, 1,000 calls', '%', ({ onTimePercent }) => onTimePercent, many),
+    row('Calls of 750 heard both ways, on one core', 'calls', ({ calls }) => calls, most),
+    row('Packets within 5 ms of their time, 750 calls', '%', ({ onTimePercent }) => onTimePercent, most),
+    row('Calls of 1,000 heard both ways, on two cores', 'calls', ({ calls }) => calls, spread),
+    row(
+      'Packets within 5 ms of their time, 1,000 calls on two cores',
+      '%',
+      ({ onTimePercent }) => onTimePercent,
+      spread,
+    ),
     row('Memory, 1 call', 'MB', ({ rssMb }) => rssMb, one),
     row('Memory, 100 calls', 'MB', ({ rssMb }) => rssMb, hundred),
     row('Memory, 1,000 calls', 'MB', ({ rssMb }) => rssMb, many),

@@ -16,8 +16,12 @@ function warnAbout(path: string): (message: string) => void {
 }
 
 /** Decodes a file bit by bit, with ffmpeg unless it is plain WAV. It stays open until `signal` aborts. */
-export async function decodeFile(path: string, signal: AbortSignal): Promise<SampleStream> {
-  const bytes = createReadStream(path, { highWaterMark: READ_BYTES });
+export async function decodeFile(
+  path: string,
+  signal: AbortSignal,
+  readBytes = READ_BYTES,
+): Promise<SampleStream> {
+  const bytes = createReadStream(path, { highWaterMark: readBytes });
   signal.addEventListener('abort', () => bytes.destroy());
   try {
     return await readWav(bytes, warnAbout(path));

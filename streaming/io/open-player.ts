@@ -10,6 +10,8 @@ import { PcmInput } from './pcm-input.js';
 import { bytesOf, type SampleStream } from './samples.js';
 
 const MAX_CLIP_FILE_BYTES = 4 * 1024 * 1024;
+/** A call waits for its clip, and each read is a trip to another thread. */
+const CLIP_READ_BYTES = 256 * 1024;
 const CLIPS_KEPT = 4;
 
 /** By version of the file, the one last used coming last. */
@@ -19,7 +21,7 @@ let stdinTaken = false;
 async function loadClip(path: string): Promise<Clip | undefined> {
   const reading = new AbortController();
   try {
-    return await Clip.load(await decodeFile(path, reading.signal));
+    return await Clip.load(await decodeFile(path, reading.signal, CLIP_READ_BYTES));
   } finally {
     reading.abort();
   }

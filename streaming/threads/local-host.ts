@@ -9,7 +9,7 @@ import { Turnstile } from './turnstile.js';
 
 // A thousand set-ups in step would hold up the running calls' packets at each step, and grow the heap by all of
 // their messages at once.
-const SETUPS_AT_ONCE = 8;
+const SETUPS_AT_ONCE = 16;
 const SETUP_PATIENCE_MS = 250;
 
 /** The calls of one handler on the thread that this runs on. */
