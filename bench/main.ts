@@ -1,9 +1,7 @@
 // `npm run bench [-- SUITE...]` runs the files in suites/ and prints a table for each.
 // The rows are also kept in build/bench/, for plot.ts.
 import { mkdirSync, readdirSync, writeFileSync } from 'node:fs';
-import type { Row, Suite } from './measure.js';
-
-const figure = (value: number): string => String(Number(value.toPrecision(3)));
+import { figure, type Row, type Suite } from './measure.js';
 
 function format({ measure, unit, ours, peers }: Row): string {
   const beside = Object.entries(peers).map(

@@ -9,6 +9,8 @@ export interface Row {
 /** What each file in `suites/` exports as `run`. */
 export type Suite = () => Promise<Row[]> | Row[];
 
+export const figure = (value: number): string => String(Number(value.toPrecision(3)));
+
 export function median(values: readonly number[]): number {
   return values.toSorted((a, b) => a - b)[values.length >> 1] ?? NaN;
 }

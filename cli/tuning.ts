@@ -9,8 +9,6 @@ const V8_FLAGS = [
   // Waking other threads costs more than these small collections do.
   '--no-parallel-scavenge',
   '--no-concurrent-array-buffer-sweeping',
-  // Node 20 would spend a third of a burst of set-ups optimizing code that then falls idle. Later ones lack the flag.
-  ...(process.version.startsWith('v20.') ? ['--interrupt-budget=500000'] : []),
 ];
 
 /** Suits V8 to many calls, once the handler has them. It is for commands: the flags are the process's. */

@@ -53,14 +53,14 @@ def load(rig, count):
 
 
 def brief(rig, count):
-    """As `load`, but quicker, and with a finer clock, which few calls need."""
+    """As `load`, with the finer clock that few calls need, and once the compiler is done with them."""
     calls = [rig.dial() for _ in range(count)]
     for call in calls:
         call.accept()
     rig.attach(*calls)
     for call in calls:
         call.wait_active(10)
-    pause(2)
+    pause(8)
     start, before = now(), cpu_seconds(rig.handler.pid)
     pause(SECONDS)
     cpu, end = cpu_seconds(rig.handler.pid) - before, now()

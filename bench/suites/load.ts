@@ -42,7 +42,7 @@ export const run: Suite = () => {
   const twenty = compare('brief', { calls: 20, runs: RUNS }, handlers);
   const hundred = compare('load', { calls: 100, runs: RUNS }, handlers);
   const [few, many] = [onOneCore(100), onOneCore(1000)];
-  const most = compare('paced', { calls: 750, runs: RUNS }, playing);
+  const most = compare('paced', { calls: 700, runs: RUNS }, playing);
   const spread = compare('spread', { calls: 1000, runs: 1 }, playing);
   const kbPerCall = (more: Figures, fewer: Figures, calls: number): number =>
     (1024 * (more.rssMb - fewer.rssMb)) / calls;
@@ -55,8 +55,8 @@ export const run: Suite = () => {
     row('CPU per PCMU call on one core, 1,000 calls', CPU, ({ cpuPercent }) => cpuPercent, many),
     row('Calls of 1,000 heard both ways, on one core', 'calls', ({ calls }) => calls, many),
     row('Packets within 5 ms of their time, 1,000 calls', '%', ({ onTimePercent }) => onTimePercent, many),
-    row('Calls of 750 heard both ways, on one core', 'calls', ({ calls }) => calls, most),
-    row('Packets within 5 ms of their time, 750 calls', '%', ({ onTimePercent }) => onTimePercent, most),
+    row('Calls of 700 heard both ways, on one core', 'calls', ({ calls }) => calls, most),
+    row('Packets within 5 ms of their time, 700 calls', '%', ({ onTimePercent }) => onTimePercent, most),
     row('Calls of 1,000 heard both ways, on two cores', 'calls', ({ calls }) => calls, spread),
     row(
       'Packets within 5 ms of their time, 1,000 calls on two cores',

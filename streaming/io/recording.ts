@@ -7,7 +7,7 @@ import { WavWriter } from './wav-writer.js';
 // A batch is what SIGKILL can lose. It is short while recordings are few, and grows with their number,
 // since each write costs as much as a few packets.
 const MIN_BATCH_MS = 200;
-const BATCH_MS_PER_RECORDING = 40;
+const BATCH_MS_PER_RECORDING = 100;
 const MAX_BATCH_SAMPLES = 16_384;
 const MAX_BACKLOG_BATCHES = 64;
 const MAX_SPARE_BUFFERS = 64;

@@ -1,4 +1,4 @@
-import { type Clock, TICK_MS } from '../engine/scheduler.js';
+import type { Clock } from '../engine/scheduler.js';
 import { LoadMeter } from './load-meter.js';
 
 const neverNotified = new Int32Array(new SharedArrayBuffer(4));
@@ -7,15 +7,15 @@ const neverNotified = new Int32Array(new SharedArrayBuffer(4));
 export class RealClock implements Clock {
   readonly originMs = performance.timeOrigin;
   readonly meter = new LoadMeter();
-  readonly #mayDoze: () => boolean;
+  readonly #dozeMs: () => number;
   #timer: NodeJS.Timeout | undefined;
   #immediate: NodeJS.Immediate | undefined;
   #atMs = Infinity;
   #wake = (): void => undefined;
 
-  /** `mayDoze` says whether all else on this thread, packets included, can wait for the next tick. */
-  constructor(mayDoze: () => boolean) {
-    this.#mayDoze = mayDoze;
+  /** `dozeMs` says how long all else on this thread, packets included, can wait. Ticks then keep to multiples of that. */
+  constructor(dozeMs: () => number) {
+    this.#dozeMs = dozeMs;
   }
 
   now(): number {
@@ -25,11 +25,12 @@ export class RealClock implements Clock {
   wakeAt(atMs: number, wake: () => void): void {
     clearTimeout(this.#timer);
     clearImmediate(this.#immediate);
-    this.#atMs = atMs;
+    const dozeMs = this.#dozeMs();
+    this.#atMs = dozeMs > 0 ? Math.ceil(atMs / dozeMs) * dozeMs : atMs;
     this.#wake = wake;
     if (atMs === Infinity) return;
-    const waitMs = atMs - this.now();
-    if (waitMs <= TICK_MS + 1 && this.#mayDoze()) this.#immediate = setImmediate(this.#doze);
+    const waitMs = this.#atMs - this.now();
+    if (dozeMs > 0 && waitMs <= dozeMs + 1) this.#immediate = setImmediate(this.#doze);
     else this.#timer = setTimeout(this.#tick, Math.max(1, Math.ceil(waitMs)));
   }
 

@@ -1,17 +1,24 @@
 import { Engine } from '../engine/engine.js';
+import { TICK_MS } from '../engine/scheduler.js';
 import { RealClock } from './real-clock.js';
 
 /** Those of about sixteen streams. With fewer, there are not many wake-ups to save. */
 const MANY_ALARMS = 64;
+/** Those of about 128 streams. With more, two ticks' work at once would make its last packets late. */
+const CROWD_ALARMS = 512;
 /** About how long a call's set-up takes, whose round trips on the bus should not each wait for a tick. */
 const ALERT_MS = 100;
 
 let dedicated = false;
 let alertUntilMs = 0;
 
-const clock: RealClock = new RealClock(
-  () => dedicated && engine.scheduler.size >= MANY_ALARMS && clock.now() > alertUntilMs,
-);
+function dozeMs(): number {
+  const alarms = engine.scheduler.size;
+  if (!dedicated || alarms < MANY_ALARMS || clock.now() < alertUntilMs) return 0;
+  return alarms < CROWD_ALARMS ? 2 * TICK_MS : TICK_MS;
+}
+
+const clock = new RealClock(dozeMs);
 const engine = new Engine(clock);
 
 /** This thread's engine, on real time. Its one timer runs only while there are sessions. */
