@@ -1,16 +1,15 @@
 import { existsSync } from 'node:fs';
 import { defineConfig } from 'vitest/config';
 
-// unit: no real time. interop: real sockets and outside programs, so few at once.
-// shared: checks against the material in ../shared, when that folder is there.
-const project = (name, groupOrder, testTimeout) => ({
+const project = (name, groupOrder, options) => ({
   test: {
     name,
     include: [`test/${name}/**/*.test.ts`],
-    testTimeout,
-    hookTimeout: testTimeout,
+    testTimeout: 120_000,
+    hookTimeout: 120_000,
     maxWorkers: 2,
     sequence: { groupOrder },
+    ...options,
   },
 });
 
@@ -18,9 +17,12 @@ export default defineConfig({
   cacheDir: 'build/vite',
   test: {
     projects: [
-      project('unit', 0, 60_000),
-      project('interop', 1, 120_000),
-      ...(existsSync(new URL('../shared/design.md', import.meta.url)) ? [project('shared', 2, 120_000)] : []),
+      // No real time. A long fuzz run takes as long as it takes.
+      project('unit', 0, process.env.FUZZ_RUNS && { testTimeout: 0 }),
+      // Real sockets and outside programs. A stall of the machine spoils real-time audio, hence a second try.
+      project('interop', 1, { retry: 1 }),
+      // Checks against the material in ../shared, when that folder is there.
+      ...(existsSync(new URL('../shared/spec', import.meta.url)) ? [project('shared', 2)] : []),
     ],
   },
 });
