@@ -34,7 +34,7 @@ export async function attend(
   { busName, path, properties, call, approved }: Dispatched,
   { answer = false, leave }: Options,
 ): Promise<void> {
-  const peer = await bus.peer(busName);
+  const peer = await bus.peer(busName, { selective: true });
   let onLeave = (): void => undefined;
   try {
     const control = controlOf(peer, path, properties);
@@ -59,7 +59,7 @@ export async function refuseAsBusy(
   message: string,
 ): Promise<void> {
   try {
-    const peer = await bus.peer(busName);
+    const peer = await bus.peer(busName, { selective: true });
     peer.close();
     await controlOf(peer, path, properties).sayBusy(message);
   } catch (error) {

@@ -82,7 +82,7 @@ export const command = defineCommand({
         leave.abort();
         await Promise.all(attending);
       } else {
-        const manager = await bus.peer(owner);
+        const manager = await bus.peer(owner, { selective: true });
         exportClient(bus, handler, manager.uniqueName);
         console.log(bus.uniqueName);
         await Promise.race([stop.requested, manager.next('vanished')]);

@@ -86,8 +86,11 @@ export class Bus extends Emitter<BusEvents> {
     await this.#messenger.call(DAEMON, 'ReleaseName', [name]);
   }
 
-  /** Finds the program that owns a name; with `activate`, the daemon may start it. Close the peer after use. */
-  async peer(name: string, { activate = false } = {}): Promise<Peer> {
+  /**
+   * Finds the program that owns a name; with `activate`, the daemon may start it. Close the peer after use.
+   * A `selective` peer gets only the signals of interfaces that it has made a proxy for, from its next call on.
+   */
+  async peer(name: string, { activate = false, selective = false } = {}): Promise<Peer> {
     if (!isBusName(name)) throw BusError.dbus('InvalidArgs', `"${name}" is not a bus name`);
     const findOwner = (): Promise<unknown> => this.#messenger.call(DAEMON, 'GetNameOwner', [name]);
     const owner = (await findOwner().catch(async (error: unknown) => {
@@ -96,14 +99,11 @@ export class Bus extends Emitter<BusEvents> {
       return findOwner();
     })) as string;
 
-    // The daemon handles our messages in order, so the rule is in force before any call on the peer.
-    const signals = this.#rules.add(`type='signal',sender='${owner}'`);
-    return new Peer(owner, this.#messenger, this.#signals, (vanished) => {
-      const unwatch = this.#watch(name, owner, vanished, signals.added);
-      return () => {
-        unwatch();
-        signals.remove();
-      };
+    return new Peer(owner, selective, {
+      messenger: this.#messenger,
+      signals: this.#signals,
+      rules: this.#rules,
+      watch: (vanished) => this.#watch(name, owner, vanished),
     });
   }
 
@@ -121,7 +121,6 @@ export class Bus extends Emitter<BusEvents> {
     name: string,
     owner: string,
     gone: (reason: string) => void,
-    alsoNeeded?: Promise<unknown>,
   ): () => void {
     const rule = this.#rules.add(
       `type='signal',sender='${DAEMON_NAME}',member='NameOwnerChanged',arg0='${name}'`,
@@ -150,7 +149,7 @@ export class Bus extends Emitter<BusEvents> {
       listener: ([changed, oldOwner]) => changed === name && oldOwner === owner && report(left),
     });
     // It may have left before the rule was in force.
-    Promise.all([this.#messenger.call(DAEMON, 'GetNameOwner', [name]), rule.added, alsoNeeded]).then(
+    Promise.all([this.#messenger.call(DAEMON, 'GetNameOwner', [name]), rule.added]).then(
       ([now]) => now === owner || report(left),
       (error: Error) => report(error.message),
     );

@@ -11,7 +11,7 @@ export interface Match {
   remove(): void;
 }
 
-/** The daemon's match rules, counted so that a thousand calls on one connection manager share two. */
+/** The daemon's match rules, counted so that a thousand calls on one connection manager share a few. */
 export class MatchRules {
   readonly #messenger: Messenger;
   readonly #rules = new Map<string, { users: number; readonly added: Promise<unknown> }>();

@@ -1,5 +1,6 @@
 import type { Interface } from '../spec/declaration.js';
 import { Emitter } from '../util/emitter.js';
+import type { Match, MatchRules } from './match-rules.js';
 import type { Messenger } from './messenger.js';
 import { Proxy, type ProxyHost } from './proxy.js';
 import type { SignalRouter } from './signal-router.js';
@@ -9,23 +10,31 @@ interface PeerEvents {
   vanished: [reason: string];
 }
 
+/** What a peer needs of its bus connection. */
+interface Connection {
+  readonly messenger: Messenger;
+  readonly signals: SignalRouter;
+  readonly rules: MatchRules;
+  /** Starts watching for the program's exit, and returns what ends that. */
+  readonly watch: (vanished: (reason: string) => void) => () => void;
+}
+
 /** Another program on the bus, pinned to the connection that owned the name when it was looked up. */
 export class Peer extends Emitter<PeerEvents> {
   readonly uniqueName: string;
   readonly #host: ProxyHost;
   readonly #unsubscribes = new Map<string, Set<() => void>>();
+  readonly #rules: MatchRules;
+  readonly #matches = new Map<string, Match>();
   #release: (() => void) | undefined;
 
-  /** `watch` starts watching for the program's exit, and returns what undoes that and the match rule. */
-  constructor(
-    uniqueName: string,
-    messenger: Messenger,
-    signals: SignalRouter,
-    watch: (vanished: (reason: string) => void) => () => void,
-  ) {
+  /** @internal */
+  constructor(uniqueName: string, selective: boolean, { messenger, signals, rules, watch }: Connection) {
     super();
     this.uniqueName = uniqueName;
+    this.#rules = rules;
     this.#host = {
+      expect: ({ name }) => selective && this.#match(`,interface='${name}'`),
       call: (path, iface, member, body) =>
         messenger.call({ destination: uniqueName, path, iface }, member, body),
       subscribe: (subscription) =>
@@ -33,10 +42,8 @@ export class Peer extends Emitter<PeerEvents> {
           ? this.#track(subscription.path, signals.subscribe({ ...subscription, sender: uniqueName }))
           : () => undefined,
     };
-    this.#release = watch((reason) => {
-      this.close();
-      this.emit('vanished', reason);
-    });
+    this.#release = watch((reason) => this.#vanish(reason));
+    if (!selective) this.#match('');
   }
 
   proxy<I extends Interface>(path: string, iface: I): Proxy<I> {
@@ -52,8 +59,24 @@ export class Peer extends Emitter<PeerEvents> {
   /** Ends all its subscriptions. Its proxies can still call. */
   close(): void {
     for (const path of this.#unsubscribes.keys()) this.forget(path);
+    for (const match of this.#matches.values()) match.remove();
+    this.#matches.clear();
     this.#release?.();
     this.#release = undefined;
+  }
+
+  /** The daemon handles our messages in order, so the rule is in force before the next call on the peer. */
+  #match(filter: string): void {
+    if (!this.#release || this.#matches.has(filter)) return;
+    const match = this.#rules.add(`type='signal',sender='${this.uniqueName}'${filter}`);
+    this.#matches.set(filter, match);
+    match.added.catch((error: Error) => this.#vanish(error.message));
+  }
+
+  #vanish(reason: string): void {
+    if (!this.#release) return;
+    this.close();
+    this.emit('vanished', reason);
   }
 
   #track(path: string, unsubscribe: () => void): () => void {

@@ -17,6 +17,8 @@ import type { Subscription } from './signal-router.js';
 
 /** What a proxy needs of the peer that it belongs to. */
 export interface ProxyHost {
+  /** This interface's signals may be subscribed to. */
+  expect(iface: Interface): void;
   call(path: string, iface: Interface, member: string, body: readonly unknown[]): Promise<unknown>;
   subscribe(subscription: Omit<Subscription, 'sender'>): () => void;
 }
@@ -31,6 +33,7 @@ export class Proxy<I extends Interface> {
     this.path = path;
     this.#host = host;
     this.#iface = iface;
+    if (Object.keys(iface.signals).length > 0) host.expect(iface);
   }
 
   /** Rejects with a BusError: the peer's own, or one for a time-out, a lost bus or a reply of the wrong type. */

@@ -72,7 +72,8 @@ export async function attachCall(
   };
 
   try {
-    peer = await bus.peer(busName);
+    // Decoding the signals of a long contact list would hold up the media.
+    peer = await bus.peer(busName, { selective: true });
     const kind = await kindOf(peer, channel, options.ignoreHardwareStreaming, legs);
     if (!kind.streamed) log.debug(`${channel} does its own streaming, so it is left alone`);
     // Whoever does stream it may be using the same files.

@@ -150,6 +150,19 @@ describe.each(BUS_KINDS)('on the %s bus', (kind) => {
     expect(client.matchRules).toBe(0);
   });
 
+  test('a selective peer hears the interfaces that it has proxies for, and gives their rules back', async () => {
+    const { daemon } = await counterOn(kind);
+    const client = await daemon.connect();
+    const peer = await client.peer(NAME, { selective: true });
+    expect(client.matchRules).toBe(1);
+    const counter = peer.proxy('/test/counter', Counter);
+    const changed = new Promise((resolve) => counter.on('Changed', resolve));
+    await counter.call('Bump');
+    expect([await changed, client.matchRules]).toEqual([1, 2]);
+    peer.close();
+    expect(client.matchRules).toBe(0);
+  });
+
   test('a name has one owner at a time', async () => {
     const { client, server } = await counterOn(kind);
     expect(await client.requestName(NAME)).toBe(false);
