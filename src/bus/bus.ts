@@ -117,11 +117,7 @@ export class Bus extends Emitter<BusEvents> {
     this.#messenger.close();
   }
 
-  #watch(
-    name: string,
-    owner: string,
-    gone: (reason: string) => void,
-  ): () => void {
+  #watch(name: string, owner: string, gone: (reason: string) => void): () => void {
     const rule = this.#rules.add(
       `type='signal',sender='${DAEMON_NAME}',member='NameOwnerChanged',arg0='${name}'`,
     );

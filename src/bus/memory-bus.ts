@@ -25,7 +25,10 @@ interface Client {
 const [PRIMARY_OWNER, EXISTS, ALREADY_OWNER] = [1, 3, 4];
 const [RELEASED, NON_EXISTENT, NOT_OWNER] = [1, 2, 3];
 
-function matches(rule: Readonly<Record<string, string>>, { sender, interface: iface, member, body }: Message): boolean {
+function matches(
+  rule: Readonly<Record<string, string>>,
+  { sender, interface: iface, member, body }: Message,
+): boolean {
   return (
     rule['sender'] === sender &&
     (rule['interface'] ?? iface) === iface &&
