@@ -9,6 +9,8 @@ import type { Flow } from '../stack/environment.js';
 import { plainAddress } from './local-address.js';
 import { trace } from './trace.js';
 
+const LINGER_MS = 250;
+
 /** One TCP or TLS connection, whichever end opened it. */
 export class Connection extends Emitter<{ message: [bytes: Buffer]; close: [] }> implements Flow {
   readonly local: Address;
@@ -60,8 +62,11 @@ export class Connection extends Emitter<{ message: [bytes: Buffer]; close: [] }>
     };
   }
 
+  /** The peer gets a moment to finish with its last message: sipp fails a call that is cut off sooner. */
   close(): void {
-    this.#socket.destroy();
+    const timer = setTimeout(() => this.#socket.destroy(), LINGER_MS);
+    this.#socket.removeAllListeners('data').once('close', () => clearTimeout(timer));
+    if (this.#socket.destroyed) clearTimeout(timer);
   }
 
   #read(chunk: Buffer): void {
@@ -77,6 +82,6 @@ export class Connection extends Emitter<{ message: [bytes: Buffer]; close: [] }>
 
   #abort(reason: string): void {
     log.debug(`closing the connection with ${formatHostPort(this.remote)}: ${reason}`);
-    this.close();
+    this.#socket.destroy();
   }
 }

@@ -11,7 +11,7 @@ const CONNECT_TIMEOUT_MS = 10_000;
 export interface DialOptions {
   readonly localAddress?: string;
   readonly ignoreTlsErrors?: boolean;
-  /** Closes the socket, also long after it has connected. */
+  /** Gives up. Once the socket is returned, it is the caller's to close. */
   readonly signal: AbortSignal;
 }
 
@@ -21,7 +21,10 @@ export async function dial(
   { localAddress, ignoreTlsErrors, signal }: DialOptions,
 ): Promise<Socket> {
   const peer = formatHostPort(hop);
-  const socket = connect({ host: hop.host, port: hop.port, localAddress, signal });
+  const socket = connect({ host: hop.host, port: hop.port, localAddress });
+  const giveUp = (): void => void socket.destroy(new Error('the account has disconnected'));
+  signal.addEventListener('abort', giveUp);
+  if (signal.aborted) giveUp();
   const timer = setTimeout(
     () => socket.destroy(new Failure('timeout', `no reply from ${peer} in ${CONNECT_TIMEOUT_MS / 1000} s`)),
     CONNECT_TIMEOUT_MS,
@@ -39,6 +42,7 @@ export async function dial(
     throw new Failure('network', `cannot reach ${peer} over ${hop.transport.toUpperCase()}: ${reason}`, code);
   } finally {
     clearTimeout(timer);
+    signal.removeEventListener('abort', giveUp);
   }
 }
 

@@ -1,7 +1,7 @@
 import { createSocket } from 'node:dgram';
 import { Resolver } from 'node:dns/promises';
 import { once } from 'node:events';
-import { connect } from 'node:net';
+import { connect, createServer } from 'node:net';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { parseUri } from '../../../src/sip/message/uri.js';
 import { Locator, orderServices, systemNames } from '../../../src/sip/network/locator.js';
@@ -159,4 +159,18 @@ describe('SRV', () => {
     const heavy = Array.from({ length: 2000 }).filter(() => orderServices(records, random)[0].weight === 30);
     expect(heavy.length / 2000).toBeCloseTo(0.75, 1);
   });
+});
+
+test('at the end, a TCP peer gets a moment before its connection closes', async () => {
+  const server = createServer().listen(0, '127.0.0.1');
+  onTestFinished(() => server.close());
+  await once(server, 'listening');
+  const { network, ask } = await listening();
+  ask(`sip:b@127.0.0.1:${server.address().port};transport=tcp`).catch(() => {});
+  const [socket] = await once(server, 'connection');
+  await once(socket, 'data');
+  const closedAt = performance.now();
+  network.close();
+  await once(socket, 'close');
+  expect(performance.now() - closedAt).toBeGreaterThan(200);
 });
