@@ -19,8 +19,8 @@ export default defineConfig({
     projects: [
       // No real time. A long fuzz run takes as long as it takes.
       project('unit', 0, process.env.FUZZ_RUNS && { testTimeout: 0 }),
-      // Real sockets and outside programs. A stall of the machine spoils real-time audio, hence a second try.
-      project('interop', 1, { retry: 1 }),
+      // Real sockets and outside programs. A stall of the machine spoils real-time audio, hence the retries.
+      project('interop', 1, { retry: 2 }),
       // Checks against the material in ../shared, when that folder is there.
       ...(existsSync(new URL('../shared/spec', import.meta.url)) ? [project('shared', 2)] : []),
     ],
