@@ -8,7 +8,8 @@ import { loopbackAccount, startLoopback } from '../../dist/src/loopback/index.js
 import { Block } from '../../dist/streaming/kernel/block.js';
 
 const AT_ONCE = 50;
-const WARM_UP = 1000;
+/** V8 goes on optimizing, which takes memory, for about this many calls. */
+const WARM_UP = 5000;
 const [count, recording] = [Number(process.argv[2]), process.argv[3]];
 
 const network = new MemoryBus();
