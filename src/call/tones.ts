@@ -1,9 +1,8 @@
 import { BusError, SendingState } from '../spec/index.js';
 import { Emitter } from '../util/emitter.js';
+import { DIGITS } from '../util/keypad.js';
 
 const { None, PendingSend, Sending, PendingStopSending } = SendingState;
-/** In the order of their RFC 4733 event codes. */
-const KEYS = '0123456789*#ABCD';
 const MAX_DIAL_STRING = 256;
 const TONE_MS = 100;
 const GAP_MS = 100;
@@ -54,7 +53,8 @@ export class Tones extends Emitter<TonesEvents> {
   }
 
   start(event: number): void {
-    if (event >= KEYS.length) throw BusError.telepathy('InvalidArgument', `there is no DTMF event ${event}`);
+    if (event >= DIGITS.length)
+      throw BusError.telepathy('InvalidArgument', `there is no DTMF event ${event}`);
     this.#begin('key');
     this.#request(event, PendingSend);
   }
@@ -100,7 +100,7 @@ export class Tones extends Emitter<TonesEvents> {
   }
 
   #sounding(): void {
-    if (this.#mode === 'key') this.emit('sending', KEYS.charAt(this.#event));
+    if (this.#mode === 'key') this.emit('sending', DIGITS.charAt(this.#event));
     if (this.#stopping) this.#release();
     else if (this.#mode === 'string') this.#after(TONE_MS, () => this.#release());
   }
@@ -114,7 +114,7 @@ export class Tones extends Emitter<TonesEvents> {
     if (this.#rest === '') return this.#finish();
     const key = this.#rest.charAt(0).toUpperCase();
     this.#rest = this.#rest.slice(1);
-    if (KEYS.includes(key)) return this.#request(KEYS.indexOf(key), PendingSend);
+    if (DIGITS.includes(key)) return this.#request(DIGITS.indexOf(key), PendingSend);
     if (key !== 'W') return this.#after(PAUSE_MS, () => this.#next());
     this.#deferred = this.#rest;
     this.#finish();

@@ -14,6 +14,7 @@ import {
 import { reasonFromWire, reasonToWire, type CallReason, type WireReason } from '../spec/reasons.js';
 import { Emitter } from '../util/emitter.js';
 import type { MediaType } from '../util/media.js';
+import { DIGITS } from '../util/keypad.js';
 import type { Account } from './account.js';
 import { CallContent } from './call-content.js';
 
@@ -159,7 +160,7 @@ export class ClientCall extends Emitter<ClientCallEvents> {
 
   /** Holds down one of the keys 0-9, *, # and A-D until `stopTone`. */
   async startTone(key: string): Promise<void> {
-    const event = '0123456789*#ABCD'.split('').indexOf(key.toUpperCase());
+    const event = DIGITS.split('').indexOf(key.toUpperCase());
     if (event < 0) throw BusError.telepathy('InvalidArgument', `there is no key "${key}"`);
     await this.#dtmf.call('StartTone', event);
   }

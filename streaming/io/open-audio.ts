@@ -3,6 +3,7 @@ import { stat } from 'node:fs/promises';
 import { Emitter, type EventSource } from '../../src/util/emitter.js';
 import { InputError } from '../../src/util/input-error.js';
 import type { AudioPort, AudioSink, AudioSource } from '../engine/audio.js';
+import { bothSinks } from './both-sinks.js';
 import { type Closable, identityOf, type Listener } from './ends.js';
 import { LiveQueue } from './live-queue.js';
 import { openPlayer, openStdin } from './open-player.js';
@@ -98,14 +99,7 @@ class LocalAudio extends Emitter<AudioEvents> implements OpenedAudio {
   }
 
   #hear<Sink extends AudioSink>(sink: Sink): Sink {
-    const earlier = this.sink;
-    const both: AudioSink = {
-      write(frame, rateHz) {
-        earlier?.write(frame, rateHz);
-        sink.write(frame, rateHz);
-      },
-    };
-    this.sink = earlier ? both : sink;
+    this.sink = bothSinks(this.sink, sink);
     return sink;
   }
 }

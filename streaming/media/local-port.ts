@@ -1,15 +1,6 @@
 import type { AudioPort, AudioSink, AudioSource } from '../engine/audio.js';
+import { bothSinks } from '../io/both-sinks.js';
 import type { AttachOptions } from './call.js';
-
-function both(first: AudioSink | undefined, second: AudioSink | undefined): AudioSink | undefined {
-  if (!first || !second) return first ?? second;
-  return {
-    write(frame, rateHz) {
-      first.write(frame, rateHz);
-      second.write(frame, rateHz);
-    },
-  };
-}
 
 function tapped(source: AudioSource, tap: AudioSink): AudioSource {
   return {
@@ -25,6 +16,6 @@ function tapped(source: AudioSource, tap: AudioSink): AudioSource {
 export function localPort(files: AudioPort, { source = files.source, sink, taps }: AttachOptions): AudioPort {
   return {
     source: source && taps ? tapped(source, taps.sent) : source,
-    sink: both(both(files.sink, sink), taps?.heard),
+    sink: bothSinks(bothSinks(files.sink, sink), taps?.heard),
   };
 }

@@ -64,9 +64,9 @@ export class Connection extends Emitter<{ message: [bytes: Buffer]; close: [] }>
 
   /** The peer gets a moment to finish with its last message: sipp fails a call that is cut off sooner. */
   close(): void {
+    if (this.#socket.destroyed) return;
     const timer = setTimeout(() => this.#socket.destroy(), LINGER_MS);
     this.#socket.removeAllListeners('data').once('close', () => clearTimeout(timer));
-    if (this.#socket.destroyed) clearTimeout(timer);
   }
 
   #read(chunk: Buffer): void {

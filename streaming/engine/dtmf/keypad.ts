@@ -1,5 +1,6 @@
-/** The digit of each RFC 4733 event from 0 to 15. Event 16, a hook flash, is no digit. */
-export const DIGITS = '0123456789*#ABCD';
+import { DIGITS } from '../../../src/util/keypad.js';
+
+export { DIGITS };
 
 /** RFC 4733 section 2.5.1.3: a longer press goes on in a new segment. */
 export const MAX_EVENT_DURATION = 0xffff;
