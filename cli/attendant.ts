@@ -6,8 +6,8 @@
 import type { Bus } from '../src/bus/index.js';
 import type { Variants } from '../src/spec/index.js';
 import { log, messageOf } from '../src/util/log.js';
+import { tell } from '../streaming/drivers/replies.js';
 import type { Call } from '../streaming/media/call.js';
-import { tell } from '../streaming/media/replies.js';
 import { controlOf } from './channel-control.js';
 
 interface Channel {
@@ -63,6 +63,6 @@ export async function refuseAsBusy(
     peer.close();
     await controlOf(peer, path, properties).sayBusy(message);
   } catch (error) {
-    log.debug(`${path}: ${messageOf(error)}`);
+    log.app.debug(`${path}: ${messageOf(error)}`);
   }
 }

@@ -10,7 +10,7 @@ import {
   tp,
   type Variants,
 } from '../src/spec/index.js';
-import { tell } from '../streaming/media/replies.js';
+import { tell } from '../streaming/drivers/replies.js';
 
 export interface ChannelControl {
   /** Starts a call that the user has requested. An incoming one is answered if `answer`, and otherwise rings. */

@@ -1,6 +1,6 @@
 import { parseArgs } from 'node:util';
 import { InputError } from '../src/util/input-error.js';
-import { log, messageOf } from '../src/util/log.js';
+import { LOG_VARIABLE, messageOf, parseScopes, setLog } from '../src/util/log.js';
 import { toggle, type Flags, type FlagValues } from './flags.js';
 
 /** Takes the arguments after the command's name, and resolves with the exit status. */
@@ -69,7 +69,7 @@ export function defineCommand<const F extends Flags>(definition: Definition<F>):
     }
     if (operands.length < min || operands.length > max)
       throw new InputError(`too ${operands.length < min ? 'few' : 'many'} arguments; usage: ${usage}`);
-    log.setVerbose(values['verbose'] === true);
+    setLog({ verbose: values['verbose'] === true, scopes: parseScopes(process.env[LOG_VARIABLE] ?? '') });
     return definition.run(values as FlagValues<F>, operands);
   };
 }

@@ -1,7 +1,7 @@
 // A call's events and figures in plain words.
-import type { Candidate } from '../src/util/media.js';
+import type { CandidatePair } from '../src/model/candidates.js';
+import type { Candidate } from '../src/model/media.js';
 import type { Call } from '../streaming/media/call.js';
-import type { CandidatePair } from '../streaming/transport/transport.js';
 
 function describeCandidate({ host, port, type }: Candidate): string {
   return `${host.includes(':') ? `[${host}]` : host}:${port} (${type})`;

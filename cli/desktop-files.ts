@@ -6,7 +6,7 @@ import { managerFile } from '../src/cm/index.js';
 import { MANAGER_NAME, sipProtocol } from '../src/sip/cm/protocol.js';
 import { tp } from '../src/spec/index.js';
 import { InputError } from '../src/util/input-error.js';
-import { CAPABILITIES, CHANNEL_FILTER, CLIENT_NAME } from './client.js';
+import { CAPABILITIES, CHANNEL_FILTER, CLIENT_NAME } from './handler-service.js';
 
 const MANAGER_BUS_NAME = `${tp.ConnectionManager.name}.${MANAGER_NAME}`;
 

@@ -49,7 +49,7 @@ async function main([name, ...args]: string[]): Promise<number> {
   }
   const load = COMMANDS.find(([known]) => known === name)?.[2];
   if (!load) {
-    if (name !== undefined) log.warn(`there is no command "${name}"`);
+    if (name !== undefined) log.app.warn(`there is no command "${name}"`);
     console.error(USAGE);
     return EXIT.usage;
   }
@@ -63,7 +63,7 @@ for (const stream of [process.stdout, process.stderr]) stream.on('error', () => 
 process.exitCode = EXIT.failure;
 void main(process.argv.slice(2))
   .catch((error: unknown) => {
-    log.warn(messageOf(error));
+    log.app.warn(messageOf(error));
     return error instanceof InputError ? EXIT.usage : EXIT.failure;
   })
   .then((status) => (process.exitCode = status));

@@ -4,7 +4,7 @@ import type { Call, CallResult } from '../streaming/media/call.js';
 import { narrate } from './describe.js';
 import { text, toggle, type FlagValues } from './flags.js';
 import { openReport, type Report } from './report/open-report.js';
-import { Timeline } from './report/timeline.js';
+import { CallTimeline } from './report/timeline.js';
 
 const MAX_PROBLEMS = 100;
 /** A report shows a command's first calls. */
@@ -27,7 +27,7 @@ type ResultFlags = FlagValues<typeof RESULT_FLAGS> & { readonly play?: string; r
 export class Results {
   readonly #json: boolean;
   readonly #report: Report | undefined;
-  readonly #timelines: Timeline[] = [];
+  readonly #timelines: CallTimeline[] = [];
 
   private constructor(json: boolean, report: Report | undefined) {
     this.#json = json;
@@ -41,9 +41,9 @@ export class Results {
   }
 
   /** A call's part of the report, if there is one with room for it. */
-  timeline(title: string): Timeline | undefined {
+  timeline(title: string): CallTimeline | undefined {
     if (!this.#report || this.#timelines.length >= MAX_REPORTED_CALLS) return undefined;
-    const timeline = new Timeline(title);
+    const timeline = new CallTimeline(title);
     this.#timelines.push(timeline);
     return timeline;
   }
@@ -54,18 +54,18 @@ export class Results {
     const timeline = this.timeline(title);
     timeline?.watch('audio', () => call.statistics().findLast(({ type }) => type === 'audio'));
     narrate(call, (step) => {
-      log.debug(`${title}: ${step}`);
+      log.app.debug(`${title}: ${step}`);
       timeline?.mark('state', step);
     });
     call.on('digit', (digit) => timeline?.mark('digit', digit));
     call.on('problem', (message) => {
-      log.warn(`${title}: ${message}`);
+      log.app.warn(`${title}: ${message}`);
       timeline?.mark('problem', message);
       if (problems.length < MAX_PROBLEMS) problems.push(message);
     });
     const result = await call.closed;
     timeline?.close();
-    if (result.error) log.warn(`${title}: ${result.error}`);
+    if (result.error) log.app.warn(`${title}: ${result.error}`);
     return { channel: call.channel, ...result, problems };
   }
 

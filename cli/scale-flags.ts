@@ -3,13 +3,13 @@ import { isIP } from 'node:net';
 import { availableParallelism } from 'node:os';
 import type { Bus } from '../src/bus/index.js';
 import { InputError } from '../src/util/input-error.js';
-import type { Handler } from '../streaming/media/handler.js';
+import type { Handler } from '../streaming/handler.js';
 import { number, type Flag, type FlagValues } from './flags.js';
-import type { Endpoint } from './metrics/server.js';
+import type { MetricsAddress } from './metrics/server.js';
 
 const MAX_THREADS = 256;
 
-const metrics: Flag<Endpoint> = {
+const metrics: Flag<MetricsAddress> = {
   value: '[IP:]PORT',
   help: 'serve Prometheus metrics here (on 127.0.0.1 by default), or on a Unix socket: /PATH',
   read(given) {

@@ -1,4 +1,4 @@
-import type { Handler } from '../streaming/media/handler.js';
+import type { Handler } from '../streaming/handler.js';
 
 /** Node's cached code is of no use once a V8 flag has changed, so a run of few calls, which must start fast, sets none. */
 const MANY_CALLS = 8;

@@ -24,5 +24,6 @@ on '*.c' clang-format --dry-run --Werror
 on '*.sh' shellcheck .ci/run
 oxlint assembly test vitest.config.ts
 oxlint --type-aware src streaming cli bench examples scripts
+node scripts/layout.js
 tsc --noEmit
 tsc --project scripts

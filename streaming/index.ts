@@ -1,6 +1,7 @@
 // `telepathy-media`: the streaming API. See docs/library.md.
 export { connectBus, MemoryBus, type Bus } from '../src/bus/index.js';
 export { InputError } from '../src/util/input-error.js';
+export { setLog, type LogRecord, type LogScope, type LogSettings } from '../src/util/log.js';
 export { registerCodec, type CustomCodec } from './codecs/register.js';
 export type {
   AudioSink,
@@ -9,7 +10,7 @@ export type {
   EncodedAudioSink,
   EncodedAudioSource,
   ReceivedAudio,
-} from './engine/audio.js';
+} from './engine/audio/port.js';
 export type {
   ReceivedVideoFrame,
   VideoFrame,
@@ -19,7 +20,7 @@ export type {
 } from './engine/video/port.js';
 export { PcmInput } from './io/pcm-input.js';
 export { PcmOutput } from './io/pcm-output.js';
-export { attach } from './media/attach.js';
+export { attach } from './attach.js';
 export type {
   AttachOptions,
   Call,
@@ -28,4 +29,4 @@ export type {
   CallStateName,
   StreamReport,
 } from './media/call.js';
-export { Handler, type HandlerLimits } from './media/handler.js';
+export { Handler, type HandlerLimits } from './handler.js';

@@ -3,8 +3,8 @@ import { Engine } from '../../streaming/engine/engine.js';
 import { PACKET_BLOCK_BYTES } from '../../streaming/engine/link.js';
 import type { StreamStatistics } from '../../streaming/engine/statistics.js';
 import { Block } from '../../streaming/kernel/block.js';
+import { VirtualClock } from '../../streaming/runtime/virtual-clock.js';
 import { PACKET_MS } from './traces.js';
-import { VirtualClock } from './virtual-clock.js';
 
 export const RATE_HZ = 8000;
 export const PACKET_SAMPLES = (RATE_HZ * PACKET_MS) / 1000;

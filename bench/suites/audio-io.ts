@@ -8,7 +8,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { openAudio } from '../../streaming/io/open-audio.js';
 import { RateConverter } from '../../streaming/io/rate-converter.js';
 import { bytesOf } from '../../streaming/io/samples.js';
-import { wavHeader } from '../../streaming/io/wav-header.js';
+import { wavHeader } from '../../streaming/io/wav-writer.js';
 import { Block } from '../../streaming/kernel/block.js';
 import { costUs, cpuUs, type Row, type Suite } from '../measure.js';
 

@@ -3,7 +3,7 @@ import { execFileSync } from 'node:child_process';
 import { g722 } from '../../streaming/codecs/g722.js';
 import { opus } from '../../streaming/codecs/opus/coder.js';
 import { Libopus } from '../../streaming/codecs/opus/libopus.js';
-import type { AudioCoder } from '../../streaming/engine/coder.js';
+import type { AudioCoder } from '../../streaming/engine/audio/coder.js';
 import { MAX_PACKET_BYTES } from '../../streaming/engine/link.js';
 import { Block } from '../../streaming/kernel/block.js';
 import { cpuUs, median, type Row, type Suite } from '../measure.js';

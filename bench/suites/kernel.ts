@@ -1,15 +1,16 @@
 // The per-packet work of the kernel, beside the same work in werift and in careful plain JavaScript.
-import { RtpHeader, RtpPacket } from 'werift';
+import { RtpHeader as WeriftHeader, RtpPacket } from 'werift';
 import { pcmu } from '../../streaming/codecs/g711.js';
 import { Engine } from '../../streaming/engine/engine.js';
 import { PACKET_BLOCK_BYTES } from '../../streaming/engine/link.js';
-import { RTP_HEADER_BYTES, header, parsePacket } from '../../streaming/engine/rtp/header.js';
+import { RTP_HEADER_BYTES, RtpHeader } from '../../streaming/engine/rtp/header.js';
 import { OutgoingStream } from '../../streaming/engine/rtp/outgoing-stream.js';
 import { Block } from '../../streaming/kernel/block.js';
-import { type Row, type Suite, costUs } from '../measure.js';
-import { VirtualClock } from '../playout/virtual-clock.js';
+import { VirtualClock } from '../../streaming/runtime/virtual-clock.js';
+import { costUs, type Row, type Suite } from '../measure.js';
 import { speech } from '../speech.js';
 
+const header = new RtpHeader();
 const PCMU = { payloadType: 0, name: 'PCMU', clockRateHz: 8000, channels: 1, parameters: {} };
 const PAYLOAD_BYTES = 160;
 const PACKET_BYTES = RTP_HEADER_BYTES + PAYLOAD_BYTES;
@@ -25,7 +26,7 @@ function inKernel(packet: Block): RoundTrip {
   return (timestamp) => {
     packet.bytes.set(payload, RTP_HEADER_BYTES);
     stream.stamp(packet, false, 0, timestamp, PAYLOAD_BYTES);
-    return parsePacket(packet, PACKET_BYTES) === 'rtp' && header.timestamp === timestamp
+    return header.parse(packet, PACKET_BYTES) === 'rtp' && header.timestamp === timestamp
       ? header.payloadBytes
       : 0;
   };
@@ -33,7 +34,7 @@ function inKernel(packet: Block): RoundTrip {
 
 const inWerift: RoundTrip = (timestamp) => {
   const fields = { payloadType: 0, sequenceNumber: timestamp & 0xffff, timestamp, ssrc: 1 };
-  const parsed = RtpPacket.deSerialize(new RtpPacket(new RtpHeader(fields), payload).serialize());
+  const parsed = RtpPacket.deSerialize(new RtpPacket(new WeriftHeader(fields), payload).serialize());
   return parsed.header.timestamp === timestamp ? parsed.payload.length : 0;
 };
 

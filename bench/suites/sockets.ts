@@ -3,11 +3,12 @@ import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Connection } from 'werift';
-import type { Credentials } from '../../src/util/media.js';
+import type { TransportKind } from '../../src/model/candidates.js';
+import type { Credentials } from '../../src/model/media.js';
 import { PACKET_BLOCK_BYTES } from '../../streaming/engine/link.js';
 import { Block } from '../../streaming/kernel/block.js';
-import { openPath } from '../../streaming/transport/open-path.js';
-import type { Path, TransportKind } from '../../streaming/transport/transport.js';
+import { openPath } from '../../streaming/transport/open-transport.js';
+import type { Path } from '../../streaming/transport/transport.js';
 import { cpuUs, median, type Row, type Suite } from '../measure.js';
 
 const HOST = '127.0.0.1';

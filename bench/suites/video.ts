@@ -1,9 +1,9 @@
 // A frame to RTP packets and back, headers included. werift reassembles, but has no packetizer for
 // video: its side cuts the frame in the plainest way and builds the packets with its RTP classes.
 import { randomBytes } from 'node:crypto';
-import { dePacketizeRtpPackets, RtpHeader, RtpPacket } from 'werift';
+import { dePacketizeRtpPackets, RtpHeader as WeriftHeader, RtpPacket } from 'werift';
 import { PACKET_BLOCK_BYTES } from '../../streaming/engine/link.js';
-import { header, parsePacket, RTP_HEADER_BYTES } from '../../streaming/engine/rtp/header.js';
+import { RTP_HEADER_BYTES, RtpHeader } from '../../streaming/engine/rtp/header.js';
 import { OutgoingStream } from '../../streaming/engine/rtp/outgoing-stream.js';
 import { Packing } from '../../streaming/engine/video/formats.js';
 import { FrameBuffer } from '../../streaming/engine/video/frame-buffer.js';
@@ -12,6 +12,7 @@ import type { VideoCodec } from '../../streaming/engine/video/port.js';
 import { Block } from '../../streaming/kernel/block.js';
 import { costUs, type Row, type Suite } from '../measure.js';
 
+const header = new RtpHeader();
 const PAYLOAD_BYTES = 1186;
 const H264_LEAD = Buffer.of(0, 0, 0, 1, 0x65);
 
@@ -37,7 +38,7 @@ function oursUs(codec: VideoCodec, frame: Buffer): number {
     for (packetizer.start(packing, frame); packetizer.bytesLeft > 0;) {
       const length = packetizer.next(wire.pointer + RTP_HEADER_BYTES, PAYLOAD_BYTES);
       stream.stamp(wire, packetizer.bytesLeft === 0, 96, 0, length);
-      parsePacket(wire, RTP_HEADER_BYTES + length);
+      header.parse(wire, RTP_HEADER_BYTES + length);
       buffer.insert(header.sequence, header, packing, false);
     }
     return result;
@@ -64,7 +65,7 @@ function weriftUs(codec: VideoCodec, frame: Buffer): number {
       const payload = Buffer.concat([Buffer.from(lead), body.subarray(at, at + step)]);
       sequenceNumber = (sequenceNumber + 1) & 0xffff;
       const wire = new RtpPacket(
-        new RtpHeader({ payloadType: 96, sequenceNumber, marker }),
+        new WeriftHeader({ payloadType: 96, sequenceNumber, marker }),
         payload,
       ).serialize();
       packets.push(RtpPacket.deSerialize(wire));

@@ -1,8 +1,8 @@
 import { connectBus, isBusName, isObjectPath } from '../../src/bus/index.js';
 import { InputError } from '../../src/util/input-error.js';
 import { log, messageOf } from '../../src/util/log.js';
+import { Handler } from '../../streaming/handler.js';
 import { checkMediaOptions } from '../../streaming/media/check-options.js';
-import { Handler } from '../../streaming/media/handler.js';
 import { dedicateThread } from '../../streaming/runtime/shared-engine.js';
 import { checkLocal } from '../check-files.js';
 import { defineCommand, EXIT } from '../command.js';
@@ -55,7 +55,7 @@ export const command = defineCommand({
       handler.handleChannel(busName, channel).then(
         (call) => results.watch(call),
         (error: unknown) => {
-          log.warn(messageOf(error));
+          log.app.warn(messageOf(error));
           unusableInput ||= error instanceof InputError;
           return { channel, error: messageOf(error), problems: [], streams: [] };
         },

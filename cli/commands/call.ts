@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { isNumber, normalizeContact, parseAddress } from '../../src/sip/cm/identifiers.js';
+import { isNumber, normalizeContact, parseAddress } from '../../src/sip/identifiers.js';
 import { InputError } from '../../src/util/input-error.js';
 import { messageOf } from '../../src/util/log.js';
 import { defineCommand } from '../command.js';

@@ -55,7 +55,7 @@ export const command = defineCommand({
         maxCalls: flags['max-calls'],
       });
       if (flags.metrics) await metrics?.serve(flags.metrics, manager);
-      log.debug('waiting for accounts');
+      log.app.debug('waiting for accounts');
       if ((await Promise.race([stop.requested, manager.next('closed')])) === 'SIGTERM')
         await drainCalls(manager);
       await manager.close();

@@ -2,14 +2,14 @@ import { setMaxListeners } from 'node:events';
 import { connectBus, isBusName } from '../../src/bus/index.js';
 import { InputError } from '../../src/util/input-error.js';
 import { log, messageOf } from '../../src/util/log.js';
+import { Handler } from '../../streaming/handler.js';
 import { checkMediaOptions } from '../../streaming/media/check-options.js';
-import { Handler } from '../../streaming/media/handler.js';
 import { dedicateThread } from '../../streaming/runtime/shared-engine.js';
 import { attend } from '../attendant.js';
 import { checkLocal } from '../check-files.js';
-import { CLIENT_NAME, exportClient } from '../client.js';
 import { defineCommand, EXIT } from '../command.js';
 import { number, seconds, text, toggle } from '../flags.js';
+import { CLIENT_NAME, exportClient } from '../handler-service.js';
 import { LOCAL_FLAGS, localOfCall, localOptions, MEDIA_FLAGS, mediaOptions } from '../media-flags.js';
 import { RESULT_FLAGS, Results } from '../results.js';
 import { SCALE_FLAGS, serveHandlerMetrics, threadsOf } from '../scale-flags.js';
@@ -71,13 +71,13 @@ export const command = defineCommand({
         const attending = new Set<Promise<void>>();
         exportClient(bus, handler, undefined, (dispatched) => {
           const done = attend(bus, dispatched, { answer: flags.answer, leave: leave.signal }).catch(
-            (error: unknown) => log.debug(messageOf(error)),
+            (error: unknown) => log.app.debug(messageOf(error)),
           );
           attending.add(done);
           void done.then(() => attending.delete(done));
         });
         if (!(await bus.requestName(CLIENT_NAME))) throw new Error(`${CLIENT_NAME} is running already`);
-        log.debug(`waiting for calls as ${CLIENT_NAME}`);
+        log.app.debug(`waiting for calls as ${CLIENT_NAME}`);
         await Promise.race([stop.requested, busLost]);
         leave.abort();
         await Promise.all(attending);

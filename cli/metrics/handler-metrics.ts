@@ -1,6 +1,6 @@
+import type { Handler } from '../../streaming/handler.js';
 import type { Call, StreamReport } from '../../streaming/media/call.js';
-import type { Handler } from '../../streaming/media/handler.js';
-import { expose, type Metric, processMetrics } from './exposition.js';
+import { expose, processMetrics, type Metric } from './exposition.js';
 
 /** A counter that sums one figure of every stream that there is or was. */
 class StreamCounter {
@@ -83,6 +83,11 @@ export class HandlerMetrics {
         name: 'load_ratio',
         help: 'Share of the last second spent coding and sending.',
         value: threads.map(({ load }, index) => [label(index), load]),
+      },
+      {
+        name: 'packet_faults_total',
+        help: 'Packets that were dropped because of a bug.',
+        value: threads.map(({ packetFaults }, index) => [label(index), packetFaults]),
       },
       { name: 'calls_started_total', help: 'Calls attached to.', value: this.#started },
       { name: 'calls_refused_total', help: 'Calls that the handler refused as busy.', value: this.#refused },

@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import type { ConnectionManager } from '../../src/cm/index.js';
 import { expose, processMetrics } from './exposition.js';
-import { type Endpoint, type MetricsServer, serveMetrics } from './server.js';
+import { serveMetrics, type MetricsAddress, type MetricsServer } from './server.js';
 
 const HANDLER_TIMEOUT_MS = 2000;
 
@@ -30,7 +30,7 @@ export class ManagerMetrics {
   #server: MetricsServer | undefined;
 
   /** @throws InputError if it cannot listen there. */
-  async serve(endpoint: Endpoint, manager: ConnectionManager): Promise<void> {
+  async serve(endpoint: MetricsAddress, manager: ConnectionManager): Promise<void> {
     this.#server = await serveMetrics(endpoint, async () => {
       const ofHandler = await fetchMetrics(this.handlerSocket).catch(() => '');
       const own = expose('tpmedia_cm', [

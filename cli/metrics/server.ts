@@ -10,7 +10,7 @@ const IDLE_TIMEOUT_MS = 10_000;
 /** Collecting visits every call on a thread that also carries media, so a result is kept for this long. */
 const FRESH_MS = 500;
 
-export type Endpoint = { readonly host: string; readonly port: number } | { readonly path: string };
+export type MetricsAddress = { readonly host: string; readonly port: number } | { readonly path: string };
 
 export interface MetricsServer {
   close(): void;
@@ -28,7 +28,7 @@ async function removeIfStale(path: string): Promise<void> {
 
 /** Answers `GET /metrics`. It does not keep the process alive. @throws InputError if it cannot listen. */
 export async function serveMetrics(
-  endpoint: Endpoint,
+  endpoint: MetricsAddress,
   collect: () => string | Promise<string>,
 ): Promise<MetricsServer> {
   let text = Promise.resolve('');
@@ -54,6 +54,6 @@ export async function serveMetrics(
   } catch (error) {
     throw new InputError(`cannot serve metrics: ${messageOf(error)}`);
   }
-  server.on('error', (error) => log.warn(`metrics: ${error.message}`));
+  server.on('error', (error) => log.app.warn(`metrics: ${error.message}`));
   return { close: () => server.close().closeAllConnections() };
 }

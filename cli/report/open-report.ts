@@ -2,11 +2,11 @@ import { stat, writeFile } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import { InputError } from '../../src/util/input-error.js';
 import { identityOf, reasonOf } from '../../streaming/io/ends.js';
-import type { Timeline } from './timeline.js';
+import type { CallTimeline } from './timeline.js';
 
 export interface Report {
   /** Replaces the file with a page about these calls. */
-  write(calls: readonly Timeline[]): Promise<void>;
+  write(calls: readonly CallTimeline[]): Promise<void>;
 }
 
 /** Equal for two names of one file, even before that exists. */

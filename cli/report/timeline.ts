@@ -14,7 +14,7 @@ export interface Mark {
 }
 
 /** What happened during one call, in bounded memory. Its clock starts when it is made. */
-export class Timeline {
+export class CallTimeline {
   readonly title: string;
   readonly startedAt = new Date();
   readonly #startMs = performance.now();
@@ -81,7 +81,7 @@ export class Timeline {
       const statistics = this.#watched.get(track)?.();
       if (statistics) track.add(this.durationS, statistics);
     } catch (error) {
-      log.debug(`the report has no figures for ${track.name}: ${messageOf(error)}`);
+      log.app.debug(`the report has no figures for ${track.name}: ${messageOf(error)}`);
     }
   }
 }

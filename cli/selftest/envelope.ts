@@ -1,4 +1,4 @@
-import type { AudioSink } from '../../streaming/engine/audio.js';
+import type { AudioSink } from '../../streaming/engine/audio/port.js';
 
 const BIN_MS = 2;
 const MAX_BINS = 20_000 / BIN_MS;

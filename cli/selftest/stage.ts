@@ -6,7 +6,7 @@ import { startPrivateDaemon } from '../../src/bus/private-daemon.js';
 import { Account } from '../../src/client/index.js';
 import type { MediaOption } from '../../src/cm/index.js';
 import { loopbackAccount, startLoopback } from '../../src/loopback/index.js';
-import type { TransportKind } from '../../streaming/transport/transport.js';
+import type { TransportKind } from '../../src/model/candidates.js';
 
 export type BusKind = 'memory' | 'private' | 'session';
 

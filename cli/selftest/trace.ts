@@ -48,6 +48,6 @@ export class Tracer {
 export async function traceTo(path: string): Promise<Tracer> {
   const socket = connect(path);
   await once(socket, 'connect');
-  socket.unref().on('error', (error) => log.debug(`the trace has ended: ${error.message}`));
+  socket.unref().on('error', (error) => log.app.debug(`the trace has ended: ${error.message}`));
   return new Tracer((record) => socket.write(`${JSON.stringify(record)}\n`));
 }

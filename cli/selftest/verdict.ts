@@ -1,6 +1,6 @@
-import { within } from '../../src/cm/deadline.js';
+import type { CandidatePair } from '../../src/model/candidates.js';
+import { within } from '../../src/util/deadline.js';
 import type { StreamReport } from '../../streaming/media/call.js';
-import type { CandidatePair } from '../../streaming/transport/transport.js';
 import { columns } from '../command.js';
 import { describePair } from '../describe.js';
 import { compare } from './envelope.js';
@@ -42,9 +42,9 @@ async function listen(
   from: Party,
   to: Party,
 ): Promise<{ delayMs?: number; silent?: boolean; failure?: string }> {
-  const closed = Promise.all([from.closed, to.closed]);
-  if (!(await within(CLOSE_LIMIT_MS, closed))) return { failure: `${to.name}'s handler gave no result` };
-  const [[{ spoken }], [{ heard }]] = await closed;
+  const closed = await within(CLOSE_LIMIT_MS, Promise.all([from.closed, to.closed])).catch(() => undefined);
+  if (!closed) return { failure: `${to.name}'s handler gave no result` };
+  const [[{ spoken }], [{ heard }]] = closed;
   const found = compare(spoken, heard);
   if (!audioOf(to)?.received.packets || (found && heard.total < MIN_SHARE_HEARD * spoken.total))
     return { failure: `${from.name}'s audio did not arrive at ${to.name}` };

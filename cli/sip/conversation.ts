@@ -138,7 +138,7 @@ export class Conversation {
         () => this.#display?.step(`sent the keys ${dtmf}`),
         (error: unknown) => {
           const cause = this.#call.state === 'Ended' ? 'the call ended first' : messageOf(error);
-          log.warn(`not all of the keys were sent: ${cause}`);
+          log.app.warn(`not all of the keys were sent: ${cause}`);
         },
       );
   }
@@ -158,7 +158,7 @@ export class Conversation {
 
   /** A request fails when the call has ended under it, and then the end says why. */
   #attempt(request: Promise<unknown>): void {
-    request.catch((error: unknown) => log.debug(`${this.#call.peerId}: ${messageOf(error)}`));
+    request.catch((error: unknown) => log.app.debug(`${this.#call.peerId}: ${messageOf(error)}`));
   }
 }
 

@@ -15,7 +15,9 @@ export async function drainCalls(manager: ConnectionManager): Promise<void> {
   manager.on('connection', (connection) => void drain(connection));
   const drained = Promise.all(manager.connections.map(drain));
   if (manager.callCount > 0)
-    log.warn(`refusing new calls, and waiting for ${manager.callCount} to end; a second signal ends them`);
+    log.app.warn(
+      `refusing new calls, and waiting for ${manager.callCount} to end; a second signal ends them`,
+    );
   await Promise.race([drained, again.requested]);
   again.cancel();
 }

@@ -2,11 +2,10 @@ import { BusError } from '../spec/errors.js';
 import { Emitter } from '../util/emitter.js';
 import { isBusName } from './conform.js';
 import type { ExportedObject } from './exported-object.js';
-import { DAEMON, MatchRules } from './match-rules.js';
 import { Messenger } from './messenger.js';
 import { ObjectTree } from './object-tree.js';
 import { Peer } from './peer.js';
-import { SignalRouter } from './signal-router.js';
+import { DAEMON, MatchRules, SignalRouter } from './signal-router.js';
 import { DAEMON_NAME, DAEMON_PATH, type Wire } from './wire.js';
 
 export interface BusOptions {

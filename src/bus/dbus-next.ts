@@ -2,9 +2,9 @@
 // write integer keys, reorders replies and signals, and loads an XML parser and a native addon at start-up.
 import { createRequire } from 'node:module';
 import type { Socket } from 'node:net';
-import { messageOf, log } from '../util/log.js';
 import { isText, parseSignature, parseType, type Type } from '../spec/signature.js';
 import type { Variant } from '../spec/values.js';
+import { log, messageOf } from '../util/log.js';
 import { MESSAGE_TYPES, NO_REPLY_EXPECTED, type Message } from './wire.js';
 
 type RawMessage = Omit<Message, 'type' | 'signature' | 'body'> & {
@@ -77,7 +77,7 @@ export function decodeFrom(socket: Socket, deliver: (message: Message) => void):
       try {
         return drain();
       } catch (error) {
-        log.warn(`dropped a D-Bus message: ${messageOf(error)}`);
+        log.bus.warn(`dropped a D-Bus message: ${messageOf(error)}`);
       }
     }
   };

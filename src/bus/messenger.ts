@@ -1,6 +1,7 @@
 import { methodOf, type Interface } from '../spec/declaration.js';
 import { BusError } from '../spec/errors.js';
 import { Emitter } from '../util/emitter.js';
+import { log } from '../util/log.js';
 import { conformMessage } from './conform.js';
 import { DAEMON_NAME, type Message, type OutgoingMessage, type Wire } from './wire.js';
 
@@ -50,6 +51,7 @@ export class Messenger extends Emitter<MessengerEvents> {
   send(message: OutgoingMessage): number {
     const checked = conformMessage(message);
     this.#serial = (this.#serial % 0xffffffff) + 1;
+    log.bus.trace(() => `sent ${outline({ ...checked, serial: this.#serial })}`);
     if (!this.#closed) this.#wire.send({ ...checked, serial: this.#serial });
     return this.#serial;
   }
@@ -105,10 +107,17 @@ export class Messenger extends Emitter<MessengerEvents> {
 
   #dispatch(message: Message): void {
     if (this.#closed) return;
+    log.bus.trace(() => `got ${outline(message)}`);
     if (message.type === 'call' || message.type === 'signal') return this.emit(message.type, message);
     const call = this.#pending.get(message.replySerial ?? 0);
     if (call && (message.sender === call.destination || message.sender === DAEMON_NAME)) call.settle(message);
   }
+}
+
+/** For the log. The body is left out, since it may hold a key or a password. */
+function outline({ type, serial, replySerial, path, interface: iface, member, errorName }: Message): string {
+  if (replySerial !== undefined) return `${errorName ?? type} for #${replySerial}`;
+  return `${type} #${serial} ${iface}.${member} on ${path}`;
 }
 
 function errorOf({ errorName = '', body: [text] }: Message): BusError {

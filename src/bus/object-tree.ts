@@ -1,13 +1,42 @@
-import { methodOf, type Arguments } from '../spec/declaration.js';
+import { methodOf, propertyOf, signalOf, type Arguments, type Interface } from '../spec/declaration.js';
 import { BusError } from '../spec/errors.js';
 import { Introspectable, Peer } from '../spec/interfaces/dbus.js';
 import { log, messageOf } from '../util/log.js';
 import { isInterfaceName, isObjectPath } from './conform.js';
 import { ExportedObject } from './exported-object.js';
-import { introspect } from './introspection.js';
 import type { Messenger } from './messenger.js';
 import { Service, type Invocation } from './service.js';
 import type { Message, OutgoingMessage } from './wire.js';
+
+// Names, signatures and path elements have no character that XML would need escaped.
+
+function args(list: Arguments | undefined, direction = ''): string {
+  const attribute = direction && ` direction="${direction}"`;
+  return (list?.each ?? [])
+    .map(({ name, signature }) => `<arg name="${name}" type="${signature}"${attribute}/>`)
+    .join('');
+}
+
+function describe(iface: Interface): string[] {
+  const methods = Object.keys(iface.methods).map((name) => {
+    const method = methodOf(iface, name);
+    return `<method name="${name}">${args(method?.input, 'in')}${args(method?.output, 'out')}</method>`;
+  });
+  const signals = Object.keys(iface.signals).map(
+    (name) => `<signal name="${name}">${args(signalOf(iface, name))}</signal>`,
+  );
+  const properties = Object.keys(iface.properties).map((name) => {
+    const property = propertyOf(iface, name);
+    return `<property name="${name}" type="${property?.signature}" access="${property?.access}"/>`;
+  });
+  const members = [...methods, ...signals, ...properties].map((line) => `  ${line}`);
+  return [`<interface name="${iface.name}">`, ...members, '</interface>'];
+}
+
+function introspect(interfaces: readonly Interface[], children: Iterable<string>): string {
+  const lines = [...interfaces.flatMap(describe), ...[...children].map((name) => `<node name="${name}"/>`)];
+  return `<node>\n${lines.map((line) => `  ${line}\n`).join('')}</node>\n`;
+}
 
 type Reply = Pick<OutgoingMessage, 'type' | 'errorName' | 'signature' | 'body'>;
 
@@ -20,7 +49,7 @@ function returning({ signature, each }: Arguments, result: unknown): Reply {
 
 function failing(call: Message, error: unknown): Reply {
   const named = error instanceof BusError && isInterfaceName(error.errorName);
-  if (!named) log.warn(`${call.member} on ${call.path} failed: ${messageOf(error)}`);
+  if (!named) log.bus.warn(`${call.member} on ${call.path} failed: ${messageOf(error)}`);
   const { errorName, message } = named ? error : BusError.dbus('Failed', messageOf(error));
   return { type: 'error', errorName, signature: 's', body: [message] };
 }
@@ -52,7 +81,7 @@ export class ObjectTree {
       try {
         for (const action of actions) action();
       } catch (error) {
-        log.warn(`${member} on ${call.path} failed after its reply: ${messageOf(error)}`);
+        log.bus.warn(`${member} on ${call.path} failed after its reply: ${messageOf(error)}`);
       }
     };
     const fail = (error: unknown): void => finish(failing(call, error));

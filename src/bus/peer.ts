@@ -1,9 +1,8 @@
 import type { Interface } from '../spec/declaration.js';
 import { Emitter } from '../util/emitter.js';
-import type { Match, MatchRules } from './match-rules.js';
 import type { Messenger } from './messenger.js';
 import { Proxy, type ProxyHost } from './proxy.js';
-import type { SignalRouter } from './signal-router.js';
+import type { Match, MatchRules, SignalRouter } from './signal-router.js';
 
 interface PeerEvents {
   /** The program has left or given up its name, or the bus has gone. The peer is closed. */
@@ -11,7 +10,7 @@ interface PeerEvents {
 }
 
 /** What a peer needs of its bus connection. */
-interface Connection {
+interface PeerHost {
   readonly messenger: Messenger;
   readonly signals: SignalRouter;
   readonly rules: MatchRules;
@@ -29,7 +28,7 @@ export class Peer extends Emitter<PeerEvents> {
   #release: (() => void) | undefined;
 
   /** @internal */
-  constructor(uniqueName: string, selective: boolean, { messenger, signals, rules, watch }: Connection) {
+  constructor(uniqueName: string, selective: boolean, { messenger, signals, rules, watch }: PeerHost) {
     super();
     this.uniqueName = uniqueName;
     this.#rules = rules;

@@ -105,3 +105,11 @@ export class Service<I extends Interface = Interface> {
     return property.signature;
   }
 }
+
+type Constants<Values> = { readonly [Name in keyof Values]: () => Values[Name] };
+
+/** Getters for D-Bus properties that never change. */
+export function constants<Values extends object>(values: Values): Constants<Values> {
+  const getters = Object.entries(values).map(([name, value]: [string, unknown]) => [name, () => value]);
+  return Object.fromEntries(getters) as Constants<Values>;
+}

@@ -1,5 +1,48 @@
+import { DBus } from '../spec/interfaces/dbus.js';
 import { log, messageOf } from '../util/log.js';
-import type { Message } from './wire.js';
+import type { Messenger, Target } from './messenger.js';
+import { DAEMON_NAME, DAEMON_PATH, type Message } from './wire.js';
+
+export const DAEMON: Target = { destination: DAEMON_NAME, path: DAEMON_PATH, iface: DBus };
+
+export interface Match {
+  /** Settles when the daemon has taken or refused the rule. */
+  readonly added: Promise<unknown>;
+  /** To be called once. */
+  remove(): void;
+}
+
+/** The daemon's match rules, counted so that a thousand calls on one connection manager share a few. */
+export class MatchRules {
+  readonly #messenger: Messenger;
+  readonly #rules = new Map<string, { users: number; readonly added: Promise<unknown> }>();
+
+  constructor(messenger: Messenger) {
+    this.#messenger = messenger;
+  }
+
+  get size(): number {
+    return this.#rules.size;
+  }
+
+  add(rule: string): Match {
+    const entry = this.#rules.get(rule) ?? {
+      users: 0,
+      added: this.#messenger.call(DAEMON, 'AddMatch', [rule]),
+    };
+    entry.users++;
+    this.#rules.set(rule, entry);
+    return {
+      added: entry.added,
+      remove: () => {
+        if (--entry.users > 0) return;
+        this.#rules.delete(rule);
+        // It fails only if the rule was refused or the bus has gone, and then there is nothing to remove.
+        this.#messenger.call(DAEMON, 'RemoveMatch', [rule]).catch(() => undefined);
+      },
+    };
+  }
+}
 
 export interface Subscription {
   /** A unique name, or the daemon's. The daemon vouches for it, so a forged signal reaches nobody. */
@@ -33,12 +76,12 @@ export class SignalRouter {
     if (!set) return;
     const matching = [...set].filter(({ signature }) => signature === signal.signature);
     if (matching.length === 0)
-      log.warn(`ignored ${signal.member} from ${signal.sender}: unexpected type "${signal.signature}"`);
+      log.bus.warn(`ignored ${signal.member} from ${signal.sender}: unexpected type "${signal.signature}"`);
     for (const subscription of matching) {
       try {
         if (set.has(subscription)) subscription.listener(signal.body);
       } catch (error) {
-        log.warn(`could not handle ${signal.member} from ${signal.sender}: ${messageOf(error)}`);
+        log.bus.warn(`could not handle ${signal.member} from ${signal.sender}: ${messageOf(error)}`);
       }
     }
   }

@@ -1,3 +1,4 @@
+import { conformMessage } from '../bus/conform.js';
 import type { Bus, Peer, Proxy } from '../bus/index.js';
 import {
   BusError,
@@ -5,17 +6,59 @@ import {
   ConnectionStatusReason,
   fromQualified,
   HandleType,
-  tp,
   toQualified,
+  tp,
   valueOf,
+  type Value,
   type Variants,
 } from '../spec/index.js';
 import { Emitter } from '../util/emitter.js';
 import { log, messageOf } from '../util/log.js';
 import { ClientCall } from './client-call.js';
-import { typeParameters, type ParameterValue } from './parameters.js';
 
-export type { ParameterValue };
+export type ParameterValue = string | number | boolean | readonly string[];
+
+const BOOLEANS = new Map([
+  ['true', true],
+  ['false', false],
+]);
+
+/** Text stands for any type, since it may come from a command line. Undefined: it does not fit. */
+function convert(signature: string, value: ParameterValue): unknown {
+  if (signature === 'as') return typeof value === 'string' ? [value] : value;
+  if (signature === 'b') return BOOLEANS.get(String(value));
+  if (signature === 's' || signature === 'o') return String(value);
+  return value === '' || Number.isNaN(Number(value)) ? undefined : Number(value);
+}
+
+/** Gives each value the type that the manager declares for it. */
+function typeParameters(
+  declared: Value<'a(susv)'>,
+  given: Readonly<Record<string, ParameterValue | undefined>>,
+): Variants {
+  const entries = Object.entries(given).flatMap(([name, plain]) => {
+    if (plain === undefined) return [];
+    const signature = declared.find(([known]) => known === name)?.[2];
+    if (!signature) throw BusError.telepathy('InvalidArgument', `the parameter "${name}" is unknown`);
+    const value = convert(signature, plain);
+    if (!fits(signature, value))
+      throw BusError.telepathy(
+        'InvalidArgument',
+        `the parameter "${name}" does not fit its type, "${signature}"`,
+      );
+    return [[name, { signature, value }] as const];
+  });
+  return Object.fromEntries(entries);
+}
+
+function fits(signature: string, value: unknown): boolean {
+  try {
+    conformMessage({ type: 'signal', signature, body: [value] });
+    return true;
+  } catch {
+    return false;
+  }
+}
 
 export interface AccountOptions {
   /** The connection manager's name, such as `tpmedia`. */
@@ -130,7 +173,7 @@ export class Account extends Emitter<AccountEvents> {
     if (ChannelType !== tp.Call.name || Requested) return;
     ClientCall.open(this, path, properties).then(
       (call) => this.emit('call', call),
-      (error: unknown) => log.debug(`an incoming call went before it could be read: ${messageOf(error)}`),
+      (error: unknown) => log.cm.debug(`an incoming call went before it could be read: ${messageOf(error)}`),
     );
   }
 

@@ -1,4 +1,6 @@
 import type { Peer, Proxy } from '../bus/index.js';
+import { DIGITS } from '../model/keypad.js';
+import type { MediaType } from '../model/media.js';
 import {
   BusError,
   CallMemberFlags,
@@ -13,10 +15,42 @@ import {
 } from '../spec/index.js';
 import { reasonFromWire, reasonToWire, type CallReason, type WireReason } from '../spec/reasons.js';
 import { Emitter } from '../util/emitter.js';
-import type { MediaType } from '../util/media.js';
-import { DIGITS } from '../util/keypad.js';
 import type { Account } from './account.js';
-import { CallContent } from './call-content.js';
+
+/** The audio or the video of a call. */
+export class CallContent {
+  readonly path: string;
+  readonly name: string;
+  readonly type: MediaType;
+  readonly #peer: Peer;
+
+  /** @internal */
+  static async open(peer: Peer, path: string): Promise<CallContent> {
+    const { Name = '', Type } = await peer.proxy(path, tp.Content).getAll();
+    return new CallContent(peer, path, Name, Type === MediaStreamType.Video ? 'video' : 'audio');
+  }
+
+  private constructor(peer: Peer, path: string, name: string, type: MediaType) {
+    this.#peer = peer;
+    this.path = path;
+    this.name = name;
+    this.type = type;
+  }
+
+  /** Starts or stops sending. A content that the far end adds sends nothing until this is called. */
+  async setSending(send: boolean): Promise<void> {
+    const streams = await this.#peer.proxy(this.path, tp.Content).get('Streams');
+    await Promise.all(streams.map((path) => this.#peer.proxy(path, tp.Stream).call('SetSending', send)));
+  }
+
+  mute(muted: boolean): Promise<void> {
+    return this.#peer.proxy(this.path, tp.Mute).call('RequestMuted', muted);
+  }
+
+  remove(): Promise<void> {
+    return this.#peer.proxy(this.path, tp.Content).call('Remove');
+  }
+}
 
 export type CallStateName = keyof typeof CallState;
 

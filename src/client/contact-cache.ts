@@ -113,7 +113,7 @@ export class ContactCache extends Emitter<CacheEvents> {
     for (const [handle, id] of strangers)
       this.#take(handle, { [`${tp.Connection.name}/contact-id`]: variant('s', id) });
     return this.#fetch(strangers.map(([handle]) => handle)).catch((error: unknown) =>
-      log.debug(`new contacts could not be read: ${messageOf(error)}`),
+      log.cm.debug(`new contacts could not be read: ${messageOf(error)}`),
     );
   }
 

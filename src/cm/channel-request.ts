@@ -1,14 +1,35 @@
 import { isDeepStrictEqual } from 'node:util';
+import type { MediaType } from '../model/media.js';
 import {
   BusError,
   fromQualified,
   HandleType,
-  tp,
   toQualified,
+  tp,
   type Value,
   type Variants,
 } from '../spec/index.js';
 import type { Connection } from './connection.js';
+
+const INITIAL = { audio: 'InitialAudio', video: 'InitialVideo' } as const;
+
+/** The channel classes of one-to-one calls that can carry these types. */
+export function callClasses(types: readonly MediaType[]): ChannelClass[] {
+  const allowed = [
+    `${tp.Channel.name}.TargetHandle`,
+    `${tp.Channel.name}.TargetID`,
+    ...types.flatMap((type) => [`${tp.Call.name}.${INITIAL[type]}`, `${tp.Call.name}.${INITIAL[type]}Name`]),
+    `${tp.Call.name}.InitialTransport`,
+    `${tp.ChannelDTMF.name}.InitialTones`,
+  ];
+  return types.map((type) => ({
+    fixed: {
+      ...toQualified(tp.Channel, { ChannelType: tp.Call.name, TargetHandleType: HandleType.Contact }),
+      ...toQualified(tp.Call, { [INITIAL[type]]: true }),
+    },
+    allowed,
+  }));
+}
 
 /** A kind of channel that can be requested. Property names are qualified. */
 export interface ChannelClass {

@@ -1,10 +1,10 @@
 import type { ExportedObject, Implementation, Service } from '../bus/index.js';
+import { constants } from '../bus/service.js';
 import type { PropertyName } from '../spec/declaration.js';
 import { tp, type Interface, type Variants } from '../spec/index.js';
 import { Emitter } from '../util/emitter.js';
 import { NO_TARGET, type Target } from './channel-request.js';
 import type { Connection } from './connection.js';
-import { constants } from './constants.js';
 
 export interface ChannelOptions {
   /** The name of its Channel.Type interface. */

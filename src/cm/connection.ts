@@ -1,19 +1,18 @@
 import type { Bus, ExportedObject, Implementation, Service } from '../bus/index.js';
-import type { Switchboard } from '../call/switchboard.js';
 import { BusError, HandleType, tp, variant, type Interface } from '../spec/index.js';
+import { within } from '../util/deadline.js';
 import { Emitter } from '../util/emitter.js';
 import { log, messageOf } from '../util/log.js';
 import { Capabilities } from './capabilities.js';
-import { connectionService, WIRE_STATUS } from './connection-service.js';
+import { connectionService, statusReason, WIRE_STATUS } from './connection-service.js';
 import { ContactAttributes } from './contact-attributes.js';
-import { within } from './deadline.js';
 import { Handles } from './handles.js';
 import { Interests } from './interests.js';
 import { pathOf } from './names.js';
 import type { ParameterTable, ParameterValues } from './parameters.js';
 import { identifyAccount, type Protocol } from './protocol.js';
 import { Requests } from './requests.js';
-import { statusReason } from './status-reason.js';
+import type { Switchboard } from './switchboard.js';
 
 const DISCONNECT_TIMEOUT_MS = 5000;
 
@@ -184,7 +183,7 @@ export class Connection extends Emitter<ConnectionEvents> {
     try {
       await within(DISCONNECT_TIMEOUT_MS, this.#hooks?.disconnect?.());
     } catch (failure) {
-      log.warn(`${this.busName} did not disconnect cleanly: ${messageOf(failure)}`);
+      log.cm.warn(`${this.busName} did not disconnect cleanly: ${messageOf(failure)}`);
     }
     this.#object.close();
     // If the bus has gone, so has the name.

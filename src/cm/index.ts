@@ -1,16 +1,18 @@
 // `telepathy-media/cm`: what a connection manager is built on. See docs/writing-a-cm.md.
 export { connectBus, MemoryBus, type Bus, type Implementation, type Service } from '../bus/index.js';
-export { callClasses } from '../call/call-classes.js';
-export type { Call } from '../call/call.js';
-export { Calls, type CallsOptions, type IncomingCall } from '../call/calls.js';
-export type { Content } from '../call/content.js';
-export type { MediaSettings } from '../call/context.js';
-export type { Stream } from '../call/stream.js';
-export type { MediaHandler, MediaOption } from '../call/switchboard.js';
-export type * from '../call/types.js';
+export { callClasses } from './channel-request.js';
+export type { Call } from './call/call.js';
+export { Calls, type CallsOptions, type IncomingCall } from './call/calls.js';
+export type { Content } from './call/content.js';
+export type { MediaSettings } from './call/context.js';
+export type { Stream } from './call/stream.js';
+export type { MediaHandler, MediaOption } from './switchboard.js';
+export type * from './call/types.js';
 export { BusError, errorName, type ErrorName } from '../spec/index.js';
 export type { CallReason } from '../spec/reasons.js';
-export type * from '../util/media.js';
+export type { TransportKind } from '../model/candidates.js';
+export type * from '../model/media.js';
+export { setLog, type LogRecord, type LogScope, type LogSettings } from '../util/log.js';
 export type { ChannelClass, ChannelRequest, Target } from './channel-request.js';
 export { Channel, type ChannelOptions } from './channel.js';
 export type { Connection, ConnectionHooks, Status } from './connection.js';

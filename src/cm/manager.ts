@@ -1,11 +1,11 @@
 import type { Bus, ExportedObject, Service } from '../bus/index.js';
-import { Switchboard, type SwitchboardOptions } from '../call/switchboard.js';
 import { BusError, tp, type Variants } from '../spec/index.js';
 import { Emitter } from '../util/emitter.js';
 import { Connection } from './connection.js';
 import { connectionName, managerName, pathOf } from './names.js';
 import { parametersFromWire, parametersToWire } from './parameters.js';
 import { exportProtocol, identifyAccount, protocolProperties, type Protocol } from './protocol.js';
+import { Switchboard, type SwitchboardOptions } from './switchboard.js';
 
 const MAX_CONNECTIONS = 256;
 

@@ -1,10 +1,9 @@
 import type { Bus, ExportedObject } from '../bus/index.js';
-import { callClasses } from '../call/call-classes.js';
-import { tp, toQualified, type Interface, type PropertyValues, type Variants } from '../spec/index.js';
-import type { MediaType } from '../util/media.js';
-import { classesToWire, type ChannelClass } from './channel-request.js';
+import { constants } from '../bus/service.js';
+import type { MediaType } from '../model/media.js';
+import { toQualified, tp, type Interface, type PropertyValues, type Variants } from '../spec/index.js';
+import { callClasses, classesToWire, type ChannelClass } from './channel-request.js';
 import type { Connection, ConnectionHooks } from './connection.js';
-import { constants } from './constants.js';
 import { normalize } from './handles.js';
 import { protocolElement } from './names.js';
 import {

@@ -1,16 +1,13 @@
 // Where media goes: c=, the m-line's port and a=rtcp (RFC 3605), and ICE's attributes (RFC 8839).
-import type { Candidate, Component } from '../util/media.js';
-import { MAX_PORT, MAX_UINT32, readInteger, readText, token } from './fields.js';
-import type { SectionText } from './section-text.js';
+import { isUnspecified } from '../model/candidates.js';
+import type { Candidate, Component } from '../model/media.js';
+import { MAX_PORT, MAX_UINT32, readInteger, readText, token, type SectionText } from './fields.js';
 import type { RtpSection } from './session.js';
 
-const MAX_CANDIDATES = 64;
+const MAX_CANDIDATE_LINES = 64;
 const LIKELIEST_FIRST: readonly Candidate['type'][] = ['relay', 'srflx', 'prflx', 'host'];
 
 export const ipVersion = (host: string): 4 | 6 => (host.includes(':') ? 6 : 4);
-
-/** RFC 3264 section 8.4: an old way to hold a call. Trickle ICE uses it for "no address yet". */
-export const isUnspecified = (host: string): boolean => host === '0.0.0.0' || host === '::';
 
 /** The host of the `c=` line that applies, without a multicast TTL; empty if there is none. */
 export function readHost(section: SectionText, session: SectionText): string {
@@ -52,7 +49,7 @@ export function readIce(section: SectionText, session: SectionText): RtpSection[
   if (!username || !password) return undefined;
   return {
     credentials: { username, password },
-    candidates: readIceCandidates(section).slice(0, MAX_CANDIDATES),
+    candidates: readIceCandidates(section).slice(0, MAX_CANDIDATE_LINES),
   };
 }
 

@@ -1,8 +1,7 @@
 // The m-line's formats, rtpmap, fmtp, ptime and maxptime.
-import type { Codec } from '../util/media.js';
-import { MAX_UINT32, readInteger, readText, token } from './fields.js';
-import { SdpError } from './sdp-error.js';
-import type { SectionText } from './section-text.js';
+import { isTelephoneEvent } from '../model/codecs.js';
+import type { Codec } from '../model/media.js';
+import { MAX_UINT32, readInteger, readText, SdpError, token, type SectionText } from './fields.js';
 
 const MAX_PAYLOAD_TYPE = 127;
 
@@ -27,15 +26,13 @@ const PACKET_TIMES = ['ptime', 'maxptime'] as const;
 
 type Parameter = [name: string, value: string];
 
-const isTelephoneEvent = (name: string): boolean => name.toLowerCase() === 'telephone-event';
-
 function readFormat(name: string, fmtp: string): Parameter[] {
   return fmtp
     .split(';')
     .map((part): Parameter => {
       const [key = '', ...value] = part.split('=');
       // RFC 4733 section 2.4.1: the list of events has no name.
-      if (value.length === 0 && isTelephoneEvent(name) && key.trim())
+      if (value.length === 0 && isTelephoneEvent({ name }) && key.trim())
         return ['events', key.replace(/\s/g, '')];
       return [key.trim(), value.join('=').trim()];
     })
@@ -70,7 +67,7 @@ function formatOf({ name, parameters }: Codec): string {
     .filter(([key]) => !PACKET_TIMES.some((time) => time === key))
     .map(([key, value]) => {
       if (/[;=]/.test(key) || value.includes(';')) throw new SdpError('a codec parameter holds a separator');
-      if (key === 'events' && isTelephoneEvent(name)) return value;
+      if (key === 'events' && isTelephoneEvent({ name })) return value;
       return token(key, "a codec parameter's name") + (value && `=${value}`);
     })
     .join(';');

@@ -1,9 +1,16 @@
-import type { Direction } from '../util/media.js';
-import { isUnspecified, readHost, readIce, readPlainCandidates } from './candidates.js';
+import { isUnspecified } from '../model/candidates.js';
+import type { Direction } from '../model/media.js';
+import { readHost, readIce, readPlainCandidates } from './candidates.js';
 import { readDescription } from './description.js';
-import { hasControlCharacter, MAX_PORT, readInteger, readText } from './fields.js';
-import { SdpError } from './sdp-error.js';
-import { SectionText } from './section-text.js';
+import {
+  hasControlCharacter,
+  MAX_PORT,
+  readInteger,
+  readText,
+  SdpError,
+  SectionText,
+  traceSdp,
+} from './fields.js';
 import type { MediaSection, SessionDescription } from './session.js';
 
 const MAX_LENGTH = 65_536;
@@ -78,6 +85,7 @@ function readSection(lines: readonly string[], session: SectionText): MediaSecti
  */
 export function parseSdp(sdp: string): SessionDescription {
   const [head = [], ...sections] = split(sdp);
+  traceSdp('read', sdp);
   if (head[0] !== 'v=0') throw new SdpError('the SDP does not start with v=0');
   const session = new SectionText(head);
   const { origin, icelite } = session.fields;

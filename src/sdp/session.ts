@@ -1,4 +1,4 @@
-import type { Candidate, Credentials, Direction, MediaDescription, MediaType } from '../util/media.js';
+import type { Candidate, Credentials, Direction, MediaDescription, MediaType } from '../model/media.js';
 
 /** An m-line that carries audio or video over RTP. */
 export interface RtpSection {

@@ -1,7 +1,6 @@
 import { defaultCandidate, ipVersion, writeIce, writeRtcp } from './candidates.js';
 import { writeDescription } from './description.js';
-import { hasControlCharacter, token } from './fields.js';
-import { SdpError } from './sdp-error.js';
+import { hasControlCharacter, SdpError, token, traceSdp } from './fields.js';
 import type { MediaSection, RtpSection, SessionDescription } from './session.js';
 
 /** RFC 8840 section 4.1.1: what stands for an address that is not known yet. */
@@ -64,5 +63,7 @@ export function writeSdp({ id, version, iceLite, bundles, media }: SessionDescri
   ];
   const broken = lines.find(hasControlCharacter)?.match(/^.=[a-z-]*/)?.[0];
   if (broken) throw new SdpError(`a value for ${broken} holds a line break or another control character`);
-  return `${lines.join('\r\n')}\r\n`;
+  const sdp = `${lines.join('\r\n')}\r\n`;
+  traceSdp('wrote', sdp);
+  return sdp;
 }

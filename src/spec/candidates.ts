@@ -1,5 +1,6 @@
 // Call1's candidates and relays, to and from their plain forms.
-import type { Candidate, Component, Relay } from '../util/media.js';
+import { isPort } from '../model/candidates.js';
+import type { Candidate, Component, Relay } from '../model/media.js';
 import { CallStreamCandidateType, MediaStreamBaseProto } from './enums.js';
 import { valueOf, variant, type Value, type Variants } from './values.js';
 
@@ -14,10 +15,6 @@ const TYPES: Readonly<Record<Candidate['type'], number>> = {
 
 function isComponent(value: number | undefined): value is Component {
   return value === 1 || value === 2;
-}
-
-function isPort(port: number): boolean {
-  return port > 0 && port <= 0xffff;
 }
 
 export function candidateToWire(candidate: Candidate): WireCandidate {

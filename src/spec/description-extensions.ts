@@ -1,5 +1,5 @@
 // The optional interfaces of a MediaDescription, each to and from its part of the plain form.
-import type { Direction, ExtendedReports, MediaDescription } from '../util/media.js';
+import type { Direction, ExtendedReports, MediaDescription } from '../model/media.js';
 import { RCPTXRRTTMode, RTCPXRStatisticsFlags } from './enums.js';
 import * as tp from './interfaces/index.js';
 import { fromQualified, toQualified } from './properties.js';

@@ -1,5 +1,5 @@
 // Media_Description_Properties, to and from its plain form.
-import type { MediaDescription } from '../util/media.js';
+import type { MediaDescription } from '../model/media.js';
 import { EXTENSIONS } from './description-extensions.js';
 import * as tp from './interfaces/index.js';
 import { fromQualified, toQualified } from './properties.js';

@@ -37,7 +37,7 @@ export class Emitter<Events extends EventMap<Events>> implements EventSource<Eve
       try {
         (listener as (...args: Events[Name]) => void)(...args);
       } catch (error) {
-        log.warn(`a listener for "${String(name)}" threw: ${messageOf(error)}`);
+        log.app.warn(`a listener for "${String(name)}" threw: ${messageOf(error)}`);
       }
     }
   }

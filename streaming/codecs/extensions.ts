@@ -7,7 +7,7 @@ import type {
   HeaderExtension,
   MediaDescription,
   MediaType,
-} from '../../src/util/media.js';
+} from '../../src/model/media.js';
 
 /** RFC 6464. */
 const AUDIO_LEVEL = 'urn:ietf:params:rtp-hdrext:ssrc-audio-level';

@@ -1,4 +1,4 @@
-import type { AudioCoder, AudioDecoder, AudioEncoder } from '../engine/coder.js';
+import type { AudioCoder, AudioDecoder, AudioEncoder } from '../engine/audio/coder.js';
 import { kernel } from '../kernel/kernel.js';
 
 /** G.711 has no state, so one object serves every stream. */

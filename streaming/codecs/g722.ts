@@ -1,4 +1,4 @@
-import type { AudioCoder, AudioDecoder, AudioEncoder } from '../engine/coder.js';
+import type { AudioCoder, AudioDecoder, AudioEncoder } from '../engine/audio/coder.js';
 import { Block } from '../kernel/block.js';
 import { kernel } from '../kernel/kernel.js';
 

@@ -1,4 +1,4 @@
-import type { Codec } from '../../src/util/media.js';
+import type { Codec } from '../../src/model/media.js';
 import { Block } from '../kernel/block.js';
 import { kernel } from '../kernel/kernel.js';
 import { Rule, type Format } from './table.js';

@@ -1,4 +1,4 @@
-import type { AudioCoder, AudioDecoder, AudioEncoder } from '../engine/coder.js';
+import type { AudioCoder, AudioDecoder, AudioEncoder } from '../engine/audio/coder.js';
 import { kernel } from '../kernel/kernel.js';
 
 /** With its headers, a payload this long still crosses Ethernet in one piece. */

@@ -1,5 +1,6 @@
-import type { Codec, MediaDescription, MediaType } from '../../src/util/media.js';
-import type { Agreement, CoderLookup } from '../engine/session.js';
+import type { Codec, MediaDescription, MediaType } from '../../src/model/media.js';
+import type { CoderLookup } from '../engine/audio/coder.js';
+import type { Agreement } from '../engine/session.js';
 import { commonFeedback, commonHeaderExtensions, commonReports, offerExtensions } from './extensions.js';
 import { intersect, type LocalCodec, type Match } from './intersect.js';
 import { preferredFormats, Rule, withCompanions, type Format } from './table.js';

@@ -1,5 +1,5 @@
 import { InputError } from '../../src/util/input-error.js';
-import type { AudioDecoder, AudioEncoder } from '../engine/coder.js';
+import type { AudioDecoder, AudioEncoder } from '../engine/audio/coder.js';
 import { heap } from '../kernel/kernel.js';
 import { addAudioFormat, format } from './table.js';
 
@@ -80,17 +80,17 @@ function check({
   payloadType = 0,
   packetTimesMs,
 }: CustomCodec): void {
-  const within = (value: number, least: number, most: number, step: number): boolean =>
+  const isStepIn = (value: number, least: number, most: number, step: number): boolean =>
     value >= least && value <= most && value % step === 0;
   if (!TOKEN.test(name) || RESERVED_NAME.test(name))
     throw new InputError(`"${name}" cannot be a codec's name`);
-  if (![clockRateHz, sampleRateHz].every((rateHz) => within(rateHz, 8000, 48000, 100)))
+  if (![clockRateHz, sampleRateHz].every((rateHz) => isStepIn(rateHz, 8000, 48000, 100)))
     throw new InputError(`the rates of ${name} must be multiples of 100 Hz from 8000 to 48000`);
-  if (!within(payloadType, 0, LAST_STATIC_TYPE, 1))
+  if (!isStepIn(payloadType, 0, LAST_STATIC_TYPE, 1))
     throw new InputError(
       `${payloadType} is no static payload type: leave it out, and ${name} gets a dynamic one`,
     );
-  if (packetTimesMs?.length === 0 || packetTimesMs?.some((ms) => !within(ms, 10, 60, 10)))
+  if (packetTimesMs?.length === 0 || packetTimesMs?.some((ms) => !isStepIn(ms, 10, 60, 10)))
     throw new InputError(`the packet times of ${name} must be multiples of 10 ms, up to 60 ms`);
 }
 

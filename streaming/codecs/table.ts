@@ -1,6 +1,6 @@
+import type { Codec, MediaType } from '../../src/model/media.js';
 import { InputError } from '../../src/util/input-error.js';
-import type { Codec, MediaType } from '../../src/util/media.js';
-import type { AudioCoder } from '../engine/coder.js';
+import type { AudioCoder } from '../engine/audio/coder.js';
 import { pcma, pcmu } from './g711.js';
 import { g722 } from './g722.js';
 import { l16 } from './l16.js';

@@ -1,8 +1,8 @@
-import type { AudioPort } from './audio.js';
+import type { AudioPort } from './audio/port.js';
+import { RtpAudioSession } from './audio/rtp-audio-session.js';
+import type { AudioSession, AudioSessionOptions } from './audio/session.js';
 import type { PacketLink } from './link.js';
-import { RtpAudioSession } from './rtp-audio-session.js';
-import { type Clock, Scheduler } from './scheduler.js';
-import type { AudioSession, AudioSessionOptions } from './session.js';
+import { Scheduler, type Clock } from './scheduler.js';
 
 /** Makes sessions that share one timer. It knows no socket, and no time but its clock's. */
 export class Engine {

@@ -39,7 +39,7 @@ export class Lifetime {
       try {
         step();
       } catch (error) {
-        log.warn(`while closing a session: ${messageOf(error)}`);
+        log.rtp.warn(`while closing a session: ${messageOf(error)}`);
       }
     }
   }

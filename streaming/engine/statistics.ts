@@ -39,3 +39,24 @@ export interface StreamStatistics {
   /** An estimate by the E-model (ITU-T G.107) from loss and delay; nobody listened. */
   readonly estimatedMos?: number;
 }
+
+/** The figures that a session of any media type has. */
+export interface RtpStatistics extends Pick<StreamStatistics, 'roundTripMs'> {
+  readonly sent: Pick<StreamStatistics['sent'], 'codec' | 'packets' | 'bytes' | 'lost' | 'jitterMs'>;
+  readonly received: Pick<
+    StreamStatistics['received'],
+    'codec' | 'packets' | 'bytes' | 'lost' | 'duplicates' | 'invalid' | 'lossPercent' | 'jitterMs'
+  >;
+}
+
+/** A video stream as a call reports it: the figures that only audio has are 0. Packets that RTX repaired still count as lost. */
+export interface VideoStatistics extends StreamStatistics {
+  readonly video: {
+    readonly framesSent: number;
+    readonly framesReceived: number;
+    readonly packetsResent: number;
+    readonly keyFramesRequested: number;
+    /** What our source is asked to make. */
+    readonly targetBitrateBps: number;
+  };
+}

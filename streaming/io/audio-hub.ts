@@ -1,12 +1,30 @@
-import type { AudioPort, AudioSink, AudioSource } from '../engine/audio.js';
+import type { AudioPort, AudioSink, AudioSource } from '../engine/audio/port.js';
+import { kernel } from '../kernel/kernel.js';
 import { LiveQueue } from './live-queue.js';
-import { mix } from './mix.js';
-import { samplesIn } from './samples.js';
+import { copy, kernelInput, kernelOutput, samplesIn } from './samples.js';
 
 const MAX_MEMBERS = 32;
 const LOCAL_FRAME_MS = 10;
 /** How far one member may get ahead before the local mix stops waiting for the others. */
 const PATIENCE_MS = 60;
+
+const addend = new Int16Array(kernelOutput.length);
+
+/** Fills `frame` with the sum of the queues that have a frame ready. Returns false if none has. */
+export function mix(queues: readonly LiveQueue[], frame: Int16Array, rateHz: number): boolean {
+  const count = frame.length;
+  if (count > addend.length) throw new RangeError(`cannot mix a frame of ${count} samples`);
+  let heard = false;
+  for (const queue of queues) {
+    if (!queue.read(addend, rateHz, count)) continue;
+    copy(addend, 0, kernelInput, 0, count);
+    kernel.mixAdd(count);
+    heard = true;
+  }
+  kernel.mixTake(count);
+  copy(kernelOutput, 0, frame, 0, count);
+  return heard;
+}
 
 /** A session's place at a hub. */
 export interface HubPort extends AudioPort {

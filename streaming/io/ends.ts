@@ -1,7 +1,21 @@
 import type { Stats } from 'node:fs';
 import { getSystemErrorMap } from 'node:util';
 import { messageOf } from '../../src/util/log.js';
-import type { AudioSink, AudioSource } from '../engine/audio.js';
+import type { AudioSink, AudioSource } from '../engine/audio/port.js';
+
+/** A sink that gives each frame to both, or to the one that is there. */
+export function bothSinks(
+  first: AudioSink | undefined,
+  second: AudioSink | undefined,
+): AudioSink | undefined {
+  if (!first || !second) return first ?? second;
+  return {
+    write(frame, rateHz) {
+      first.write(frame, rateHz);
+      second.write(frame, rateHz);
+    },
+  };
+}
 
 /** A source or sink that holds a file, a pipe or a program until it is closed. Closing never rejects. */
 export interface Closable {

@@ -1,4 +1,4 @@
-import type { AudioSink, AudioSource } from '../engine/audio.js';
+import type { AudioSink, AudioSource } from '../engine/audio/port.js';
 import { SampleQueue } from './sample-queue.js';
 import { samplesIn } from './samples.js';
 

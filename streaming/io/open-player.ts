@@ -3,9 +3,8 @@ import { stat } from 'node:fs/promises';
 import { pipeline } from 'node:stream/promises';
 import { InputError } from '../../src/util/input-error.js';
 import { decodeFile, decodePipe, decodeRaw } from './audio-file.js';
-import { ClipPlayer } from './clip-player.js';
-import { Clip } from './clip.js';
-import { type ClosableSource, identityOf, type Listener, reasonOf } from './ends.js';
+import { Clip, ClipPlayer } from './clip.js';
+import { identityOf, reasonOf, type ClosableSource, type Listener } from './ends.js';
 import { PcmInput } from './pcm-input.js';
 import { bytesOf, type SampleStream } from './samples.js';
 

@@ -5,10 +5,10 @@ import { finished } from 'node:stream/promises';
 import { isatty } from 'node:tty';
 import { promisify } from 'node:util';
 import { InputError } from '../../src/util/input-error.js';
-import { type ClosableSink, identityOf, type Listener, reasonOf } from './ends.js';
+import { identityOf, reasonOf, type ClosableSink, type Listener } from './ends.js';
 import { PcmOutput } from './pcm-output.js';
 import { Recording } from './recording.js';
-import { wavHeader } from './wav-header.js';
+import { wavHeader } from './wav-writer.js';
 
 /** The rate of a pipe, unless one is chosen: its reader has to know before the call does. */
 export const PIPE_RATE_HZ = 16_000;

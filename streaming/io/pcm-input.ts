@@ -1,8 +1,7 @@
 import { Writable } from 'node:stream';
-import type { AudioSource } from '../engine/audio.js';
-import { SampleAligner } from './sample-aligner.js';
+import type { AudioSource } from '../engine/audio/port.js';
 import { SampleQueue } from './sample-queue.js';
-import { checkedRate, samplesIn } from './samples.js';
+import { checkedRate, SampleAligner, samplesIn } from './samples.js';
 
 /** How long a writer has, after `drain`, before the call runs dry. */
 const AHEAD_MS = 500;

@@ -1,5 +1,5 @@
 import { Readable } from 'node:stream';
-import type { AudioSink } from '../engine/audio.js';
+import type { AudioSink } from '../engine/audio/port.js';
 import { RateConverter } from './rate-converter.js';
 import { bytesOf, checkedRate, samplesIn } from './samples.js';
 

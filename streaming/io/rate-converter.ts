@@ -1,4 +1,4 @@
-import type { AudioSink } from '../engine/audio.js';
+import type { AudioSink } from '../engine/audio/port.js';
 import { SampleQueue } from './sample-queue.js';
 
 /** Lent to consumers. A steady stream converts to at most three lengths, so few are ever made. */

@@ -1,5 +1,5 @@
 import { log } from '../../src/util/log.js';
-import { type ClosableSink, reasonOf } from './ends.js';
+import { reasonOf, type ClosableSink } from './ends.js';
 import { RateConverter } from './rate-converter.js';
 import { samplesIn } from './samples.js';
 import { WavWriter } from './wav-writer.js';
@@ -59,7 +59,7 @@ export class Recording implements ClosableSink {
     const fileHz = this.#converter?.rateHz ?? this.#rateHz ?? rateHz;
     this.#converter ??= new RateConverter(fileHz, (samples) => this.#collect(samples, fileHz));
     if (this.#rateHz === undefined && rateHz > fileHz)
-      log.warn(
+      log.io.warn(
         `the call moved to ${rateHz} Hz, but ${this.#path} stays at ${fileHz} Hz; --sample-rate sets its rate`,
       );
   }

@@ -1,15 +1,15 @@
 // What an importer sees of a call, whichever driver runs it.
 import type { Bus } from '../../src/bus/index.js';
+import type { CandidatePair, TransportKind } from '../../src/model/candidates.js';
+import type { MediaType } from '../../src/model/media.js';
 import type { EventSource } from '../../src/util/emitter.js';
-import type { MediaType } from '../../src/util/media.js';
-import type { AudioPort, AudioSink } from '../engine/audio.js';
-import type { AudioSessionOptions } from '../engine/session.js';
-import type { StreamStatistics } from '../engine/statistics.js';
+import type { AudioPort, AudioSink } from '../engine/audio/port.js';
+import type { AudioSessionOptions } from '../engine/audio/session.js';
+import type { StreamStatistics, VideoStatistics } from '../engine/statistics.js';
 import type { VideoSink, VideoSource } from '../engine/video/port.js';
-import type { VideoStatistics } from '../engine/video/video-session.js';
 import type { AudioOptions } from '../io/open-audio.js';
 import type { VideoOptions } from '../io/video/open-video.js';
-import type { CandidatePair, TransportKind, TransportOptions } from '../transport/transport.js';
+import type { TransportOptions } from '../transport/transport.js';
 import type { Impairment } from './impaired-link.js';
 
 /** How media is negotiated and carried. Plain data. */

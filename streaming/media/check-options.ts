@@ -1,6 +1,6 @@
+import type { TransportKind } from '../../src/model/candidates.js';
 import { checkCodecs } from '../codecs/negotiation.js';
 import { checkTransportOptions } from '../transport/open-transport.js';
-import type { TransportKind } from '../transport/transport.js';
 import type { MediaOptions } from './call.js';
 
 /** Finds what would make every call fail, before any call starts. @throws InputError */

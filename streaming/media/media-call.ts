@@ -1,24 +1,42 @@
+import type { TransportKind } from '../../src/model/candidates.js';
+import type { MediaType } from '../../src/model/media.js';
 import { Emitter } from '../../src/util/emitter.js';
-import type { MediaType } from '../../src/util/media.js';
 import { checkCodecs, Negotiation } from '../codecs/negotiation.js';
-import type { AudioPort } from '../engine/audio.js';
+import type { AudioPort, AudioSink, AudioSource } from '../engine/audio/port.js';
 import type { PacketLink } from '../engine/link.js';
 import { AudioHub } from '../io/audio-hub.js';
+import { bothSinks } from '../io/ends.js';
 import type { OpenedAudio } from '../io/open-audio.js';
 import { sharedEngine } from '../runtime/shared-engine.js';
-import type { CallBundle } from '../transport/bundle/call-bundle.js';
-import type { TransportKind } from '../transport/transport.js';
-import type { AttachOptions, Call, CallEvents, CallResult, CallStateName, StreamReport } from './call.js';
+import type { CallBundle } from '../transport/bundle/bundle.js';
 import type { CallVideo } from './call-video.js';
-import { localPort } from './local-port.js';
-import { MediaStream, type Session } from './media-stream.js';
+import type { AttachOptions, Call, CallEvents, CallResult, CallStateName, StreamReport } from './call.js';
+import { MediaStream, type OpenedSession } from './media-stream.js';
 
 /** Of a call's ended streams, the reports of this many are kept. */
 const MAX_ENDED_REPORTS = 16;
 const STREAM_EVENTS = ['codec', 'connected', 'sending', 'receiving', 'flowing', 'quiet', 'digit'] as const;
 
+function tapped(source: AudioSource, tap: AudioSink): AudioSource {
+  return {
+    read(frame, rateHz) {
+      const filled = source.read(frame, rateHz);
+      if (filled) tap.write(frame, rateHz);
+      return filled;
+    },
+  };
+}
+
+/** A call's own end of the audio. The user's source comes before a file's; every sink hears. */
+export function localPort(files: AudioPort, { source = files.source, sink, taps }: AttachOptions): AudioPort {
+  return {
+    source: source && taps ? tapped(source, taps.sent) : source,
+    sink: bothSinks(bothSinks(files.sink, sink), taps?.heard),
+  };
+}
+
 async function newBundle(): Promise<CallBundle> {
-  const { CallBundle } = await import('../transport/bundle/call-bundle.js');
+  const { CallBundle } = await import('../transport/bundle/bundle.js');
   return new CallBundle();
 }
 
@@ -162,7 +180,7 @@ export class MediaCall extends Emitter<CallEvents> implements Call {
     );
   }
 
-  #openSession(type: MediaType, link: PacketLink): Session {
+  #openSession(type: MediaType, link: PacketLink): OpenedSession {
     if (type === 'video') {
       if (!this.#video) throw new Error('the call has no video');
       const playoutOffsetMs = (): number | undefined =>

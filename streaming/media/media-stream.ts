@@ -1,12 +1,15 @@
+import type { TransportKind } from '../../src/model/candidates.js';
+import type { MediaType } from '../../src/model/media.js';
 import { Emitter, type EventSource } from '../../src/util/emitter.js';
-import type { MediaType } from '../../src/util/media.js';
 import type { Accepted } from '../codecs/negotiation.js';
+import type { AudioSession } from '../engine/audio/session.js';
 import type { PacketLink, PacketReceiver } from '../engine/link.js';
-import type { AudioSession, MediaSession, SessionEvents } from '../engine/session.js';
+import type { MediaSession, SessionEvents } from '../engine/session.js';
+import type { RtpStatistics, StreamStatistics } from '../engine/statistics.js';
 import type { VideoSession } from '../engine/video/video-session.js';
-import type { CallBundle } from '../transport/bundle/call-bundle.js';
+import type { CallBundle } from '../transport/bundle/bundle.js';
 import { openTransport } from '../transport/open-transport.js';
-import type { Transport, TransportKind } from '../transport/transport.js';
+import type { Transport } from '../transport/transport.js';
 import type { AttachOptions, StreamEvents, StreamReport } from './call.js';
 import { ImpairedLink } from './impaired-link.js';
 
@@ -15,9 +18,18 @@ interface MediaStreamEvents extends StreamEvents {
 }
 
 /** A session of either type, on its local ends. `release` lets go of those. */
-export type Session =
+export type OpenedSession =
   | { readonly audio: AudioSession; readonly video?: undefined; release(): void }
   | { readonly video: VideoSession; readonly audio?: undefined; release?(): void };
+
+/** Every stream's report has the same fields, so those of audio are filled in for video. */
+function withoutAudio({ sent, received, ...rest }: RtpStatistics): StreamStatistics {
+  return {
+    sent: { ...sent, digits: '' },
+    received: { ...received, digits: '', late: 0, bufferMs: 0, concealedMs: 0, audibleMs: 0 },
+    ...rest,
+  };
+}
 
 /** One RTP session joined to its transport. It knows nothing of D-Bus. */
 export class MediaStream extends Emitter<MediaStreamEvents> {
@@ -35,7 +47,7 @@ export class MediaStream extends Emitter<MediaStreamEvents> {
   #videoMuted = false;
   #closed = false;
 
-  private constructor(kind: TransportKind, transport: Transport, opened: Session) {
+  private constructor(kind: TransportKind, transport: Transport, opened: OpenedSession) {
     super();
     this.type = opened.audio ? 'audio' : 'video';
     this.kind = kind;
@@ -53,7 +65,7 @@ export class MediaStream extends Emitter<MediaStreamEvents> {
 
   static async open(
     kind: TransportKind,
-    openSession: (link: PacketLink) => Session,
+    openSession: (link: PacketLink) => OpenedSession,
     options: AttachOptions,
     bundle?: CallBundle,
   ): Promise<MediaStream> {
@@ -116,7 +128,7 @@ export class MediaStream extends Emitter<MediaStreamEvents> {
       transport: this.kind,
       security,
       ...(pair && { pair }),
-      ...this.session.statistics(),
+      ...(this.audio?.statistics() ?? withoutAudio(this.session.statistics())),
     };
   }
 

@@ -6,6 +6,8 @@ export interface Host {
   readonly callCount: number;
   /** The share of the last second that its engine was at work. */
   readonly load: number;
+  /** How many packets an exception has cost. */
+  readonly packetFaults: number;
   attach(busName: string, channel: string, options: AttachOptions): Promise<Call>;
 }
 

@@ -1,8 +1,15 @@
-import type { AudioSink } from '../engine/audio.js';
+import type { AudioSink } from '../engine/audio/port.js';
 import type { AttachOptions, Call, CallEvents } from '../media/call.js';
-import { faultOf } from './fault.js';
 import type { Host } from './host.js';
-import type { CallInput, CallOutput, CallSetup, EndName, Frame, Snapshot } from './messages.js';
+import {
+  faultOf,
+  type CallInput,
+  type CallOutput,
+  type EndName,
+  type Frame,
+  type HostedCallSetup,
+  type Snapshot,
+} from './messages.js';
 import { RemoteSource } from './remote-source.js';
 
 /** Frames past this many, which wait for a caller that has stalled, are dropped: 10 s of audio. */
@@ -27,14 +34,14 @@ const EVENTS: Readonly<Record<keyof CallEvents, true>> = {
 
 /** A worker's side of a {@link ThreadCall}. */
 export class HostedCall {
-  readonly #setup: CallSetup;
+  readonly #setup: HostedCallSetup;
   readonly #post: (output: CallOutput) => void;
   readonly #source = new RemoteSource((request) => this.#post({ type: 'source', request }));
   #call: Call | undefined;
   #settingCodecs: Promise<void> = Promise.resolve();
   #dropping = false;
 
-  constructor(setup: CallSetup, post: (output: CallOutput) => void) {
+  constructor(setup: HostedCallSetup, post: (output: CallOutput) => void) {
     this.#setup = setup;
     this.#post = post;
   }

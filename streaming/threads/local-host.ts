@@ -1,11 +1,43 @@
 import type { Bus } from '../../src/bus/index.js';
-import type { Legs } from '../conference/conference-driver.js';
-import { attachCall } from '../media/attach.js';
+import { attachChannel } from '../drivers/attach-channel.js';
+import type { Legs } from '../drivers/conference/conference-driver.js';
 import type { AttachOptions } from '../media/call.js';
 import type { MediaCall } from '../media/media-call.js';
 import { engineLoad, stayAlert } from '../runtime/shared-engine.js';
+import { packetFaults } from '../transport/packet-faults.js';
 import type { ConferenceOwner, Host } from './host.js';
-import { Turnstile } from './turnstile.js';
+
+/** Lets a few tasks run at a time, in order. One that is slow gives up its place, so that it holds up no other. */
+export class Turnstile {
+  readonly #patienceMs: number;
+  readonly #waiting: (() => void)[] = [];
+  #places: number;
+
+  constructor(places: number, patienceMs: number) {
+    this.#places = places;
+    this.#patienceMs = patienceMs;
+  }
+
+  async run<Result>(task: () => Promise<Result>): Promise<Result> {
+    if (this.#places > 0) this.#places--;
+    else await new Promise<void>((enter) => this.#waiting.push(enter));
+    let timer: NodeJS.Timeout | undefined;
+    const leave = (): void => {
+      if (!timer) return;
+      clearTimeout(timer);
+      timer = undefined;
+      const next = this.#waiting.shift();
+      if (next) next();
+      else this.#places++;
+    };
+    timer = setTimeout(leave, this.#patienceMs);
+    try {
+      return await task();
+    } finally {
+      leave();
+    }
+  }
+}
 
 // A thousand set-ups in step would hold up the running calls' packets at each step, and grow the heap by all of
 // their messages at once.
@@ -28,6 +60,10 @@ export class LocalHost implements Host {
     return this.#calls.size;
   }
 
+  get packetFaults(): number {
+    return packetFaults();
+  }
+
   get load(): number {
     return engineLoad();
   }
@@ -35,7 +71,7 @@ export class LocalHost implements Host {
   attach(busName: string, channel: string, options: AttachOptions): Promise<MediaCall> {
     const call = this.#turnstile.run(() => {
       stayAlert();
-      return attachCall(busName, channel, { ...options, bus: this.#bus }, () =>
+      return attachChannel(busName, channel, { ...options, bus: this.#bus }, () =>
         this.#legsOf(busName, channel),
       );
     });

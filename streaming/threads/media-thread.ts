@@ -2,14 +2,27 @@ import { createRequire } from 'node:module';
 import { Worker } from 'node:worker_threads';
 import type { Bus } from '../../src/bus/index.js';
 import type { Wire } from '../../src/bus/wire.js';
+import { tp } from '../../src/spec/index.js';
 import { Emitter } from '../../src/util/emitter.js';
-import { log, messageOf } from '../../src/util/log.js';
+import { log, logFilter, messageOf, watchLogFilter, writeRecord } from '../../src/util/log.js';
+import { MediaFailure } from '../drivers/call1/failure.js';
 import type { AttachOptions, Call } from '../media/call.js';
-import { abandon } from './abandon.js';
-import { faultOf } from './fault.js';
 import type { ConferenceOwner, Host } from './host.js';
-import type { FromWorker, ToWorker, WorkerSetup } from './messages.js';
+import { faultOf, type FromWorker, type ToWorker, type WorkerSetup } from './messages.js';
 import { ThreadCall } from './thread-call.js';
+
+/** Tells the connection manager that a call's media is gone, which it could not tell by itself. Never rejects. */
+async function abandon(bus: Bus, busName: string, channel: string, message: string): Promise<void> {
+  try {
+    const peer = await bus.peer(busName);
+    peer.close();
+    const { reason } = MediaFailure.from(message);
+    const contents = await peer.proxy(channel, tp.Call).get('Contents');
+    await Promise.all(contents.map((path) => peer.proxy(path, tp.ContentMedia).call('Fail', reason)));
+  } catch (error) {
+    log.media.debug(`${channel}: ${messageOf(error)}`);
+  }
+}
 
 interface MediaThreadEvents {
   exited: [];
@@ -27,6 +40,7 @@ export class MediaThread extends Emitter<MediaThreadEvents> implements Host {
   readonly #calls = new Map<string, ThreadCall>();
   readonly #exit = this.next('exited');
   #load = 0;
+  #packetFaults = 0;
   #closing = false;
 
   /** Without an `owner`, a conference has no calls to mix. */
@@ -34,7 +48,7 @@ export class MediaThread extends Emitter<MediaThreadEvents> implements Host {
     super();
     this.#bus = bus;
     this.#owner = owner;
-    const workerData: WorkerSetup = { busAddress: bus.address, verbose: log.isVerbose() };
+    const workerData: WorkerSetup = { busAddress: bus.address, logFilter: logFilter() };
     // The program's own Node options, such as --input-type, are not meant for our script.
     this.#worker = new Worker(createRequire(import.meta.url).resolve('#media-thread'), {
       workerData,
@@ -46,11 +60,13 @@ export class MediaThread extends Emitter<MediaThreadEvents> implements Host {
       lost: (reason) => this.#post({ type: 'busLost', reason }),
     });
     const unwatch = bus.on('closed', (error) => error ?? void this.close());
+    const unwatchLog = watchLogFilter(() => this.#post({ type: 'logFilter', filter: logFilter() }));
     let cause = 'it exited';
     this.#worker.on('message', (message: FromWorker) => this.#receive(message));
     this.#worker.on('error', (error) => (cause = messageOf(error)));
     this.#worker.on('exit', () => {
       unwatch();
+      unwatchLog();
       this.#onExit(`the media thread failed: ${cause}`);
     });
     this.#worker.unref();
@@ -62,6 +78,10 @@ export class MediaThread extends Emitter<MediaThreadEvents> implements Host {
 
   get load(): number {
     return this.#load;
+  }
+
+  get packetFaults(): number {
+    return this.#packetFaults;
   }
 
   async attach(busName: string, channel: string, options: AttachOptions): Promise<Call> {
@@ -102,7 +122,10 @@ export class MediaThread extends Emitter<MediaThreadEvents> implements Host {
         return this.#owner?.found(message.channel);
       case 'claim':
         return void this.#claim(message.busName, message.channel);
+      case 'log':
+        return writeRecord(message.record);
       case 'report':
+        this.#packetFaults = message.packetFaults;
         this.#load = message.load;
         for (const [channel, snapshot] of message.snapshots) this.#calls.get(channel)?.update(snapshot);
     }

@@ -1,21 +1,37 @@
 // What a handler and its worker say to each other. It is all plain data.
 import type { Message } from '../../src/bus/wire.js';
-import type { ReceivedAudio } from '../engine/audio.js';
+import { InputError } from '../../src/util/input-error.js';
+import { messageOf, type LogFilter, type LogRecord } from '../../src/util/log.js';
+import type { ReceivedAudio } from '../engine/audio/port.js';
 import type { ReceivedVideoFrame } from '../engine/video/port.js';
 import type { AttachOptions, CallEvents, CallResult, CallStateName, StreamReport } from '../media/call.js';
-import type { Fault } from './fault.js';
+
+// An error loses its class on the way between threads, and an InputError's decides the exit status.
+
+export interface Fault {
+  readonly message: string;
+  readonly isInputError: boolean;
+}
+
+export function faultOf(error: unknown): Fault {
+  return { message: messageOf(error), isInputError: error instanceof InputError };
+}
+
+export function errorOf({ message, isInputError }: Fault): Error {
+  return isInputError ? new InputError(message) : new Error(message);
+}
 
 export interface WorkerSetup {
   /** Unset for a bus in memory, whose messages then travel with these. */
   readonly busAddress: string | undefined;
-  readonly verbose: boolean;
+  readonly logFilter: LogFilter;
 }
 
 /** The options that stay with the caller, and that a worker stands in for. */
 export const END_NAMES = ['source', 'sink', 'taps', 'encodedSink', 'videoSink'] as const;
 export type EndName = (typeof END_NAMES)[number];
 
-export interface CallSetup {
+export interface HostedCallSetup {
   readonly busName: string;
   readonly options: Omit<AttachOptions, EndName | 'bus'>;
   readonly ends: readonly EndName[];
@@ -74,11 +90,12 @@ export type CallOutput =
   | { readonly type: 'closed'; readonly result: CallResult };
 
 export type ToWorker =
-  | { readonly type: 'attach'; readonly channel: string; readonly setup: CallSetup }
+  | { readonly type: 'attach'; readonly channel: string; readonly setup: HostedCallSetup }
   | { readonly type: 'call'; readonly channel: string; readonly input: CallInput }
   | { readonly type: 'claimed'; readonly channel: string; readonly fault?: Fault }
   | { readonly type: 'bus'; readonly message: Message }
   | { readonly type: 'busLost'; readonly reason: string }
+  | { readonly type: 'logFilter'; readonly filter: LogFilter }
   | { readonly type: 'close' };
 
 export type FromWorker =
@@ -86,4 +103,10 @@ export type FromWorker =
   | { readonly type: 'found'; readonly channel: string }
   | { readonly type: 'claim'; readonly busName: string; readonly channel: string }
   | { readonly type: 'bus'; readonly message: Message }
-  | { readonly type: 'report'; readonly load: number; readonly snapshots: ReadonlyMap<string, Snapshot> };
+  | { readonly type: 'log'; readonly record: LogRecord }
+  | {
+      readonly type: 'report';
+      readonly load: number;
+      readonly packetFaults: number;
+      readonly snapshots: ReadonlyMap<string, Snapshot>;
+    };

@@ -9,18 +9,19 @@ import type {
   CallStateName,
   StreamReport,
 } from '../media/call.js';
-import { errorOf, type Fault } from './fault.js';
 import {
+  END_NAMES,
+  errorOf,
   type CallInput,
   type CallOutput,
-  type CallSetup,
-  END_NAMES,
+  type Fault,
   type Frame,
+  type HostedCallSetup,
   type Snapshot,
 } from './messages.js';
-import { SourceFeed } from './source-feed.js';
+import { SourceFeed } from './remote-source.js';
 
-function setupOf(busName: string, given: AttachOptions): CallSetup {
+function setupOf(busName: string, given: AttachOptions): HostedCallSetup {
   if (given.encodedSource ?? given.videoSource)
     throw new InputError('isolated media cannot come from an encodedSource or a videoSource');
   if (given.play === '-') throw new InputError('isolated media cannot come from standard input');
@@ -36,7 +37,7 @@ function setupOf(busName: string, given: AttachOptions): CallSetup {
 /** Stands in for a call that runs on a worker, and joins it to the caller's source and sinks. */
 export class ThreadCall extends Emitter<CallEvents> implements Call {
   readonly channel: string;
-  readonly setup: CallSetup;
+  readonly setup: HostedCallSetup;
   readonly attached: Promise<void>;
   readonly closed: Promise<CallResult>;
   readonly #options: AttachOptions;

@@ -1,20 +1,26 @@
 // The script of a media thread. MediaThread is its other end.
-import { type MessagePort, parentPort, workerData } from 'node:worker_threads';
+import { parentPort, workerData, type MessagePort } from 'node:worker_threads';
 import { Bus } from '../../src/bus/bus.js';
 import { connectBus } from '../../src/bus/index.js';
 import type { WireListener } from '../../src/bus/wire.js';
-import { log } from '../../src/util/log.js';
+import { setLog, type LogFilter } from '../../src/util/log.js';
 import { dedicateThread } from '../runtime/shared-engine.js';
-import { errorOf, type Fault } from './fault.js';
 import { HostedCall } from './hosted-call.js';
 import { LocalHost } from './local-host.js';
-import type { CallSetup, FromWorker, ToWorker, WorkerSetup } from './messages.js';
+import {
+  errorOf,
+  type Fault,
+  type FromWorker,
+  type HostedCallSetup,
+  type ToWorker,
+  type WorkerSetup,
+} from './messages.js';
 
 /** How old the statistics of a call on this thread can be. */
 const REPORT_MS = 1000;
 
 const port = parentPort as MessagePort;
-const { busAddress, verbose } = workerData as WorkerSetup;
+const { busAddress, logFilter } = workerData as WorkerSetup;
 const post = (message: FromWorker): void => port.postMessage(message);
 const calls = new Map<string, HostedCall>();
 const running = new Set<Promise<void>>();
@@ -40,14 +46,18 @@ function claim(busName: string, channel: string): Promise<void> {
   });
 }
 
-log.setVerbose(verbose);
+function filterLog(filter: LogFilter): void {
+  setLog({ ...filter, write: (record) => post({ type: 'log', record }) });
+}
+
+filterLog(logFilter);
 dedicateThread();
 const connected = openBus();
 const host = connected.then(
   (bus) => new LocalHost(bus, { found: (channel) => post({ type: 'found', channel }), claim }),
 );
 
-function attach(channel: string, setup: CallSetup): void {
+function attach(channel: string, setup: HostedCallSetup): void {
   const call = new HostedCall(setup, (output) => post({ type: 'call', channel, output }));
   calls.set(channel, call);
   const done = host.then(async (ready) => {
@@ -66,7 +76,8 @@ async function close(): Promise<void> {
 
 async function report(): Promise<void> {
   const snapshots = new Map([...calls].map(([channel, call]) => [channel, call.snapshot]));
-  post({ type: 'report', load: (await host).load, snapshots });
+  const { load, packetFaults } = await host;
+  post({ type: 'report', load, packetFaults, snapshots });
 }
 
 setInterval(() => void report(), REPORT_MS).unref();
@@ -83,6 +94,8 @@ port.on('message', (message: ToWorker) => {
       return wireListener?.message(message.message);
     case 'busLost':
       return wireListener?.lost(message.reason);
+    case 'logFilter':
+      return filterLog(message.filter);
     case 'close':
       return void close();
   }

@@ -1,8 +1,20 @@
+import type { TransportKind } from '../../src/model/candidates.js';
 import { InputError } from '../../src/util/input-error.js';
 import { loadLibrary } from './datachannel/library.js';
-import { openPath } from './open-path.js';
+import { RawPath } from './raw/raw-path.js';
 import { SecureTransport } from './secure/secure-transport.js';
-import type { OpenTransport, TransportKind, TransportOptions } from './transport.js';
+import type { OpenTransport, Path, PathOptions, PathReceiver, TransportOptions } from './transport.js';
+
+/** Makes a path, which opens no socket before `gather`. `receiver` gets every datagram that is not STUN. */
+export async function openPath(
+  kind: TransportKind,
+  receiver: PathReceiver,
+  options: PathOptions,
+): Promise<Path> {
+  if (kind === 'raw') return new RawPath(receiver, options);
+  const { IcePath } = await import('./ice/ice-path.js');
+  return new IcePath(receiver, options);
+}
 
 /**
  * Refuses options that contradict each other. Give `kind` when every call will be of that kind.

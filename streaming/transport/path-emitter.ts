@@ -8,7 +8,7 @@ export const COMPONENTS = [1, 2] as const;
 const MAX_ENDPOINTS = 16;
 
 /** Of one endpoint. */
-export const MAX_CANDIDATES = 64;
+export const MAX_USED_CANDIDATES = 64;
 
 /** How the parts of a path raise its events. */
 export type Report = <Name extends keyof PathEvents>(name: Name, ...args: PathEvents[Name]) => void;
@@ -40,7 +40,7 @@ export abstract class PathEmitter extends Emitter<PathEvents> {
   protected admits(id: string, known: { readonly size: number; has(id: string): boolean }): boolean {
     if (this.#closed) return false;
     if (known.has(id) || known.size < MAX_ENDPOINTS) return true;
-    log.warn(`refused an endpoint: a stream may have ${MAX_ENDPOINTS}`);
+    log.rtp.warn(`refused an endpoint: a stream may have ${MAX_ENDPOINTS}`);
     this.emit('state', id, 1, 'failed');
     return false;
   }

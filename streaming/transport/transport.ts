@@ -1,5 +1,6 @@
+import type { CandidatePair, TransportKind } from '../../src/model/candidates.js';
+import type { Address, Candidate, Component, Credentials, Relay, Security } from '../../src/model/media.js';
 import type { EventSource } from '../../src/util/emitter.js';
-import type { Address, Candidate, Component, Credentials, Relay, Security } from '../../src/util/media.js';
 import type { PacketLink, PacketReceiver } from '../engine/link.js';
 import type { Agreement } from '../engine/session.js';
 import type { Block } from '../kernel/block.js';
@@ -19,11 +20,6 @@ export interface RemoteEndpoint {
 }
 
 export type EndpointState = 'connecting' | 'connected' | 'exhausted' | 'failed';
-
-export interface CandidatePair {
-  readonly local: Candidate;
-  readonly remote: Candidate;
-}
 
 export interface PathEvents {
   /** ICE only: starts a generation of candidates, after `gather` and after each restart. */
@@ -45,7 +41,7 @@ export interface PathEvents {
 /** A {@link PacketReceiver} that is also told where a datagram came in. */
 export type PathReceiver = (packet: Block, length: number, component: Component) => boolean;
 
-export interface Servers {
+export interface IceServers {
   readonly stun: readonly Address[];
   readonly relays: readonly Relay[];
 }
@@ -56,12 +52,12 @@ export interface Servers {
  */
 export interface Path extends PacketLink, EventSource<PathEvents> {
   /** Opens the sockets and finds the local candidates; called once. Trouble comes as `failed`. */
-  gather(servers: Servers): void;
+  gather(servers: IceServers): void;
   /** Adds an endpoint, or replaces what is known of it. May come before `gather`. */
   setEndpoint(id: string, endpoint: RemoteEndpoint): void;
   removeEndpoint(id: string): void;
   /** ICE: gathers a new generation. The old pair carries media until a new one works. */
-  restart(servers: Servers): void;
+  restart(servers: IceServers): void;
   /** Plain UDP: the session was renegotiated, so media may come from somewhere new. */
   relatch(): void;
   /** The pair that carries RTP now. */
@@ -99,8 +95,6 @@ export interface TransportOptions extends PathOptions {
   readonly keying?: readonly ('sdes' | 'dtls')[];
   readonly iceBackend?: 'werift' | 'datachannel';
 }
-
-export type TransportKind = 'raw' | 'ice';
 
 /** `receiver` gets the far end's packets, decrypted. */
 export type OpenTransport = (

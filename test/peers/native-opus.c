@@ -13,7 +13,7 @@ int main(int argc, char **argv) {
     return 2;
   OpusDecoder *decoder = opus_decoder_create(48000, 1, NULL);
   OpusEncoder *encoder = opus_encoder_create(48000, 1, OPUS_APPLICATION_VOIP, NULL);
-  // As in streaming/codecs/opus/encoder.ts.
+  // As in streaming/codecs/opus/coder.ts.
   opus_encoder_ctl(encoder, OPUS_SET_BITRATE(32000));
   opus_int16 pcm[FRAME];
   unsigned char packet[MAX_PACKET];

@@ -1,5 +1,5 @@
 // The valid but awkward messages of RFC 4475 section 3.1.1.
-import { readFileSync, readdirSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { bodyOfType } from '../../src/sip/message/body.js';
 import { parseNameAddress, tagOf } from '../../src/sip/message/name-address.js';

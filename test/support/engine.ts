@@ -1,12 +1,12 @@
 // Audio sessions in virtual time. Packets are built and read here, without the code under test.
 import { onTestFinished } from 'vitest';
-import { VirtualClock } from '../../bench/playout/virtual-clock.js';
 import { pcma, pcmu } from '../../streaming/codecs/g711.js';
 import { g722 } from '../../streaming/codecs/g722.js';
 import { l16 } from '../../streaming/codecs/l16.js';
 import { Engine } from '../../streaming/engine/engine.js';
 import { PACKET_BLOCK_BYTES } from '../../streaming/engine/link.js';
 import { Block } from '../../streaming/kernel/block.js';
+import { VirtualClock } from '../../streaming/runtime/virtual-clock.js';
 import { seededRandom } from './random.js';
 
 export { VirtualClock };

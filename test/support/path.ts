@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { onTestFinished } from 'vitest';
 import { PACKET_BLOCK_BYTES } from '../../streaming/engine/link.js';
 import { Block } from '../../streaming/kernel/block.js';
-import { openPath } from '../../streaming/transport/open-path.js';
+import { openPath } from '../../streaming/transport/open-transport.js';
 import { until } from './process.js';
 
 export const NO_SERVERS = { stun: [], relays: [] };

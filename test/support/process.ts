@@ -65,3 +65,6 @@ export async function run(program, args = [], options = {}) {
   const status = await running.exited;
   return { status, stdout: running.stdout, stderr: running.stderr };
 }
+
+/** The options of a test that judges real-time audio, which a stall of the machine spoils. No other test is retried. */
+export const JUDGES_AUDIO = { retry: 2 };

@@ -6,8 +6,10 @@ export { farstreamHandler, farstreamProgram, OUR_HANDLER } from '../../bench/han
 export const SCENARIOS = ['outgoing', 'incoming', 'dtmf', 'hold', 'no-common-codec', 'reinvite'];
 
 /** Runs one scenario of the rig. Returns its verdict, which starts with PASS or FAIL, and the handler's log. */
-export async function rakiaCall(scenario, { handler = OUR_HANDLER, args = [] } = {}) {
-  const rig = ['test/peers/rakia_call.py', '--scenario', scenario, '--handler', handler];
-  const { stdout, stderr } = await run(PYTHON, [...rig, ...args]);
+export async function rakiaCall(
+  scenario,
+  { rig = 'test/peers/rakia_call.py', handler = OUR_HANDLER, args = [] } = {},
+) {
+  const { stdout, stderr } = await run(PYTHON, [rig, '--scenario', scenario, '--handler', handler, ...args]);
   return stdout + stderr;
 }

@@ -1,5 +1,5 @@
 import { onTestFinished, vi } from 'vitest';
-import { Timeline } from '../../cli/report/timeline.js';
+import { CallTimeline } from '../../cli/report/timeline.js';
 import { seededRandom } from './random.js';
 
 /** Runs `work` with a clock that moves only when told to. */
@@ -14,7 +14,7 @@ export function inVirtualTime(work) {
 /** A made-up call whose network is bad from second 40 to 55. `each` is called before every second. */
 export function simulatedCall(title, seconds, each = (_timeline, _second) => {}) {
   const random = seededRandom(1);
-  const timeline = new Timeline(title);
+  const timeline = new CallTimeline(title);
   let [second, packets, lost, late] = [0, 0, 0, 0];
   timeline.watch('Audio', () => {
     const rough = second >= 40 && second < 55;

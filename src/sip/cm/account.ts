@@ -1,26 +1,47 @@
+import { isIP } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Connection, ConnectionHooks, Servers } from '../../cm/index.js';
-import { CallConferences } from '../../contacts/index.js';
+import { CallConferences } from '../../cm/contacts/index.js';
+import type { Address, Connection, ConnectionHooks, Servers } from '../../cm/index.js';
+import { log } from '../../util/log.js';
 import { SipContacts } from '../contacts/sip-contacts.js';
+import { normalizeContact } from '../identifiers.js';
 import { formatUri } from '../message/uri.js';
 import { BriefCache } from '../network/brief-cache.js';
-import { systemNames } from '../network/locator.js';
+import { orderServices, systemNames, type NameService } from '../network/locator.js';
 import { realClock } from '../network/real-clock.js';
 import { SocketNetwork } from '../network/socket-network.js';
 import { Failure } from '../stack/failure.js';
 import { Registration } from '../stack/registration.js';
 import { UserAgent } from '../stack/user-agent.js';
-import { normalizeContact } from './identifiers.js';
 import { connectionErrorOf } from './reasons.js';
-import { findServers } from './servers.js';
 import type { Settings } from './settings.js';
 import { SipCalls } from './sip-calls.js';
 
 /** Time to send a BYE or a last REGISTER four times over UDP. */
 const FAREWELL_MS = 4000;
 
+/** The STUN and TURN servers that the account names, by address. One that is not found is left out. */
+async function findServers({ stun, turn, identity }: Settings, names: NameService): Promise<Servers> {
+  const resolve = async <T extends Address>(server: T): Promise<T[]> => {
+    const hosts = isIP(server.host) ? [server.host] : await names.addresses(server.host).catch(() => []);
+    if (hosts.length === 0) log.sip.warn(`no address was found for ${server.host}; going on without it`);
+    return hosts.map((host) => ({ ...server, host }));
+  };
+  const discover = async (): Promise<Address[]> => {
+    const records = await names.services(`_stun._udp.${identity.uri.host}`).catch(() => []);
+    return orderServices(records).map(({ name, port }) => ({ host: name, port }));
+  };
+  const [stunServer] = stun === 'discover' ? await discover() : [stun];
+  // A TURN server over TLS keeps its name, which its certificate is checked against.
+  const relays = !turn ? [] : turn.protocol === 'tls' ? [turn] : await resolve(turn);
+  return {
+    stun: stunServer && (await resolve(stunServer)),
+    relays: relays.map((relay) => ({ ...relay, priority: 1 })),
+  };
+}
+
 /** One SIP account: the owner of its sockets, its registration and its calls. */
-export class Account implements ConnectionHooks {
+export class SipAccount implements ConnectionHooks {
   readonly agent: UserAgent;
   readonly calls: SipCalls;
   readonly #connection: Connection;

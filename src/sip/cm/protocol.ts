@@ -1,15 +1,14 @@
 import { defineProtocol, type Connection } from '../../cm/index.js';
 import { CONTACT_FEATURES } from '../contacts/sip-contacts.js';
+import { normalizeContact } from '../identifiers.js';
 import { formatUri } from '../message/uri.js';
-import { Account } from './account.js';
-import { normalizeContact } from './identifiers.js';
-import { PARAMETERS } from './parameters.js';
-import { accountUri, readSettings } from './settings.js';
+import { SipAccount } from './account.js';
+import { accountUri, PARAMETERS, readSettings } from './settings.js';
 
 /** The last part of the bus name under which `telepathy-media cm` serves this protocol. */
 export const MANAGER_NAME = 'tpmedia';
 
-const accounts = new WeakMap<Connection, Account>();
+const accounts = new WeakMap<Connection, SipAccount>();
 
 /** SIP, for a `ConnectionManager`. */
 export const sipProtocol = defineProtocol({
@@ -22,13 +21,13 @@ export const sipProtocol = defineProtocol({
   normalizeContact: (id) => normalizeContact(id),
   identifyAccount: (parameters) => formatUri({ ...accountUri(parameters), parameters: new Map() }),
   createConnection(connection, parameters) {
-    const account = new Account(connection, readSettings(parameters));
+    const account = new SipAccount(connection, readSettings(parameters));
     accounts.set(connection, account);
     return account;
   },
 });
 
-export function accountOf(connection: Connection): Account {
+export function accountOf(connection: Connection): SipAccount {
   const account = accounts.get(connection);
   if (!account) throw new TypeError(`${connection.busName} is not a SIP connection`);
   return account;

@@ -1,6 +1,7 @@
 import { BusError, Calls, type Call, type CallHooks, type Connection, type Servers } from '../../cm/index.js';
 import { Emitter } from '../../util/emitter.js';
 import { log, messageOf } from '../../util/log.js';
+import { identifierOf, parseAddress } from '../identifiers.js';
 import { CallNegotiator } from '../media/call-negotiator.js';
 import { MediaLines, type RemoteOffer } from '../media/media-lines.js';
 import { formatUri, type Uri } from '../message/uri.js';
@@ -11,7 +12,6 @@ import type { Session } from '../session/session.js';
 import type { ServerTransaction } from '../stack/server-transaction.js';
 import { warning } from '../stack/transactions.js';
 import type { UserAgent } from '../stack/user-agent.js';
-import { identifierOf, parseAddress } from './identifiers.js';
 import { callReasonOf, statusOf } from './reasons.js';
 import type { Settings } from './settings.js';
 
@@ -95,7 +95,7 @@ export class SipCalls extends Emitter<Events> {
     try {
       offer = sdp === undefined ? undefined : lines.readOffer(sdp);
     } catch (error) {
-      log.debug(`a call from ${from} was refused: ${messageOf(error)}`);
+      log.sip.debug(`a call from ${from} was refused: ${messageOf(error)}`);
       return invite.respond(488, warning(messageOf(error)));
     }
     const usesIce = this.#settings.ice !== 'off' && offer?.description.some(({ credentials }) => credentials);

@@ -1,5 +1,5 @@
 // Version 1 of the stored list: one JSON document, a contact to a line. docs/contacts.md describes it.
-import type { Contact, Subscription } from '../../contacts/index.js';
+import type { Contact, Subscription } from '../../cm/contacts/index.js';
 import { messageOf } from '../../util/log.js';
 
 const VERSION = 1;

@@ -1,18 +1,18 @@
-import type { Connection } from '../../cm/index.js';
 import {
   Aliasing,
   CallConferences,
   ContactBlocking,
   ContactGroups,
   ContactList,
-} from '../../contacts/index.js';
+} from '../../cm/contacts/index.js';
+import type { Connection } from '../../cm/index.js';
+import { Gate } from '../events/gate.js';
 import { Pacer } from '../events/pacer.js';
 import { formatUri, type Uri } from '../message/uri.js';
 import { SipPresence } from '../presence/sip-presence.js';
 import { PRESENCE } from '../presence/statuses.js';
 import type { UserAgent } from '../stack/user-agent.js';
 import { Voicemail, VOICEMAIL } from '../voicemail/voicemail.js';
-import { Gate } from './gate.js';
 import { StoredContacts } from './stored-contacts.js';
 
 export const CONTACT_FEATURES = [

@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
 import { homedir } from 'node:os';
 import { isAbsolute, join } from 'node:path';
+import type { Draft, ListChange } from '../../cm/contacts/index.js';
 import { BusError } from '../../cm/index.js';
-import type { Draft, ListChange } from '../../contacts/index.js';
 import { log, messageOf } from '../../util/log.js';
 import { Turns } from '../../util/turns.js';
 import { formatContact, formatList, parseList } from './file-format.js';
@@ -106,7 +106,7 @@ export class StoredContacts {
 
   #report(what: string, error: unknown): BusError {
     const message = `the contact list ${this.#file.path} ${what}: ${messageOf(error)}`;
-    log.warn(message);
+    log.contacts.warn(message);
     return BusError.telepathy('NotAvailable', message);
   }
 }

@@ -1,4 +1,4 @@
-import type { Clock } from '../stack/environment.js';
+import type { TimerClock } from '../stack/environment.js';
 import { Timer } from '../stack/timer.js';
 
 const INTERVAL_MS = 20;
@@ -9,7 +9,7 @@ export class Pacer {
   readonly #waiting = new Set<() => void>();
   #resting = false;
 
-  constructor(clock: Clock) {
+  constructor(clock: TimerClock) {
     this.#timer = new Timer(clock);
   }
 

@@ -70,7 +70,7 @@ export class Publication {
   }
 
   #retry(failure: Failure): void {
-    if (this.#wanted) log.warn(`${this.#event} was not published: ${failure.message}`);
+    if (this.#wanted) log.contacts.warn(`${this.#event} was not published: ${failure.message}`);
     this.#sendAfter(this.#lease.retryMs());
   }
 

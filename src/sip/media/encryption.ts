@@ -1,6 +1,6 @@
 // Which keys go into an offer, and which sections from the far end are safe enough to take.
+import type { MediaDescription } from '../../model/media.js';
 import { profileOf, type RtpSection } from '../../sdp/index.js';
-import type { MediaDescription } from '../../util/media.js';
 
 export type Keying = 'sdes' | 'dtls';
 

@@ -2,7 +2,7 @@ import { MAX_MESSAGE_BYTES } from '../limits.js';
 import { Headers } from './headers.js';
 import type { Message, Request, Response } from './message.js';
 import { parseNameAddress } from './name-address.js';
-import { Malformed, TOKEN, cut, parseCount } from './syntax.js';
+import { cut, Malformed, parseCount, TOKEN } from './syntax.js';
 import { parseVia } from './via.js';
 
 /** A message cut into its three parts, and not yet checked. */

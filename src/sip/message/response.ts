@@ -1,4 +1,4 @@
-import type { Address } from '../../util/media.js';
+import type { Address } from '../../model/media.js';
 import type { Headers } from './headers.js';
 import { formatMessage, type Content } from './message.js';
 import { parseValue } from './syntax.js';

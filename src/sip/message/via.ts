@@ -1,4 +1,4 @@
-import type { Address } from '../../util/media.js';
+import type { Address } from '../../model/media.js';
 import { Malformed, parseParameters, split, type Parameters } from './syntax.js';
 import { parseHostPort, type HostPort } from './uri.js';
 

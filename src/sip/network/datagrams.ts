@@ -1,8 +1,8 @@
 import { createSocket, type Socket } from 'node:dgram';
 import { once } from 'node:events';
 import { isIPv4 } from 'node:net';
+import type { Address } from '../../model/media.js';
 import { log, messageOf } from '../../util/log.js';
-import type { Address } from '../../util/media.js';
 import { PING } from '../message/framer.js';
 import type { Flow } from '../stack/environment.js';
 import { plainAddress, type LocalAddress } from './local-address.js';
@@ -23,12 +23,12 @@ export class Datagrams {
     this.#socket = socket;
     this.#local = local;
     ({ address: this.#host, port: this.port } = socket.address());
-    socket.on('error', (error) => log.debug(`SIP over UDP: ${error.message}`));
+    socket.on('error', (error) => log.sip.debug(`SIP over UDP: ${error.message}`));
     socket.on('message', (bytes, { address, port }) => {
       if (bytes.length <= PING.length) return;
       this.flowTo({ host: plainAddress(address), port }).then(
         (flow) => receive(bytes, flow),
-        (error) => log.debug(`a datagram from ${address} cannot be answered: ${messageOf(error)}`),
+        (error) => log.sip.debug(`a datagram from ${address} cannot be answered: ${messageOf(error)}`),
       );
     });
   }

@@ -2,7 +2,7 @@ import type { SrvRecord } from 'node:dns';
 import dns from 'node:dns/promises';
 import { isIP } from 'node:net';
 import { formatUri, type Uri } from '../message/uri.js';
-import type { Hop, Transport } from '../stack/environment.js';
+import type { Hop, SipTransport } from '../stack/environment.js';
 import { Failure } from '../stack/failure.js';
 import { BriefCache } from './brief-cache.js';
 
@@ -35,10 +35,10 @@ export function systemNames(): NameService {
 export class Locator {
   readonly #cache = new BriefCache<Hop[]>();
   readonly #names: NameService;
-  readonly #preferred?: Transport;
+  readonly #preferred?: SipTransport;
 
   /** `preferred` serves URIs that name no transport. If it is TLS, it serves every URI. */
-  constructor(names: NameService, preferred?: Transport) {
+  constructor(names: NameService, preferred?: SipTransport) {
     this.#names = names;
     this.#preferred = preferred;
   }
@@ -60,7 +60,7 @@ export class Locator {
     return this.#hops(domain, chosen ?? 'udp', [{ name: domain, port }]);
   }
 
-  #transportOf({ scheme, parameters }: Uri): Transport | undefined {
+  #transportOf({ scheme, parameters }: Uri): SipTransport | undefined {
     if (scheme === 'sips' || this.#preferred === 'tls') return 'tls';
     const named = parameters.get('transport')?.toLowerCase() ?? this.#preferred;
     if (named === undefined || named === 'udp' || named === 'tcp' || named === 'tls') return named;
@@ -69,7 +69,7 @@ export class Locator {
 
   async #hops(
     domain: string,
-    transport: Transport,
+    transport: SipTransport,
     servers: { name: string; port: number }[],
   ): Promise<Hop[]> {
     const found = await Promise.all(

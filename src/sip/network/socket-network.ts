@@ -4,18 +4,18 @@ import { Emitter } from '../../util/emitter.js';
 import { log, messageOf } from '../../util/log.js';
 import { MAX_CONNECTIONS } from '../limits.js';
 import { formatHostPort, type Uri } from '../message/uri.js';
-import type { Flow, Hop, Network, Transport } from '../stack/environment.js';
+import type { Flow, Hop, Network, SipTransport } from '../stack/environment.js';
 import { Failure } from '../stack/failure.js';
-import { Connection } from './connection.js';
 import { Datagrams } from './datagrams.js';
 import { dial } from './dial.js';
 import { LocalAddress } from './local-address.js';
 import { Locator, systemNames, type NameService } from './locator.js';
+import { StreamFlow } from './stream-flow.js';
 import { trace } from './trace.js';
 
 export interface NetworkOptions {
   /** Unset: each URI decides. With `tls`, nothing is sent or taken in the clear, and no port is opened. */
-  readonly transport?: Transport;
+  readonly transport?: SipTransport;
   /** Unset: every address of the machine. */
   readonly localAddress?: string;
   /** Unset: any free one. */
@@ -24,7 +24,7 @@ export interface NetworkOptions {
 }
 
 interface Pooled {
-  readonly connection: Promise<Connection>;
+  readonly connection: Promise<StreamFlow>;
   /** The name that its certificate was checked against. */
   readonly domain: string;
 }
@@ -35,7 +35,7 @@ export class SocketNetwork extends Emitter<{ message: [bytes: Buffer, flow: Flow
   readonly #names: NameService;
   readonly #locator: Locator;
   readonly #local: LocalAddress;
-  readonly #connections = new Set<Connection>();
+  readonly #connections = new Set<StreamFlow>();
   readonly #pool = new Map<string, Pooled>();
   readonly #closing = new AbortController();
   #datagrams?: Datagrams;
@@ -123,10 +123,10 @@ export class SocketNetwork extends Emitter<{ message: [bytes: Buffer, flow: Flow
       throw error;
     }
     this.#datagrams = datagrams;
-    this.#server = server.on('error', (error) => log.warn(`SIP over TCP: ${error.message}`));
+    this.#server = server.on('error', (error) => log.sip.warn(`SIP over TCP: ${error.message}`));
   }
 
-  #connect(hop: Hop): Promise<Connection> {
+  #connect(hop: Hop): Promise<StreamFlow> {
     const address = `${hop.transport} ${formatHostPort(hop)}`;
     // A proxy that we reached by name often records its bare address as the route: that is the same peer.
     const isNamed = hop.transport === 'tls' && !isIP(hop.domain);
@@ -151,8 +151,8 @@ export class SocketNetwork extends Emitter<{ message: [bytes: Buffer, flow: Flow
     this.emit('message', bytes, flow);
   }
 
-  #adopt(socket: Socket, transport: 'tcp' | 'tls'): Connection {
-    const connection = new Connection(socket, transport, transport === 'tcp' ? this.port : undefined);
+  #adopt(socket: Socket, transport: 'tcp' | 'tls'): StreamFlow {
+    const connection = new StreamFlow(socket, transport, transport === 'tcp' ? this.port : undefined);
     this.#connections.add(connection);
     connection.on('message', (bytes) => this.#deliver(bytes, connection));
     connection.on('close', () => this.#connections.delete(connection));

@@ -1,8 +1,8 @@
-import type { ContactList, Presence, Subscription } from '../../contacts/index.js';
+import type { ContactList, Presence, Subscription } from '../../cm/contacts/index.js';
 import { log, messageOf } from '../../util/log.js';
-import { parseAddress } from '../cm/identifiers.js';
 import type { Pacer } from '../events/pacer.js';
 import { Subscriber } from '../events/subscriber.js';
+import { parseAddress } from '../identifiers.js';
 import { formatUri } from '../message/uri.js';
 import type { Failure } from '../stack/failure.js';
 import type { UserAgent } from '../stack/user-agent.js';
@@ -87,7 +87,7 @@ export class Buddies {
       const { status, message } = body ? readPidf(body) : { status: 'offline' as const, message: '' };
       this.#presence.report(id, status, message);
     } catch (error) {
-      log.debug(`the presence of ${id} cannot be read: ${messageOf(error)}`);
+      log.contacts.debug(`the presence of ${id} cannot be read: ${messageOf(error)}`);
       this.#presence.report(id, 'error', 'the presence that came cannot be read');
     }
   }

@@ -1,9 +1,9 @@
+import { Presence, type ContactList } from '../../cm/contacts/index.js';
 import type { Connection } from '../../cm/index.js';
-import { Presence, type ContactList } from '../../contacts/index.js';
-import { identifierOf } from '../cm/identifiers.js';
-import type { Gate } from '../contacts/gate.js';
+import type { Gate } from '../events/gate.js';
 import type { Pacer } from '../events/pacer.js';
 import { Publication } from '../events/publication.js';
+import { identifierOf } from '../identifiers.js';
 import { parseValue } from '../message/syntax.js';
 import type { ServerTransaction } from '../stack/server-transaction.js';
 import type { UserAgent } from '../stack/user-agent.js';

@@ -1,4 +1,4 @@
-import { definePresence, type PresenceState } from '../../contacts/index.js';
+import { definePresence, type PresenceState } from '../../cm/contacts/index.js';
 
 export const PRESENCE = definePresence({
   available: { type: 'Available', settable: true, message: true },

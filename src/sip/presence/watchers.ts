@@ -1,4 +1,4 @@
-import type { ContactList } from '../../contacts/index.js';
+import type { ContactList } from '../../cm/contacts/index.js';
 import { Notifier } from '../events/notifier.js';
 import type { Body } from '../message/message.js';
 import { formatUri } from '../message/uri.js';

@@ -91,7 +91,7 @@ export class OutgoingSession extends Session {
     fork.reliableSequence = number;
     fork.dialog
       .request('PRACK', { headers: { RAck: `${number} ${sequence} INVITE` } })
-      .catch((error) => log.debug(`PRACK failed: ${messageOf(error)}`));
+      .catch((error) => log.sip.debug(`PRACK failed: ${messageOf(error)}`));
     return true;
   }
 

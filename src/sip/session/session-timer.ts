@@ -1,6 +1,6 @@
 import type { Fields, Message, Request, Response } from '../message/message.js';
 import { parseCount, parseValue } from '../message/syntax.js';
-import type { Clock } from '../stack/environment.js';
+import type { TimerClock } from '../stack/environment.js';
 import type { ServerTransaction } from '../stack/server-transaction.js';
 import { TIMEOUT_MS, Timer } from '../stack/timer.js';
 
@@ -18,7 +18,7 @@ export class SessionTimer {
   #minimumSeconds?: number;
   #refresher?: 'us' | 'them';
 
-  constructor(clock: Clock, onDue: () => void, onExpired: () => void) {
+  constructor(clock: TimerClock, onDue: () => void, onExpired: () => void) {
     this.#refresh = new Timer(clock);
     this.#expiry = new Timer(clock);
     this.#onDue = onDue;

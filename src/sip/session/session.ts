@@ -1,6 +1,8 @@
+import { DIGITS } from '../../model/keypad.js';
 import { Emitter } from '../../util/emitter.js';
 import { log, messageOf } from '../../util/log.js';
-import type { Content, Fields, Message, Response } from '../message/message.js';
+import { bodyOfType } from '../message/body.js';
+import type { Content, Fields, Message, Request, Response } from '../message/message.js';
 import { parseValue } from '../message/syntax.js';
 import type { Dialog } from '../stack/dialog.js';
 import type { Flow } from '../stack/environment.js';
@@ -9,9 +11,20 @@ import type { ServerTransaction } from '../stack/server-transaction.js';
 import { TIMEOUT_MS, Timer } from '../stack/timer.js';
 import { warning } from '../stack/transactions.js';
 import type { UserAgent } from '../stack/user-agent.js';
-import { digitOf } from './info-dtmf.js';
 import { sdpBody, sdpOf, type Negotiator } from './negotiator.js';
 import { SessionTimer } from './session-timer.js';
+
+/** The key press in an INFO, in either of the two formats that phones use; no RFC defines them. */
+function digitOf(info: Request): string | undefined {
+  const relayed = bodyOfType(info, 'application/dtmf-relay')?.toString() ?? '';
+  const signal =
+    /^signal *= *(\S+)/im.exec(relayed)?.[1] ?? bodyOfType(info, 'application/dtmf')?.toString().trim();
+  if (!signal) return undefined;
+  // Some phones send the event code in place of the key.
+  return /^\d+$/.test(signal)
+    ? DIGITS[Number(signal)]
+    : DIGITS.split('').find((key) => key === signal.toUpperCase());
+}
 
 interface Events {
   /** A provisional response to our INVITE, other than 100. */
@@ -126,7 +139,7 @@ export abstract class Session extends Emitter<Events> {
   }
 
   protected async bye(dialog: Dialog): Promise<void> {
-    await dialog.request('BYE').catch((error) => log.debug(`BYE failed: ${messageOf(error)}`));
+    await dialog.request('BYE').catch((error) => log.sip.debug(`BYE failed: ${messageOf(error)}`));
     dialog.close();
   }
 

@@ -1,7 +1,7 @@
 import { MAX_CHANGE_MS } from '../limits.js';
 import { formatMessage, type Body, type Fields, type Response } from '../message/message.js';
 import { formatHostPort } from '../message/uri.js';
-import type { Clock, Flow } from './environment.js';
+import type { Flow, TimerClock } from './environment.js';
 import { Failure } from './failure.js';
 import { T1_MS, T2_MS, TIMEOUT_MS, Timer } from './timer.js';
 
@@ -45,7 +45,7 @@ export class ClientTransaction {
   constructor(
     readonly draft: Draft,
     readonly flow: Flow,
-    clock: Clock,
+    clock: TimerClock,
     listener: ResponseListener,
     onEnd: () => void,
   ) {

@@ -172,7 +172,7 @@ export class Dialog {
         formatDraft({ ...this.#draft('ACK', flow, response.sequence, branch), headers: credentials }),
       );
     } catch (error) {
-      log.debug(`an ACK was not sent: ${messageOf(error)}`);
+      log.sip.debug(`an ACK was not sent: ${messageOf(error)}`);
     }
   }
 

@@ -1,19 +1,19 @@
 // All that the stack asks of the world. Sockets and timers supply it in the product, and a simulation in tests.
-import type { Address } from '../../util/media.js';
+import type { Address } from '../../model/media.js';
 import type { Uri } from '../message/uri.js';
 
-export type Transport = 'udp' | 'tcp' | 'tls';
+export type SipTransport = 'udp' | 'tcp' | 'tls';
 
 /** One place to try for a URI (RFC 3263). `host` is an IP address. */
 export interface Hop extends Address {
-  readonly transport: Transport;
+  readonly transport: SipTransport;
   /** The host in the URI, which a certificate must name. */
   readonly domain: string;
 }
 
 /** A way to one peer: a connection, or a pair of UDP addresses. */
 export interface Flow {
-  readonly transport: Transport;
+  readonly transport: SipTransport;
   /** Where the peer can reach us. */
   readonly local: Address;
   readonly remote: Address;
@@ -33,7 +33,7 @@ export interface Network {
   open(hop: Hop): Promise<Flow>;
 }
 
-export interface Clock {
+export interface TimerClock {
   /** Returns a function that cancels the action. */
   after(delayMs: number, action: () => void): () => void;
 }

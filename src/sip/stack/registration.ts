@@ -146,7 +146,7 @@ export class Registration extends Emitter<Events> {
     // The random part keeps a registrar that restarts from meeting all its clients at once (RFC 5626 section 4.5).
     const delayMs = Math.max(soonestMs, this.#retryMs * (0.5 + Math.random() / 2));
     this.#retryMs = Math.min(2 * this.#retryMs, LONGEST_RETRY_MS);
-    log.warn(`registration failed: ${failure.message}; trying again in ${Math.round(delayMs / 1000)} s`);
+    log.sip.warn(`registration failed: ${failure.message}; trying again in ${Math.round(delayMs / 1000)} s`);
     this.#pause();
     this.#next.start(delayMs, () => this.#register());
   }

@@ -2,7 +2,7 @@ import { Emitter } from '../../util/emitter.js';
 import type { Content, Request } from '../message/message.js';
 import { tagOf } from '../message/name-address.js';
 import { formatResponse } from '../message/response.js';
-import type { Clock, Flow } from './environment.js';
+import type { Flow, TimerClock } from './environment.js';
 import { T1_MS, T2_MS, TIMEOUT_MS, Timer } from './timer.js';
 import { randomToken } from './token.js';
 
@@ -31,7 +31,7 @@ export class ServerTransaction extends Emitter<Events> {
   constructor(
     readonly request: Request,
     readonly flow: Flow,
-    clock: Clock,
+    clock: TimerClock,
     send: (bytes: Buffer) => void,
     onEnd: () => void,
   ) {

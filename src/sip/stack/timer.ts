@@ -1,4 +1,4 @@
-import type { Clock } from './environment.js';
+import type { TimerClock } from './environment.js';
 
 // RFC 3261 section 17.1.1.1 and table 4.
 export const T1_MS = 500;
@@ -7,10 +7,10 @@ export const TIMEOUT_MS = 64 * T1_MS;
 
 /** Holds at most one pending action: starting it again replaces that. */
 export class Timer {
-  readonly #clock: Clock;
+  readonly #clock: TimerClock;
   #cancel?: () => void;
 
-  constructor(clock: Clock) {
+  constructor(clock: TimerClock) {
     this.#clock = clock;
   }
 

@@ -8,7 +8,7 @@ import { Malformed, quote } from '../message/syntax.js';
 import { formatHostPort } from '../message/uri.js';
 import { parseVia, type Via } from '../message/via.js';
 import { ClientTransaction, type Draft, type ResponseListener } from './client-transaction.js';
-import type { Clock, Flow, Network } from './environment.js';
+import type { Flow, Network, TimerClock } from './environment.js';
 import { Failure } from './failure.js';
 import { ServerTransaction } from './server-transaction.js';
 import { randomToken } from './token.js';
@@ -23,11 +23,11 @@ export class Transactions {
   readonly #clients = new Map<string, ClientTransaction>();
   readonly #servers = new Map<string, ServerTransaction>();
   readonly #network: Network;
-  readonly #clock: Clock;
+  readonly #clock: TimerClock;
   readonly #onRequest: (transaction: ServerTransaction) => void;
   #closed = false;
 
-  constructor(network: Network, clock: Clock, onRequest: (transaction: ServerTransaction) => void) {
+  constructor(network: Network, clock: TimerClock, onRequest: (transaction: ServerTransaction) => void) {
     this.#network = network;
     this.#clock = clock;
     this.#onRequest = onRequest;
@@ -55,8 +55,8 @@ export class Transactions {
       else this.#receiveRequest(message, flow);
     } catch (error) {
       const report = `a message from ${formatHostPort(flow.remote)} was not taken: ${messageOf(error)}`;
-      if (!(error instanceof Malformed)) return log.warn(report);
-      log.debug(report);
+      if (!(error instanceof Malformed)) return log.sip.warn(report);
+      log.sip.debug(report);
       this.#refuseMalformed(bytes, flow, error);
     }
   }
@@ -104,7 +104,7 @@ export class Transactions {
     if (!flow.closed) return flow.send(bytes, via.parameters.has('rport') ? remote.port : port);
     this.#network.open({ transport, host: remote.host, port, domain: via.host }).then(
       (reopened) => reopened.send(bytes),
-      (error) => log.debug(`a response was not sent: ${messageOf(error)}`),
+      (error) => log.sip.debug(`a response was not sent: ${messageOf(error)}`),
     );
   }
 

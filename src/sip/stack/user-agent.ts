@@ -1,11 +1,11 @@
+import type { Address } from '../../model/media.js';
 import { log, messageOf } from '../../util/log.js';
-import type { Address } from '../../util/media.js';
 import type { Fields } from '../message/message.js';
 import { formatNameAddress, tagOf } from '../message/name-address.js';
 import { Malformed } from '../message/syntax.js';
 import { formatUri, type Uri } from '../message/uri.js';
 import type { Login } from './digest.js';
-import type { Clock, Flow, Network } from './environment.js';
+import type { Flow, Network, TimerClock } from './environment.js';
 import type { ServerTransaction } from './server-transaction.js';
 import { Transactions, warning } from './transactions.js';
 
@@ -41,7 +41,7 @@ export class UserAgent {
   constructor(
     readonly identity: Identity,
     readonly network: Network,
-    readonly clock: Clock,
+    readonly clock: TimerClock,
   ) {
     this.transactions = new Transactions(network, clock, (transaction) => this.#serve(transaction));
     this.handle('OPTIONS', (transaction) =>
@@ -93,7 +93,7 @@ export class UserAgent {
       this.#dispatch(transaction);
     } catch (error) {
       if (error instanceof Malformed) return transaction.respond(400, warning(error.message));
-      log.warn(`${transaction.request.method} failed: ${messageOf(error)}`);
+      log.sip.warn(`${transaction.request.method} failed: ${messageOf(error)}`);
       transaction.respond(500);
     }
   }

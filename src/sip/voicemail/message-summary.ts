@@ -1,5 +1,5 @@
 // The body of a message-summary NOTIFY (RFC 3842 section 5.2).
-import type { Mail, MailAddress } from '../../contacts/index.js';
+import type { Mail, MailAddress } from '../../cm/contacts/index.js';
 import type { EventPackage } from '../events/subscriber.js';
 import { Headers } from '../message/headers.js';
 import { parseNameAddress } from '../message/name-address.js';

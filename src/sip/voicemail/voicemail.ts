@@ -1,7 +1,7 @@
+import { defineMail, MailNotification } from '../../cm/contacts/index.js';
 import type { Connection } from '../../cm/index.js';
-import { defineMail, MailNotification } from '../../contacts/index.js';
 import { log } from '../../util/log.js';
-import type { Gate } from '../contacts/gate.js';
+import type { Gate } from '../events/gate.js';
 import type { Pacer } from '../events/pacer.js';
 import { Subscriber } from '../events/subscriber.js';
 import { bodyOfType } from '../message/body.js';
@@ -31,9 +31,9 @@ export class Voicemail {
         const subscriber = new Subscriber(agent, pacer, mailbox, SUMMARY_EVENT);
         subscriber.on('active', (body) => body && this.#take(body));
         subscriber.on('lost', (failure) =>
-          log.debug(`voicemail: ${failure?.message ?? 'the subscription ended'}`),
+          log.contacts.debug(`voicemail: ${failure?.message ?? 'the subscription ended'}`),
         );
-        subscriber.on('refused', () => log.warn(`${mailbox} has refused to tell of voicemail`));
+        subscriber.on('refused', () => log.contacts.warn(`${mailbox} has refused to tell of voicemail`));
         this.#mail.reportUnread(this.#unread);
         return () => {
           this.#stopping = subscriber.stop();

@@ -6,13 +6,16 @@ export const RTP_HEADER_BYTES = 12;
 const KINDS = ['junk', 'rtp', 'rtcp'] as const;
 const fields = new Int32Array(heap.buffer, kernel.rtpFields(), 7);
 
-/** Tells what a datagram is. If it is RTP, `header` then holds its fields. */
-export function parsePacket(packet: Block, length: number): (typeof KINDS)[number] {
-  return length > packet.bytes.length ? 'junk' : (KINDS[kernel.rtpParse(packet.pointer, length)] ?? 'junk');
-}
+/**
+ * A view of the kernel's parse, which the next parse on this thread replaces: it is only lent, so that no packet
+ * needs an object. Timestamps and SSRCs are signed, as V8 would allocate for larger numbers.
+ */
+export class RtpHeader {
+  /** Tells what a datagram is. If it is RTP, this then holds its fields. */
+  parse(packet: Block, length: number): (typeof KINDS)[number] {
+    return length > packet.bytes.length ? 'junk' : (KINDS[kernel.rtpParse(packet.pointer, length)] ?? 'junk');
+  }
 
-/** A view of the kernel's parse. Timestamps and SSRCs are signed, as V8 would allocate for larger numbers. */
-class RtpHeader {
   get marker(): boolean {
     return fields[0] === 1;
   }
@@ -42,7 +45,9 @@ class RtpHeader {
   get payloadBytes(): number {
     return fields[6] ?? 0;
   }
-}
 
-/** The RTP packet that was parsed last. */
-export const header = new RtpHeader();
+  /** The first byte of a header extension, or -1 if there is none with this id. */
+  extensionByte(id: number): number {
+    return kernel.rtpExtensionByte(id);
+  }
+}

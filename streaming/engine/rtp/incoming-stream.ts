@@ -1,4 +1,5 @@
-import { header } from './header.js';
+import { log } from '../../../src/util/log.js';
+import type { RtpHeader } from './header.js';
 
 /** How many sequence numbers back it is known which packets came. */
 export const REMEMBERED_PACKETS = 1024;
@@ -65,16 +66,16 @@ export class IncomingStream {
     return this.#lostBefore + this.expected - this.received;
   }
 
-  /** How many packets are missing before the one in `header`, if that is from this source. */
-  get skipped(): number {
-    return this.#isOurs ? this.#step - 1 : 0;
+  /** How many packets are missing before this one, if that is from this source. */
+  skippedBefore(header: RtpHeader): number {
+    return this.#isOurs(header) ? this.#stepTo(header) - 1 : 0;
   }
 
-  get #isOurs(): boolean {
+  #isOurs(header: RtpHeader): boolean {
     return this.run > 0 && header.ssrc === this.ssrc;
   }
 
-  get #step(): number {
+  #stepTo(header: RtpHeader): number {
     return ((header.sequence - this.highest) << 16) >> 16;
   }
 
@@ -88,44 +89,45 @@ export class IncomingStream {
     return (ms * this.#clockRateHz) / 1000;
   }
 
-  /** Takes the packet in `header`. Returns its unwrapped sequence number in this run, or `UNWANTED`. */
-  accept(nowMs: number): number {
-    if (!this.#isOurs) {
+  /** Takes a packet. Returns its unwrapped sequence number in this run, or `UNWANTED`. */
+  accept(header: RtpHeader, nowMs: number): number {
+    if (!this.#isOurs(header)) {
       // While two sources interleave, the one that we have stays.
-      const limitMs = this.#refuse(nowMs) >= 0 ? OVERDUE_MS : TAKEOVER_MS;
-      return nowMs - this.#lastArrivalMs >= limitMs ? this.restart(nowMs) : UNWANTED;
+      const limitMs = this.#refuse(header, nowMs) >= 0 ? OVERDUE_MS : TAKEOVER_MS;
+      return nowMs - this.#lastArrivalMs >= limitMs ? this.restart(header, nowMs) : UNWANTED;
     }
-    const step = this.#step;
-    if (step > MAX_DROPOUT || step <= -REMEMBERED_PACKETS) return this.restart(nowMs);
+    const step = this.#stepTo(header);
+    if (step > MAX_DROPOUT || step <= -REMEMBERED_PACKETS) return this.restart(header, nowMs);
 
     const sequence = this.highest + step;
     if (step <= 0 && (sequence < this.first || this.copiesOf(sequence) > 0)) {
-      if (isAfter(header.timestamp, this.#highestTimestamp) || this.#refuse(nowMs) >= REPLAY_MS)
-        return this.restart(nowMs);
+      if (isAfter(header.timestamp, this.#highestTimestamp) || this.#refuse(header, nowMs) >= REPLAY_MS)
+        return this.restart(header, nowMs);
       if (sequence >= this.first) {
         this.duplicates++;
         this.#copies[sequence & (REMEMBERED_PACKETS - 1)] = Math.min(255, this.copiesOf(sequence) + 1);
       }
       return UNWANTED;
     }
-    return this.#count(sequence, nowMs);
+    return this.#count(header, sequence, nowMs);
   }
 
   /**
    * The same for a telephone event. Some gateways give those an SSRC of their own, which must not take over,
    * and their timestamps stand still while audio may go on.
    */
-  acceptEvent(nowMs: number): number {
-    if (this.run > 0 && !this.#isOurs) return UNWANTED;
+  acceptEvent(header: RtpHeader, nowMs: number): number {
+    if (this.run > 0 && !this.#isOurs(header)) return UNWANTED;
     const { run } = this;
     const timestamp = this.#highestTimestamp;
-    const sequence = this.accept(nowMs);
+    const sequence = this.accept(header, nowMs);
     if (run === this.run && isAfter(timestamp, header.timestamp)) this.#highestTimestamp = timestamp;
     return sequence;
   }
 
-  /** Begins a new run with the packet in `header`, and returns its sequence number. */
-  restart(nowMs: number): number {
+  /** Begins a new run with this packet, and returns its sequence number. */
+  restart(header: RtpHeader, nowMs: number): number {
+    log.rtp.trace(() => `listening to SSRC ${header.ssrc >>> 0} from sequence number ${header.sequence}`);
     this.#lostBefore = this.lost;
     this.run++;
     this.ssrc = header.ssrc;
@@ -134,14 +136,14 @@ export class IncomingStream {
     this.received = 0;
     this.#copies.fill(0);
     this.#lastMeasuredMs = -Infinity;
-    return this.#count(this.first, nowMs);
+    return this.#count(header, this.first, nowMs);
   }
 
   /**
    * Updates the interarrival jitter (RFC 3550 appendix A.8) with the packet just accepted. It is left out
    * for telephone events and retransmissions, whose timestamps do not tell when they were sent.
    */
-  measureJitter(clockRateHz: number, nowMs: number): void {
+  measureJitter(header: RtpHeader, clockRateHz: number, nowMs: number): void {
     const sentMs = (((header.timestamp - this.#lastTimestamp) | 0) * 1000) / clockRateHz;
     const changeMs = Math.abs(nowMs - this.#lastMeasuredMs - sentMs);
     if (clockRateHz === this.#clockRateHz && changeMs < MAX_JITTER_MS) {
@@ -154,7 +156,7 @@ export class IncomingStream {
   }
 
   /** Returns for how long one source's packets have been refused, or -1 if they have not moved on since. */
-  #refuse(nowMs: number): number {
+  #refuse(header: RtpHeader, nowMs: number): number {
     const refused = this.#refused;
     const step = (header.sequence - refused.sequence + 0x10000) % 0x10000;
     if (header.ssrc === refused.ssrc && step <= MAX_REFUSED_STEP)
@@ -165,7 +167,7 @@ export class IncomingStream {
     return -1;
   }
 
-  #count(sequence: number, nowMs: number): number {
+  #count(header: RtpHeader, sequence: number, nowMs: number): number {
     if (sequence > this.highest) this.#highestTimestamp = header.timestamp;
     while (this.highest < sequence) this.#copies[++this.highest & (REMEMBERED_PACKETS - 1)] = 0;
     this.#copies[sequence & (REMEMBERED_PACKETS - 1)] = 1;

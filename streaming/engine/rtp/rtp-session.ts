@@ -1,26 +1,82 @@
 import type { Block } from '../../kernel/block.js';
 import { MAX_PACKET_BYTES, type PacketLink } from '../link.js';
-import { type RtcpListener, RtcpSession } from '../rtcp/rtcp-session.js';
-import type { Scheduler } from '../scheduler.js';
-import type { StreamStatistics } from '../statistics.js';
-import { parsePacket } from './header.js';
+import type { Alarm, Scheduler } from '../scheduler.js';
+import type { RtpStatistics } from '../statistics.js';
+import { RtpHeader } from './header.js';
 import { IncomingStream } from './incoming-stream.js';
 import { OutgoingStream } from './outgoing-stream.js';
-import { Watchdog, type WatchdogListener } from './watchdog.js';
+import { RtcpSession, type RtcpListener } from './rtcp-session.js';
 
-/** The part of a session that knows its media type. */
-export interface MediaHandler extends WatchdogListener, RtcpListener {
-  /** Takes the RTP packet in `header`, and returns whether it belongs to this session. */
-  receive(nowMs: number): boolean;
-  flowing(): void;
+const DEFAULT_TIMEOUT_MS = 30_000;
+/** Longer than the longest RTCP interval, so that a sender who only pauses is not quiet. */
+const QUIET_MS = 7000;
+
+interface WatchdogListener {
+  quiet(): void;
+  fail(error: unknown): void;
 }
 
-interface RtpCounts extends Pick<StreamStatistics, 'roundTripMs'> {
-  readonly sent: Pick<StreamStatistics['sent'], 'packets' | 'bytes' | 'lost' | 'jitterMs'>;
-  readonly received: Pick<
-    StreamStatistics['received'],
-    'packets' | 'bytes' | 'lost' | 'duplicates' | 'invalid' | 'jitterMs'
-  >;
+/** Notices when a far end that should be heard is not. */
+class Watchdog {
+  readonly #scheduler: Scheduler;
+  readonly #listener: WatchdogListener;
+  readonly #alarm: Alarm;
+  readonly #timeoutMs: number;
+  readonly #quietMs: number;
+  #watching = false;
+  #quiet = false;
+  #heardMs = 0;
+
+  /** A time limit of 0 is none. */
+  constructor(scheduler: Scheduler, listener: WatchdogListener, timeoutMs = DEFAULT_TIMEOUT_MS) {
+    this.#scheduler = scheduler;
+    this.#listener = listener;
+    this.#timeoutMs = timeoutMs || Infinity;
+    this.#quietMs = Math.min(QUIET_MS, this.#timeoutMs / 2);
+    this.#alarm = scheduler.alarm(
+      (nowMs) => this.#check(nowMs),
+      (error) => listener.fail(error),
+    );
+  }
+
+  /** The time starts anew whenever watching does. */
+  watch(on: boolean): void {
+    if (on === this.#watching) return;
+    this.#watching = on;
+    if (on) this.#restart(this.#scheduler.now());
+    else this.#alarm.cancel();
+  }
+
+  heard(nowMs: number): void {
+    this.#heardMs = nowMs;
+    if (this.#quiet && this.#watching) this.#restart(nowMs);
+  }
+
+  close(): void {
+    this.#alarm.close();
+  }
+
+  #restart(nowMs: number): void {
+    this.#heardMs = nowMs;
+    this.#quiet = false;
+    this.#alarm.set(nowMs + this.#quietMs);
+  }
+
+  #check(nowMs: number): void {
+    if (this.#quiet) throw new Error(`no RTP or RTCP came from the far end for ${this.#timeoutMs / 1000} s`);
+    if (nowMs < this.#heardMs + this.#quietMs) return this.#alarm.set(this.#heardMs + this.#quietMs);
+    this.#quiet = true;
+    // Counted from now: if it was this process that stood still, packets are waiting to be read.
+    this.#alarm.set(nowMs + this.#timeoutMs - this.#quietMs);
+    this.#listener.quiet();
+  }
+}
+
+/** The part of a session that knows its media type. */
+export interface MediaPart extends WatchdogListener, RtcpListener {
+  /** Takes an RTP packet, and returns whether it belongs to this session. */
+  receive(header: RtpHeader, nowMs: number): boolean;
+  flowing(): void;
 }
 
 /** What audio and video sessions have in common: the two streams, RTCP, and the watch on the far end. */
@@ -32,14 +88,15 @@ export class RtpSession {
   invalid = 0;
 
   readonly #scheduler: Scheduler;
-  readonly #media: MediaHandler;
+  readonly #media: MediaPart;
+  readonly #header = new RtpHeader();
   readonly #watchdog: Watchdog;
   #receiving = false;
   #expected = true;
   #flowing = false;
   #closed = false;
 
-  constructor(scheduler: Scheduler, link: PacketLink, media: MediaHandler, mediaTimeoutMs?: number) {
+  constructor(scheduler: Scheduler, link: PacketLink, media: MediaPart, mediaTimeoutMs?: number) {
     this.#scheduler = scheduler;
     this.#media = media;
     this.rtcp = new RtcpSession(scheduler, link, this.outgoing, this.incoming, media);
@@ -53,7 +110,7 @@ export class RtpSession {
   readonly receive = (packet: Block, length: number): boolean => {
     if (this.#closed) return false;
     const nowMs = this.#scheduler.now();
-    const kind = length > MAX_PACKET_BYTES ? 'junk' : parsePacket(packet, length);
+    const kind = length > MAX_PACKET_BYTES ? 'junk' : this.#header.parse(packet, length);
     try {
       const valid =
         kind === 'rtp'
@@ -82,10 +139,11 @@ export class RtpSession {
   }
 
   /** The statistics that do not depend on the media type. */
-  counts(): RtpCounts {
+  counts(): RtpStatistics {
     const { outgoing, incoming, invalid } = this;
     const { remote } = this.rtcp;
     const { packets, bytes, lost, duplicates, jitterMs } = incoming;
+    const lossPercent = (100 * lost) / Math.max(1, packets + lost);
     return {
       sent: {
         packets: outgoing.packets,
@@ -93,7 +151,7 @@ export class RtpSession {
         lost: remote.lost,
         jitterMs: remote.jitterMs,
       },
-      received: { packets, bytes, lost, duplicates, invalid, jitterMs },
+      received: { packets, bytes, lost, duplicates, invalid, jitterMs, lossPercent },
       roundTripMs: remote.roundTripMs,
     };
   }
@@ -106,7 +164,7 @@ export class RtpSession {
   }
 
   #receiveRtp(nowMs: number): boolean {
-    if (!this.#media.receive(nowMs)) return false;
+    if (!this.#media.receive(this.#header, nowMs)) return false;
     if (this.#receiving && !this.#flowing && !this.#closed) {
       this.#flowing = true;
       this.#media.flowing();

@@ -3,7 +3,7 @@
 //   0  |                     SSRC of packet sender                     |
 //   4  |                     SSRC of media source                      |
 //   8  |                 feedback control information ...              |
-import { PacketType, type RtcpPacket } from '../rtcp/wire.js';
+import { PacketType, type RtcpPacket } from '../rtp/rtcp-wire.js';
 
 const SENDER = 0;
 const SOURCE = 4;

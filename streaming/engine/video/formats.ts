@@ -1,4 +1,4 @@
-import type { Codec } from '../../../src/util/media.js';
+import type { Codec } from '../../../src/model/media.js';
 import type { Agreement } from '../session.js';
 import type { VideoCodec } from './port.js';
 

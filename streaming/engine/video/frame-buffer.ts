@@ -1,6 +1,6 @@
 import { findSps } from './h264.js';
 import type { VideoCodec } from './port.js';
-import { type Outcome, Reassembler, SLOTS, type VideoPacket } from './reassembler.js';
+import { Reassembler, SLOTS, type FrameKind, type VideoPacket } from './reassembler.js';
 
 /** How long a missing packet holds up the frames behind it: with NACK, and when it can only be late. */
 const REPAIR_MS = 1000;
@@ -15,7 +15,7 @@ const START_AT_KEY_MS = 80;
 const START_MS = 400;
 
 export interface FrameListener {
-  frame(data: Buffer, codec: VideoCodec, timestamp: number, outcome: Outcome): void;
+  frame(data: Buffer, codec: VideoCodec, timestamp: number, outcome: FrameKind): void;
   /** At least one frame will never be whole. */
   lost(): void;
 }
@@ -144,7 +144,7 @@ export class FrameBuffer {
   }
 
   /** Whether the frame just joined is one that a stream can begin with. */
-  #opensStream(codec: VideoCodec, outcome: Outcome): boolean {
+  #opensStream(codec: VideoCodec, outcome: FrameKind): boolean {
     return outcome === 'key' && (codec === 'VP8' || findSps(this.#packets.copyFrame()) !== undefined);
   }
 

@@ -8,7 +8,7 @@ export const SLOTS = 1024;
 
 const OUTCOMES = ['nothing', 'damaged', 'delta', 'key'] as const;
 /** What some packets make. `nothing` is no picture: padding, or parameter sets. */
-export type Outcome = (typeof OUTCOMES)[number];
+export type FrameKind = (typeof OUTCOMES)[number];
 
 export interface VideoPacket {
   readonly timestamp: number;
@@ -44,7 +44,7 @@ export class Reassembler {
     return kernel.reassemblerCodec(this.#state, sequence) === Packing.vp8 ? 'VP8' : 'H264';
   }
 
-  join(first: number, last: number): Outcome {
+  join(first: number, last: number): FrameKind {
     return OUTCOMES[kernel.reassemblerJoin(this.#state, first, last)] ?? 'damaged';
   }
 

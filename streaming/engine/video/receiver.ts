@@ -1,36 +1,89 @@
 import { heap } from '../../kernel/kernel.js';
-import { header } from '../rtp/header.js';
+import type { RtpHeader } from '../rtp/header.js';
 import { REMEMBERED_PACKETS, UNWANTED } from '../rtp/incoming-stream.js';
 import type { RtpSession } from '../rtp/rtp-session.js';
-import { type Alarm, type Scheduler, TICK_MS } from '../scheduler.js';
+import { TICK_MS, type Alarm, type Scheduler } from '../scheduler.js';
 import { BitrateEstimate } from './bitrate-estimate.js';
-import { type FeedbackKinds, VIDEO_CLOCK_HZ, type VideoFormat } from './formats.js';
+import { VIDEO_CLOCK_HZ, type FeedbackKinds, type VideoFormat } from './formats.js';
 import { FrameBuffer } from './frame-buffer.js';
-import { FrameClock } from './frame-clock.js';
-import { FrameGate } from './frame-gate.js';
+import { ParameterSets } from './h264.js';
 import { RTX_BYTES } from './packet-history.js';
 import type { VideoCodec, VideoSink } from './port.js';
-import type { Outcome, VideoPacket } from './reassembler.js';
+import type { FrameKind, VideoPacket } from './reassembler.js';
 import { Requester } from './requester.js';
+
+/** Timestamps that part from the arrival times by more than this have jumped. */
+const JUMP_MS = 5000;
+
+const MAX_PREAMBLE_BYTES = 4096;
 
 /** Sender reports that put audio and video further apart than this are not from one clock. */
 const MAX_SKEW_MS = 3000;
 
-/** The packet inside the RTX packet in `header`. */
-const original: VideoPacket = {
-  get timestamp() {
-    return header.timestamp;
-  },
-  get marker() {
-    return header.marker;
-  },
-  get payload() {
-    return header.payload + RTX_BYTES;
-  },
-  get payloadBytes() {
-    return header.payloadBytes - RTX_BYTES;
-  },
-};
+/** Puts the RTP timestamps of received frames on one timeline, across wraps, jumps and changes of source. */
+class FrameClock {
+  /** Our time at which a frame of time 0 would have arrived by the quickest way yet. */
+  originMs = Infinity;
+
+  #timeMs = 0;
+  #timestamp = NaN;
+  #arrivalMs = NaN;
+
+  /** The next frame is of another source. */
+  restart(): void {
+    this.#timestamp = NaN;
+  }
+
+  /** Returns the frame's time, from 0 at the first. */
+  place(timestamp: number, nowMs: number): number {
+    const elapsedMs = nowMs - this.#arrivalMs;
+    const stepMs = (((timestamp - this.#timestamp) | 0) * 1000) / VIDEO_CLOCK_HZ;
+    const follows = !Number.isNaN(this.#timestamp) && Math.abs(stepMs - elapsedMs) < JUMP_MS;
+    if (follows) this.#timeMs += stepMs;
+    else if (elapsedMs >= 0) this.#timeMs += Math.max(1, elapsedMs);
+    this.#timestamp = timestamp;
+    this.#arrivalMs = nowMs;
+    this.originMs = Math.min(this.originMs, nowMs - this.#timeMs);
+    return this.#timeMs;
+  }
+}
+
+const NO_BYTES = Buffer.alloc(0);
+
+/** Lets through only the frames that a decoder can use: after any loss, none until the next key frame. */
+class FrameGate {
+  readonly sets = new ParameterSets();
+  /** Of the unbroken run of frames that is going through. */
+  #codec: VideoCodec | undefined;
+  /** H.264 parameter sets that came apart from a picture. They go before the next. */
+  #preamble = NO_BYTES;
+
+  shut(): void {
+    this.#codec = undefined;
+    this.#preamble = NO_BYTES;
+  }
+
+  /** Returns the frame to deliver, if any. */
+  pass(joined: Buffer, codec: VideoCodec, outcome: FrameKind): Buffer | undefined {
+    if (codec === 'H264') this.sets.learnFromFrame(joined);
+    const data = this.#preamble.length > 0 ? Buffer.concat([this.#preamble, joined]) : joined;
+    this.#preamble = NO_BYTES;
+    if (outcome === 'nothing') {
+      if (data.length <= MAX_PREAMBLE_BYTES) this.#preamble = Buffer.from(data);
+      return undefined;
+    }
+    if (codec === this.#codec) return data;
+
+    const first = outcome !== 'key' ? undefined : codec === 'H264' ? this.sets.complete(data) : joined;
+    this.#codec = first && codec;
+    return first;
+  }
+}
+
+/** The packet inside an RTX packet. */
+function originalOf({ timestamp, marker, payload, payloadBytes }: RtpHeader): VideoPacket {
+  return { timestamp, marker, payload: payload + RTX_BYTES, payloadBytes: payloadBytes - RTX_BYTES };
+}
 
 export interface ReceiverListener {
   /** How far the audio that is played is behind the sender's clock, if that is known. */
@@ -105,17 +158,17 @@ export class VideoReceiver {
     this.#arm(this.#scheduler.now());
   }
 
-  /** Takes the packet in `header`, and returns whether it is of this session. */
-  receive(nowMs: number): boolean {
+  /** Takes a packet, and returns whether it is of this session. */
+  receive(header: RtpHeader, nowMs: number): boolean {
     const format = this.#formats.get(header.payloadType);
     if (!format) return false;
     const resent = header.payloadType === format.rtxType;
-    if (!resent && !this.#isRepeat() && !this.#count(nowMs)) return true;
+    if (!resent && !this.#isRepeat(header) && !this.#count(header, nowMs)) return true;
     if (!this.#on) return true;
     if (!resent) this.buffer.insert(header.sequence, header, format.packing, false);
     // RTX with no original in it is padding, with which a sender probes the bandwidth.
     else if (header.payloadBytes >= RTX_BYTES)
-      this.buffer.insert(heap.readUInt16BE(header.payload), original, format.packing, true);
+      this.buffer.insert(heap.readUInt16BE(header.payload), originalOf(header), format.packing, true);
     this.#arm(nowMs);
     return true;
   }
@@ -127,7 +180,7 @@ export class VideoReceiver {
   }
 
   /** Without RTX, a repair repeats an old packet. To the statistics, a run of those looks like a restart. */
-  #isRepeat(): boolean {
+  #isRepeat(header: RtpHeader): boolean {
     const { incoming } = this.#rtp;
     const age = (incoming.highest - header.sequence) & 0xffff;
     const isOld = age < REMEMBERED_PACKETS && ((header.timestamp - this.#newestTimestamp) | 0) <= 0;
@@ -138,9 +191,9 @@ export class VideoReceiver {
   }
 
   /** Returns false for a packet of a source that we do not listen to. */
-  #count(nowMs: number): boolean {
+  #count(header: RtpHeader, nowMs: number): boolean {
     const { incoming } = this.#rtp;
-    const sequence = incoming.accept(nowMs);
+    const sequence = incoming.accept(header, nowMs);
     if (sequence === UNWANTED) return false;
     if (incoming.run !== this.#run) {
       this.#run = incoming.run;
@@ -150,7 +203,7 @@ export class VideoReceiver {
       this.#clock.restart();
     }
     if (((header.timestamp - this.#newestTimestamp) | 0) > 0) this.#newestTimestamp = header.timestamp;
-    if (sequence === incoming.highest) incoming.measureJitter(VIDEO_CLOCK_HZ, nowMs);
+    if (sequence === incoming.highest) incoming.measureJitter(header, VIDEO_CLOCK_HZ, nowMs);
     const bitrateBps = this.#estimate.addPacket(header.payloadBytes, incoming.lost, nowMs);
     if (bitrateBps !== undefined && this.#on) this.requester.bitrate(bitrateBps);
     return true;
@@ -168,7 +221,7 @@ export class VideoReceiver {
     this.#arm(nowMs + (this.buffer.waiting ? TICK_MS : this.requester.retryMs));
   }
 
-  #deliver(joined: Buffer, codec: VideoCodec, timestamp: number, outcome: Outcome): void {
+  #deliver(joined: Buffer, codec: VideoCodec, timestamp: number, outcome: FrameKind): void {
     const data = this.#gate.pass(joined, codec, outcome);
     if (!data) {
       this.#wantsKeyFrame ||= outcome !== 'nothing';

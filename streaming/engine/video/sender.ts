@@ -2,14 +2,17 @@ import { Block } from '../../kernel/block.js';
 import { MAX_PACKET_BYTES, PACKET_BLOCK_BYTES, type PacketLink } from '../link.js';
 import { RTP_HEADER_BYTES } from '../rtp/header.js';
 import { OutgoingStream } from '../rtp/outgoing-stream.js';
-import { type Alarm, type Scheduler, TICK_MS } from '../scheduler.js';
+import { TICK_MS, type Alarm, type Scheduler } from '../scheduler.js';
 import { EncoderControl } from './encoder-control.js';
 import { Packing, VIDEO_CLOCK_HZ, type VideoFormat } from './formats.js';
-import { FrameQueue } from './frame-queue.js';
+import { ParameterSets } from './h264.js';
 import { PacketHistory, RTX_BYTES } from './packet-history.js';
 import { Packetizer } from './packetizer.js';
-import { ParameterSets } from './parameter-sets.js';
 import type { VideoSource } from './port.js';
+
+/** A source this far behind or ahead of its own timeline has stalled or jumped: its timeline is moved. */
+const MAX_LATE_MS = 500;
+const MAX_EARLY_MS = 60_000;
 
 /** Packets leave at this multiple of the bitrate, or as fast as it takes to send a frame in `SPREAD_MS`. */
 const PACING_FACTOR = 2.5;
@@ -20,6 +23,59 @@ const MAX_PACKETS_PER_TICK = 48;
 // A receiver cannot tell that the last packets before a pause were lost, so the very last is repeated.
 const PROBE_INTERVAL_MS = 120;
 const PROBES = 4;
+
+interface DueFrame {
+  readonly data: Uint8Array;
+  readonly dueMs: number;
+}
+
+/** Reads a source in real time. */
+class FrameQueue {
+  readonly #source: VideoSource;
+  #ahead: DueFrame | undefined;
+  /** Our time at the source's time 0. */
+  #originMs = -Infinity;
+  #lastDueMs = -Infinity;
+
+  constructor(source: VideoSource) {
+    this.#source = source;
+  }
+
+  /** When `take` may next have a frame. */
+  get dueMs(): number {
+    return this.#ahead?.dueMs ?? -Infinity;
+  }
+
+  take(nowMs: number): DueFrame | undefined {
+    const frame = (this.#ahead ??= this.#read(nowMs));
+    if (!frame || frame.dueMs > nowMs) return undefined;
+    this.#ahead = undefined;
+    return frame;
+  }
+
+  /** Leaves a pause out of the source's timeline, so that it goes on where it stopped. */
+  skip(pauseMs: number): void {
+    this.#originMs += pauseMs;
+    this.#ahead &&= { data: this.#ahead.data, dueMs: this.#ahead.dueMs + pauseMs };
+  }
+
+  clear(): void {
+    this.#ahead = undefined;
+  }
+
+  #read(nowMs: number): DueFrame | undefined {
+    const frame = this.#source.read();
+    if (!frame) return undefined;
+    const { data, timeMs = NaN } = frame;
+    let dueMs = this.#originMs + timeMs;
+    if (!(dueMs >= nowMs - MAX_LATE_MS && dueMs <= nowMs + MAX_EARLY_MS)) {
+      dueMs = Math.max(nowMs, this.#lastDueMs + 1);
+      this.#originMs = dueMs - timeMs;
+    }
+    this.#lastDueMs = dueMs;
+    return { data, dueMs };
+  }
+}
 
 /** A link never keeps a packet, so all senders build theirs here. */
 const packet = new Block(PACKET_BLOCK_BYTES);

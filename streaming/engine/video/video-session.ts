@@ -1,11 +1,11 @@
 import { Emitter } from '../../../src/util/emitter.js';
 import { Lifetime } from '../lifetime.js';
 import type { PacketLink, PacketReceiver } from '../link.js';
-import type { RtcpPacket } from '../rtcp/wire.js';
+import type { RtcpPacket } from '../rtp/rtcp-wire.js';
 import { RtpSession } from '../rtp/rtp-session.js';
 import type { Scheduler } from '../scheduler.js';
-import type { Agreement, AudioSessionOptions, MediaSession, SessionEvents } from '../session.js';
-import type { StreamStatistics } from '../statistics.js';
+import type { Agreement, MediaSession, SessionEvents } from '../session.js';
+import type { RtpStatistics, VideoStatistics } from '../statistics.js';
 import { readFeedback } from './feedback.js';
 import { feedbackKinds, VIDEO_CLOCK_HZ, videoFormats } from './formats.js';
 import type { VideoControls, VideoPort, VideoSource } from './port.js';
@@ -23,21 +23,11 @@ export interface VideoSessionEvents extends SessionEvents {
   parameterSets: [text: string];
 }
 
-export interface VideoSessionOptions extends AudioSessionOptions {
+export interface VideoSessionOptions {
+  /** How long nothing may be heard before `failed`: 30 s by default, and 0 for ever. */
+  readonly mediaTimeoutMs?: number;
   /** That of the audio session which the frames are to keep in step with. */
   readonly playoutOffsetMs?: () => number | undefined;
-}
-
-/** The figures that only audio has are 0. Packets that RTX repaired still count as lost. */
-export interface VideoStatistics extends StreamStatistics {
-  readonly video: {
-    readonly framesSent: number;
-    readonly framesReceived: number;
-    readonly packetsResent: number;
-    readonly keyFramesRequested: number;
-    /** What our source is asked to make. */
-    readonly targetBitrateBps: number;
-  };
 }
 
 /** One RTP session of video. Once it has failed or closed, commands do nothing. */
@@ -71,7 +61,7 @@ export class VideoSession extends Emitter<VideoSessionEvents> implements MediaSe
       scheduler,
       link,
       {
-        receive: (nowMs) => this.#receiver.receive(nowMs),
+        receive: (header, nowMs) => this.#receiver.receive(header, nowMs),
         feedback: (packet, nowMs) => this.#obey(packet, nowMs),
         flowing: () => this.emit('flowing'),
         quiet: () => this.emit('quiet'),
@@ -163,26 +153,13 @@ export class VideoSession extends Emitter<VideoSessionEvents> implements MediaSe
     this.#lifetime.command(() => this.#receiver.requestKeyFrame());
   }
 
-  statistics(): VideoStatistics {
+  statistics(): RtpStatistics & Pick<VideoStatistics, 'video'> {
     const { sent, received, roundTripMs } = this.#rtp.counts();
     const [sender, receiver] = [this.#sender, this.#receiver];
     const label = (codec?: string): string | undefined => codec && `${codec}/${VIDEO_CLOCK_HZ}`;
     return {
-      sent: {
-        codec: label(sender.encoder.format?.codec),
-        ...sent,
-        digits: '',
-      },
-      received: {
-        codec: label(receiver.codec),
-        ...received,
-        digits: '',
-        late: 0,
-        lossPercent: (100 * received.lost) / Math.max(1, received.packets + received.lost),
-        bufferMs: 0,
-        concealedMs: 0,
-        audibleMs: 0,
-      },
+      sent: { codec: label(sender.encoder.format?.codec), ...sent },
+      received: { codec: label(receiver.codec), ...received },
       roundTripMs,
       video: {
         framesSent: sender.frames,

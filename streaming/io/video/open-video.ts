@@ -5,8 +5,7 @@ import type { VideoCodec, VideoPort, VideoSink } from '../../engine/video/port.j
 import { identityOf, reasonOf } from '../ends.js';
 import { FfmpegSource } from './ffmpeg-source.js';
 import { codecOfFile, fileSource, type OpenedSource } from './file-source.js';
-import type { OpenedSink } from './frame-writer.js';
-import { checkRecordingName, codecOfName, openRecorder } from './recorder.js';
+import { checkRecordingName, codecOfName, openVideoRecorder, type OpenedSink } from './recorder.js';
 import { VideoWindow } from './window.js';
 
 export interface VideoOptions {
@@ -81,7 +80,7 @@ class LocalVideo extends Emitter<VideoEvents> implements OpenedVideo {
   }
 
   async record(path: string): Promise<void> {
-    this.#sinks.push(await explained(`record to ${path}`, () => openRecorder(path, this.#problem)));
+    this.#sinks.push(await explained(`record to ${path}`, () => openVideoRecorder(path, this.#problem)));
   }
 
   rewind(): void {

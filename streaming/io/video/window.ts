@@ -1,7 +1,7 @@
 import { InputError } from '../../../src/util/input-error.js';
 import type { ReceivedVideoFrame, VideoCodec } from '../../engine/video/port.js';
-import { FrameWriter, type OpenedSink } from './frame-writer.js';
-import { type Program, startProgram } from './program.js';
+import { startProgram, type Program } from './program.js';
+import { FrameWriter, type OpenedSink } from './recorder.js';
 
 /** Shows each frame as soon as it is decoded. */
 const PLAY_AT_ONCE = '-probesize 32 -analyzeduration 0 -flags low_delay -threads 1 -vf setpts=0 -autoexit';

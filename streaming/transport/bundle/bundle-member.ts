@@ -1,16 +1,51 @@
+import type { CandidatePair } from '../../../src/model/candidates.js';
+import type { Security } from '../../../src/model/media.js';
 import { Emitter } from '../../../src/util/emitter.js';
-import type { Security } from '../../../src/util/media.js';
 import type { PacketReceiver } from '../../engine/link.js';
 import type { Agreement } from '../../engine/session.js';
 import type { Block } from '../../kernel/block.js';
-import type { CandidatePair, PathEvents, RemoteEndpoint, Servers, Transport } from '../transport.js';
-import { Sources } from './sources.js';
+import type { IceServers, PathEvents, RemoteEndpoint, Transport } from '../transport.js';
+
+/** What tells one stream's packets from the others' on a shared transport. SSRCs are signed, as the engine's are. */
+class Sources {
+  #payloadTypes: readonly number[] = [];
+  #signalled: readonly number[] = [];
+  #ours: readonly number[] = [];
+  /** The last source that came with one of the payload types, for a far end that signals none. */
+  #learned: number | undefined;
+
+  expect({ receive, remoteSsrcs }: Agreement, ourSsrcs: readonly number[]): void {
+    this.#payloadTypes = receive.map(({ payloadType }) => payloadType);
+    this.#signalled = remoteSsrcs.map((ssrc) => ssrc | 0);
+    this.#ours = ourSsrcs.map((ssrc) => ssrc | 0);
+  }
+
+  has(ssrc: number): boolean {
+    return this.#signalled.includes(ssrc);
+  }
+
+  /** Whether the payload type is this stream's. If it is, so are the source's reports from now on. */
+  adopt(ssrc: number, payloadType: number): boolean {
+    if (!this.#payloadTypes.includes(payloadType)) return false;
+    this.#learned = ssrc;
+    return true;
+  }
+
+  /** Every kind of RTCP packet names its sources in aligned words, so no kind has to be understood here. */
+  isNamedIn(rtcp: Buffer, length: number): boolean {
+    for (let at = 4; at + 4 <= length; at += 4) {
+      const word = rtcp.readInt32BE(at);
+      if (word === this.#learned || this.has(word) || this.#ours.includes(word)) return true;
+    }
+    return false;
+  }
+}
 
 /** What a member asks of its bundle. */
 interface Membership {
-  gather(servers: Servers): void;
+  gather(servers: IceServers): void;
   /** `count` is how many restarts this member has seen or asked for. */
-  restart(count: number, servers: Servers): void;
+  restart(count: number, servers: IceServers): void;
   endpointChanged(isNew: boolean): void;
   leave(): void;
 }
@@ -58,7 +93,7 @@ export class BundleMember extends Emitter<PathEvents> implements Transport {
     this.sources.expect(agreement, ourSsrcs);
   }
 
-  gather(servers: Servers): void {
+  gather(servers: IceServers): void {
     this.#gathering = true;
     this.#bundle.gather(servers);
   }
@@ -75,7 +110,7 @@ export class BundleMember extends Emitter<PathEvents> implements Transport {
     this.#bundle.endpointChanged(false);
   }
 
-  restart(servers: Servers): void {
+  restart(servers: IceServers): void {
     this.#bundle.restart(++this.#restarts, servers);
   }
 

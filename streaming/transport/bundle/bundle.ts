@@ -1,7 +1,9 @@
+import type { TransportKind } from '../../../src/model/candidates.js';
 import type { PacketReceiver } from '../../engine/link.js';
-import { header, parsePacket } from '../../engine/rtp/header.js';
+import { RtpHeader } from '../../engine/rtp/header.js';
 import type { Block } from '../../kernel/block.js';
-import type { Servers, Transport } from '../transport.js';
+import { openTransport } from '../open-transport.js';
+import type { IceServers, OpenTransport, Transport, TransportOptions } from '../transport.js';
 import { BundleMember } from './bundle-member.js';
 
 /** The shared transport's name for the far end, which each member knows by a name of its own. */
@@ -10,8 +12,9 @@ const FAR_END = 'bundle';
 type News = (member: BundleMember) => void;
 
 /** Several streams on one transport (RFC 9143). It closes with its last member. */
-export class Bundle {
+class Bundle {
   readonly #shared: Transport;
+  readonly #header = new RtpHeader();
   #members: readonly BundleMember[] = [];
   /** What a member that comes late has missed: this generation's candidates, and the latest of the far end. */
   #localNews: News[] = [];
@@ -34,14 +37,14 @@ export class Bundle {
 
   join(receiver: PacketReceiver): BundleMember {
     const membership = {
-      gather: (servers: Servers) => {
+      gather: (servers: IceServers) => {
         for (const tell of this.#localNews) tell(member);
         if (this.#gathering) return;
         this.#gathering = true;
         this.#shared.gather(servers);
       },
       // Every stream is asked to restart, and the first does it for all.
-      restart: (count: number, servers: Servers) => {
+      restart: (count: number, servers: IceServers) => {
         if (count <= this.#restarts) return;
         this.#restarts = count;
         this.#shared.restart(servers);
@@ -59,7 +62,8 @@ export class Bundle {
 
   /** RFC 9143 section 9.2: RTP goes by its source, or else its payload type; RTCP to each stream that it names. */
   receive(packet: Block, length: number): boolean {
-    const kind = parsePacket(packet, length);
+    const header = this.#header;
+    const kind = header.parse(packet, length);
     if (kind === 'rtp')
       return this.#ownerOf(header.ssrc, header.payloadType)?.receiver(packet, length) ?? false;
     let taken = false;
@@ -123,4 +127,23 @@ export class Bundle {
     this.#closed = true;
     this.#shared.close();
   }
+}
+
+async function openBundle(kind: TransportKind, options: TransportOptions): Promise<Bundle> {
+  const shared = await openTransport(kind, (packet, length) => bundle.receive(packet, length), options);
+  const bundle: Bundle = new Bundle(shared);
+  return bundle;
+}
+
+/** A call's bundle, which is opened for the first stream that joins, and again if all have left. */
+export class CallBundle {
+  #opening: Promise<Bundle> | undefined;
+
+  readonly join: OpenTransport = async (kind, receiver, options) => {
+    const opening = (this.#opening ??= openBundle(kind, options));
+    const bundle = await opening;
+    if (!bundle.closed) return bundle.join(receiver);
+    if (this.#opening === opening) this.#opening = undefined;
+    return this.join(kind, receiver, options);
+  };
 }

@@ -1,14 +1,15 @@
+import type { CandidatePair } from '../../../src/model/candidates.js';
+import type { Credentials, Security } from '../../../src/model/media.js';
 import { messageOf } from '../../../src/util/log.js';
-import type { Credentials, Security } from '../../../src/util/media.js';
 import type { PacketReceiver } from '../../engine/link.js';
 import type { Block } from '../../kernel/block.js';
 import { PathEmitter } from '../path-emitter.js';
 import { createCertificate, fingerprintOf, isUsable } from '../secure/dtls/certificate.js';
 import type { DtlsParameters } from '../secure/dtls/dtls.js';
-import type { CandidatePair, PathOptions, RemoteEndpoint, Servers, Transport } from '../transport.js';
+import type { IceServers, PathOptions, RemoteEndpoint, Transport } from '../transport.js';
 import { deliver } from '../udp/datagram.js';
-import { Connection } from './connection.js';
 import type { Library } from './library.js';
+import { PeerSession } from './peer-session.js';
 
 const same = (a: Credentials, b: Credentials | undefined): boolean =>
   a.username === b?.username && a.password === b.password;
@@ -22,13 +23,13 @@ export class DatachannelTransport extends PathEmitter implements Transport {
   readonly #receiver: PacketReceiver;
   readonly #options: PathOptions;
   #certificate = createCertificate();
-  #servers: Servers | undefined;
+  #servers: IceServers | undefined;
   #endpoint: (RemoteEndpoint & { readonly id: string }) | undefined;
   /** The far end's half, with the role that it has been given. */
   #remoteDtls: DtlsParameters | undefined;
-  #newest: Connection | undefined;
+  #newest: PeerSession | undefined;
   /** The one that was last authenticated. It carries media until a newer one is. */
-  #carrier: Connection | undefined;
+  #carrier: PeerSession | undefined;
   #pair: CandidatePair | undefined;
 
   constructor(library: Library, receiver: PacketReceiver, options: PathOptions) {
@@ -59,7 +60,7 @@ export class DatachannelTransport extends PathEmitter implements Transport {
     return this.#describe();
   }
 
-  gather(servers: Servers): void {
+  gather(servers: IceServers): void {
     this.#servers = servers;
     this.#guard(() => this.#open(servers));
     this.#update();
@@ -74,7 +75,7 @@ export class DatachannelTransport extends PathEmitter implements Transport {
     if (this.#endpoint?.id === id) this.#endpoint = undefined;
   }
 
-  restart(servers: Servers): void {
+  restart(servers: IceServers): void {
     this.#servers = servers;
     // The far end's new credentials may have started it already.
     if (this.#carrier && this.#carrier !== this.#newest) return;
@@ -116,14 +117,14 @@ export class DatachannelTransport extends PathEmitter implements Transport {
     }
   }
 
-  #open(servers: Servers): void {
+  #open(servers: IceServers): void {
     if (this.#carrier) {
       this.#certificate = createCertificate();
       this.emit('rekeyed', this.#describe());
     }
     if (this.#newest !== this.#carrier) this.#newest?.close();
     const options = { library: this.#library, certificate: this.#certificate, servers, path: this.#options };
-    const connection: Connection = new Connection(options, {
+    const connection: PeerSession = new PeerSession(options, {
       candidates: (candidates) => connection === this.#newest && this.emit('candidates', candidates),
       gathered: () => connection === this.#newest && this.emit('gathered'),
       opened: () => this.#update(),
@@ -158,7 +159,7 @@ export class DatachannelTransport extends PathEmitter implements Transport {
     });
   }
 
-  #authenticate(connection: Connection, endpoint: string, { fingerprint }: DtlsParameters): void {
+  #authenticate(connection: PeerSession, endpoint: string, { fingerprint }: DtlsParameters): void {
     const { remoteFingerprint, pair } = connection;
     if (remoteFingerprint === undefined || !pair) return;
     if (remoteFingerprint === fingerprint.toUpperCase()) {

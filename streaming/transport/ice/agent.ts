@@ -1,17 +1,15 @@
 import type * as Werift from 'werift';
-import type { Address, Candidate, Component, Credentials } from '../../../src/util/media.js';
+import type { CandidatePair } from '../../../src/model/candidates.js';
+import type { Address, Candidate, Component, Credentials } from '../../../src/model/media.js';
+import { log } from '../../../src/util/log.js';
 import { Class, createMessage, Method, type Message } from '../stun/message.js';
-import { weriftModule } from '../werift.js';
-import type { CandidatePair, EndpointState } from '../transport.js';
-import { sameAddress } from '../udp/address.js';
+import type { EndpointState } from '../transport.js';
+import { formatAddress, sameAddress } from '../udp/address.js';
 import { localCandidate, pairPriority } from './candidates.js';
-import { CheckLink, toWerift } from './check-link.js';
 import { Consent } from './consent.js';
 import type { Generation } from './generation.js';
-import type { IcePort, Peer } from './ice-port.js';
-
-const { Connection } = weriftModule<'Connection'>('ice/src/ice.js');
-const { CandidatePairState } = weriftModule<'CandidatePairState'>('ice/src/iceBase.js');
+import type { IcePort, KnownSender } from './ice-port.js';
+import { addLink, CandidatePairState, CheckLink, createConnection, toWerift } from './werift-adapter.js';
 
 /** RFC 8445 section 6.1.2.5. */
 const MAX_PAIRS = 100;
@@ -19,15 +17,6 @@ const TICK_MS = 2000;
 /** Both are counted from the last new pair, or from when the call stopped ringing. */
 const EXHAUSTED_MS = 8000;
 const GIVE_UP_MS = 30_000;
-
-/** The private members of werift's Connection that let it run on our ports. */
-interface Internals {
-  tieBreaker: bigint;
-  queryConsent: () => void;
-  readonly protocols: Werift.Protocol[];
-  ensureProtocol(protocol: Werift.Protocol): void;
-  pairLocalProtocol(protocol: Werift.Protocol): void;
-}
 
 /** A pair that has consent to carry media. */
 export interface Route extends CandidatePair {
@@ -53,7 +42,6 @@ export class Agent {
   controlling: boolean;
   readonly #options: AgentOptions;
   readonly #connection: Werift.Connection;
-  readonly #internals: Internals;
   readonly #links = new Map<IcePort, CheckLink>();
   /** The address from which the far end sees us, on each pair. */
   readonly #seenAs = new WeakMap<Werift.CandidatePair, Address>();
@@ -68,25 +56,15 @@ export class Agent {
     const { generation, credentials, controlling, iceLite, tieBreaker } = options;
     this.#options = options;
     this.controlling = controlling;
-    const connection: Werift.Connection = new Connection(controlling, {
-      filterCandidatePair: () => connection.checkList.length < MAX_PAIRS,
-    });
-    // werift gathers nothing here, so it never uses its default STUN server; it is cleared all the same.
-    connection.stunServer = undefined;
-    connection.localCandidatesEnd = true;
-    connection.localUsername = generation.credentials.username;
-    connection.localPassword = generation.credentials.password;
-    connection.setRemoteParams({
+    const connection = createConnection({
+      ours: generation.credentials,
+      theirs: credentials,
+      controlling,
       iceLite,
-      usernameFragment: credentials.username,
-      password: credentials.password,
+      tieBreaker,
+      maxPairs: MAX_PAIRS,
     });
-
     this.#connection = connection;
-    this.#internals = connection as unknown as Internals;
-    this.#internals.tieBreaker = tieBreaker;
-    // Its consent checks would add a third to the cost of a call's sockets.
-    this.#internals.queryConsent = () => {};
     // Started after the first update, to check at once. It may never settle: the outcome is read from the check list.
     queueMicrotask(() => void connection.connect().catch(() => {}));
   }
@@ -116,6 +94,10 @@ export class Agent {
   /** Takes an authenticated check from this far end. */
   check(port: IcePort, from: Address, request: Message): void {
     if (this.state === 'failed') return;
+    log.ice.trace(
+      () =>
+        `a check came to ${formatAddress(port.candidate)} from ${formatAddress(from)}${request.attributes.useCandidate ? ', nominating' : ''}`,
+    );
     const conflict =
       request.attributes[this.#connection.iceControlling ? 'controlling' : 'controlled'] !== undefined;
     // werift would remember each consent check for as long as the call lasts.
@@ -148,13 +130,11 @@ export class Agent {
     };
     const link = new CheckLink(port, answered, () => this.#reviewSoon());
     this.#links.set(port, link);
-    this.#internals.ensureProtocol(link);
-    this.#internals.protocols.push(link);
-    this.#internals.pairLocalProtocol(link);
+    addLink(this.#connection, link);
   }
 
   /** RFC 8445 section 7.3: such a check was answered when it came, and the rest is done now. */
-  #replayEarlyCheck(port: IcePort, peer: Peer): void {
+  #replayEarlyCheck(port: IcePort, peer: KnownSender): void {
     const { earlyCheck, username } = peer;
     if (!earlyCheck || username !== this.#options.credentials.username) return;
     peer.earlyCheck = undefined;
@@ -179,7 +159,7 @@ export class Agent {
         clearInterval(this.#timer);
         this.#consent = new Consent(
           () => this.#askConsent(),
-          () => this.#fail(),
+          () => this.#fail('the far end has stopped answering consent checks'),
         );
       }
       const stalled = !this.#ringing && performance.now() - this.#newsMs >= EXHAUSTED_MS;
@@ -223,6 +203,11 @@ export class Agent {
         priority: remoteCandidate.priority,
       },
     };
+    const { local: from, remote: to } = this.route;
+    log.ice.debug(
+      `chose ${formatAddress(from)} (${from.type}) -> ${formatAddress(to)} (${to.type}) for component ${component}: ` +
+        `it has the highest priority of the pairs that ${this.controlling ? 'we' : 'the far end'} nominated`,
+    );
   }
 
   /** A consent check is sent once, and its answer counts until the next is due (RFC 7675 section 5.1). */
@@ -244,13 +229,22 @@ export class Agent {
 
   /** Failed pairs are checked again: the far end may open its NAT only when the call is answered. */
   #tick(): void {
-    if (!this.#ringing && performance.now() - this.#newsMs >= GIVE_UP_MS) return this.#fail();
+    if (!this.#ringing && performance.now() - this.#newsMs >= GIVE_UP_MS)
+      return this.#fail(this.#whyNoPair());
     for (const pair of this.#connection.checkList)
       if (pair.state === CandidatePairState.FAILED) pair.updateState(CandidatePairState.WAITING);
     this.#reviewSoon();
   }
 
-  #fail(): void {
+  #whyNoPair(): string {
+    const { checkList } = this.#connection;
+    if (checkList.length === 0) return 'the far end has no candidate that pairs with one of ours';
+    const answered = checkList.filter(({ state }) => state === CandidatePairState.SUCCEEDED).length;
+    return `${answered} of ${checkList.length} pairs answered, and none was nominated within ${GIVE_UP_MS / 1000} s`;
+  }
+
+  #fail(reason: string): void {
+    log.ice.debug(`gave up on component ${this.#options.component}: ${reason}`);
     this.close();
     this.#options.changed();
   }

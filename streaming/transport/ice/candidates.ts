@@ -1,6 +1,7 @@
-import type { Address, Candidate, Component } from '../../../src/util/media.js';
-import { MAX_CANDIDATES } from '../path-emitter.js';
-import { canonicalIp, isPort, isUnspecified } from '../udp/address.js';
+import { isPort, isUnspecified } from '../../../src/model/candidates.js';
+import type { Address, Candidate, Component } from '../../../src/model/media.js';
+import { MAX_USED_CANDIDATES } from '../path-emitter.js';
+import { canonicalIp } from '../udp/address.js';
 
 /** RFC 8445 section 5.1.2.2. */
 const TYPE_PREFERENCE = { host: 126, prflx: 110, srflx: 100, relay: 0 };
@@ -35,6 +36,6 @@ export function usableCandidates(candidates: readonly Candidate[]): Candidate[] 
       const usable = host && !isUnspecified(host) && isPort(candidate.port) && candidate.protocol === 'udp';
       return usable ? [{ ...candidate, host, priority: candidate.priority >>> 0 }] : [];
     })
-    .slice(-MAX_CANDIDATES)
+    .slice(-MAX_USED_CANDIDATES)
     .reverse();
 }

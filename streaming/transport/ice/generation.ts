@@ -1,14 +1,14 @@
 import { randomBytes } from 'node:crypto';
+import type { Address, Candidate, Component, Credentials, Relay } from '../../../src/model/media.js';
 import { log, messageOf } from '../../../src/util/log.js';
-import type { Address, Candidate, Component, Credentials, Relay } from '../../../src/util/media.js';
 import { COMPONENTS } from '../path-emitter.js';
 import type { LocalPort } from '../raw/raw-component.js';
 import { KEEPALIVE_MS } from '../stun/stun-client.js';
-import type { PathOptions, Servers } from '../transport.js';
+import type { IceServers, PathOptions } from '../transport.js';
 import { sameAddress } from '../udp/address.js';
 import { chosenAddresses, machineAddresses } from '../udp/local-addresses.js';
 import { bindPortPair } from '../udp/ports.js';
-import type { Wire } from '../udp/wire.js';
+import type { DatagramWire } from '../udp/wire.js';
 import { localCandidate } from './candidates.js';
 import { IcePort, type PortListener } from './ice-port.js';
 
@@ -42,7 +42,7 @@ export class Generation {
           );
       } catch (error) {
         // The system also lists addresses that are not usable yet.
-        log.debug(`no candidate on ${host}: ${messageOf(error)}`);
+        log.ice.debug(`no candidate on ${host}: ${messageOf(error)}`);
         if (!options.addresses && (this.ports.length > 0 || rank < hosts.length - 1)) continue;
         this.close();
         throw error;
@@ -51,7 +51,7 @@ export class Generation {
   }
 
   /** Asks the servers for candidates, in bounded time, and tells each as it comes. */
-  async gather({ stun, relays }: Servers, found: (candidate: Candidate) => void): Promise<void> {
+  async gather({ stun, relays }: IceServers, found: (candidate: Candidate) => void): Promise<void> {
     const hosts = stun.length > 0 ? [...this.ports] : [];
     const keepAlive = (): void => hosts.forEach((port) => port.client.keepAlive());
     if (hosts.length > 0) this.#keepalive = setInterval(keepAlive, KEEPALIVE_MS);
@@ -60,7 +60,7 @@ export class Generation {
       relays.length > 0 ? COMPONENTS.map((component) => this.#relay(relays, component, found)) : [];
     // The relay code is loaded on first use, which fails if descriptors have run out.
     await Promise.all([...reflected, ...relayed]).catch((error: unknown) =>
-      log.warn(`no relay: ${messageOf(error)}`),
+      log.ice.warn(`no relay: ${messageOf(error)}`),
     );
     const isRelay = ({ candidate }: IcePort): number => Number(candidate.type === 'relay');
     this.defaultPorts = this.ports
@@ -79,7 +79,7 @@ export class Generation {
     for (const port of this.ports.splice(0)) port.close();
   }
 
-  #open(wire: Wire, candidate: Candidate): void {
+  #open(wire: DatagramWire, candidate: Candidate): void {
     this.ports.push(new IcePort(wire, candidate, this.credentials, this.#listener));
     this.candidates.push(candidate);
   }

@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import type { Candidate, Component, Credentials } from '../../../src/util/media.js';
+import type { Candidate, Component, Credentials } from '../../../src/model/media.js';
 import { COMPONENTS, type Report } from '../path-emitter.js';
 import type { EndpointState, RemoteEndpoint } from '../transport.js';
 import { Agent, type Route } from './agent.js';

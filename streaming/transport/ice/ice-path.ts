@@ -1,21 +1,15 @@
+import type { CandidatePair } from '../../../src/model/candidates.js';
+import type { Component } from '../../../src/model/media.js';
 import { log, messageOf } from '../../../src/util/log.js';
-import type { Component } from '../../../src/util/media.js';
 import type { Block } from '../../kernel/block.js';
 import { PathEmitter, type Report } from '../path-emitter.js';
 import { RawRoutes } from '../raw/raw-routes.js';
 import type { Message } from '../stun/message.js';
-import type {
-  CandidatePair,
-  Path,
-  PathOptions,
-  PathReceiver,
-  RemoteEndpoint,
-  Servers,
-} from '../transport.js';
+import type { IceServers, Path, PathOptions, PathReceiver, RemoteEndpoint } from '../transport.js';
 import { deliver } from '../udp/datagram.js';
 import { Generation } from './generation.js';
 import { IceEndpoint } from './ice-endpoint.js';
-import type { IcePort, Peer } from './ice-port.js';
+import type { IcePort, KnownSender } from './ice-port.js';
 
 /** After a restart, the far end may use the old pair for a little longer than we do (RFC 8445 section 8.3.1). */
 const LINGER_MS = 3000;
@@ -35,7 +29,7 @@ export class IcePath extends PathEmitter implements Path {
   #removed: readonly string[] = [];
   /** The oldest first. */
   #generations: readonly Generation[] = [];
-  #servers: Servers = { stun: [], relays: [] };
+  #servers: IceServers = { stun: [], relays: [] };
   #active: IceEndpoint | undefined;
   /** For far ends that turn out to have no ICE. */
   #plain: RawRoutes | undefined;
@@ -52,12 +46,12 @@ export class IcePath extends PathEmitter implements Path {
     return route ? { local: route.local, remote: route.remote } : this.#plain?.pair;
   }
 
-  gather(servers: Servers): void {
+  gather(servers: IceServers): void {
     const generation = this.#generate(servers);
     if (generation) for (const endpoint of this.#endpoints.values()) endpoint.begin(generation);
   }
 
-  restart(servers: Servers): void {
+  restart(servers: IceServers): void {
     if (this.#generations.length === 0 || this.#plain?.pair || !this.#generate(servers)) return;
     for (const endpoint of this.#endpoints.values()) if (endpoint.credentials) endpoint.unansweredRestarts++;
   }
@@ -118,7 +112,7 @@ export class IcePath extends PathEmitter implements Path {
   }
 
   /** Opens and announces a generation. When a restart cannot have one, the call goes on with what it has. */
-  #generate(servers: Servers): Generation | undefined {
+  #generate(servers: IceServers): Generation | undefined {
     if (this.closed) return undefined;
     this.#servers = servers;
     if (this.#generations.length >= MAX_GENERATIONS) this.#prune();
@@ -133,12 +127,12 @@ export class IcePath extends PathEmitter implements Path {
       return generation;
     } catch (error) {
       if (this.#generations.length === 0) this.fail(messageOf(error));
-      else log.warn(`cannot restart ICE: ${messageOf(error)}`);
+      else log.ice.warn(`cannot restart ICE: ${messageOf(error)}`);
       return undefined;
     }
   }
 
-  async #announce(generation: Generation, servers: Servers): Promise<void> {
+  async #announce(generation: Generation, servers: IceServers): Promise<void> {
     const isNewest = (): boolean => generation === this.#generations.at(-1);
     this.emit('credentials', generation.credentials);
     this.emit('candidates', [...generation.candidates]);
@@ -164,7 +158,7 @@ export class IcePath extends PathEmitter implements Path {
     return undefined;
   }
 
-  #check(generation: Generation, port: IcePort, peer: Peer, request: Message): void {
+  #check(generation: Generation, port: IcePort, peer: KnownSender, request: Message): void {
     if (this.#removed.includes(peer.username)) return;
     const endpoint = this.#endpointNamed(peer.username);
     // Some far ends follow our restart without changing their own credentials.
@@ -180,7 +174,7 @@ export class IcePath extends PathEmitter implements Path {
     if (!peer.earlyCheck?.attributes.useCandidate) peer.earlyCheck = request;
   }
 
-  #media(component: Component, peer: Peer, datagram: Buffer): void {
+  #media(component: Component, peer: KnownSender, datagram: Buffer): void {
     if (this.#removed.includes(peer.username)) return;
     if (this.#endpoints.size <= 1) return void deliver(datagram, component, this.#receiver);
     // One fork is heard at a time, and it is the one that we send to.

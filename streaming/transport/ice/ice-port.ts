@@ -1,14 +1,14 @@
-import type { Address, Candidate, Credentials } from '../../../src/util/media.js';
+import type { Address, Candidate, Credentials } from '../../../src/model/media.js';
 import { isStun } from '../stun/header.js';
 import { Class, decode, encode, Method, type Message } from '../stun/message.js';
 import { StunClient } from '../stun/stun-client.js';
 import type { Family } from '../udp/address.js';
-import type { DatagramListener, Wire } from '../udp/wire.js';
+import type { DatagramListener, DatagramWire } from '../udp/wire.js';
 
 const MAX_PEERS = 64;
 
 /** An address that has proved to know a password of this session. */
-export interface Peer extends Address {
+export interface KnownSender extends Address {
   /** Its username fragment, which tells forks apart. */
   username: string;
   /** A check that came before signalling told whose it is. */
@@ -17,24 +17,24 @@ export interface Peer extends Address {
 
 export interface PortListener {
   /** Gets only checks that carry our username and are signed with our password. */
-  check(port: IcePort, peer: Peer, request: Message): void;
-  media(port: IcePort, peer: Peer, datagram: Buffer): void;
+  check(port: IcePort, peer: KnownSender, request: Message): void;
+  media(port: IcePort, peer: KnownSender, datagram: Buffer): void;
 }
 
 /** A host or relayed candidate: the gate through which only authenticated checks, and their senders' media, pass. */
-export class IcePort implements Wire {
+export class IcePort implements DatagramWire {
   readonly family: Family;
   readonly candidate: Candidate;
   readonly client: StunClient;
   /** Gets what is not STUN and comes from no peer. */
   onDatagram: DatagramListener = () => {};
-  readonly #wire: Wire;
+  readonly #wire: DatagramWire;
   readonly #usernamePrefix: string;
   readonly #key: Buffer;
   readonly #listener: PortListener;
-  readonly #peers: Peer[] = [];
+  readonly #peers: KnownSender[] = [];
 
-  constructor(wire: Wire, candidate: Candidate, credentials: Credentials, listener: PortListener) {
+  constructor(wire: DatagramWire, candidate: Candidate, credentials: Credentials, listener: PortListener) {
     this.family = wire.family;
     this.candidate = candidate;
     this.client = new StunClient(wire);
@@ -45,12 +45,12 @@ export class IcePort implements Wire {
     wire.onDatagram = (datagram, host, port) => this.#receive(datagram, host, port);
   }
 
-  get peers(): readonly Peer[] {
+  get peers(): readonly KnownSender[] {
     return this.#peers;
   }
 
   /** Lets media in from an address. Undefined when there are too many already. */
-  admit({ host, port }: Address, username: string): Peer | undefined {
+  admit({ host, port }: Address, username: string): KnownSender | undefined {
     let peer = this.#peerAt(host, port);
     if (!peer && this.#peers.length < MAX_PEERS) this.#peers.push((peer = { host, port, username }));
     if (peer) peer.username = username;
@@ -75,7 +75,7 @@ export class IcePort implements Wire {
     this.#wire.close();
   }
 
-  #peerAt(host: string, port: number): Peer | undefined {
+  #peerAt(host: string, port: number): KnownSender | undefined {
     for (const peer of this.#peers) if (peer.port === port && peer.host === host) return peer;
     return undefined;
   }

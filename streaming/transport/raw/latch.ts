@@ -1,4 +1,4 @@
-import type { Address } from '../../../src/util/media.js';
+import type { Address } from '../../../src/model/media.js';
 
 export interface LatchRules {
   /** How many good packets an address that was not signalled must send before replies go there. */

@@ -1,7 +1,7 @@
-import type { Address, Component } from '../../../src/util/media.js';
+import { isUnspecified, type CandidatePair } from '../../../src/model/candidates.js';
+import type { Address, Component } from '../../../src/model/media.js';
 import { KEEPALIVE_MS, StunClient } from '../stun/stun-client.js';
-import type { CandidatePair } from '../transport.js';
-import { isUnspecified, sameAddress } from '../udp/address.js';
+import { sameAddress } from '../udp/address.js';
 import type { LocalPort } from './raw-component.js';
 
 /** Finds out by STUN what a NAT calls the ports of a plain UDP path, and keeps those mappings open. */

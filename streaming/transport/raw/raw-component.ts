@@ -1,15 +1,16 @@
-import type { Candidate, Component } from '../../../src/util/media.js';
+import { isUnspecified, type CandidatePair } from '../../../src/model/candidates.js';
+import type { Candidate, Component } from '../../../src/model/media.js';
 import type { Block } from '../../kernel/block.js';
 import { isStun } from '../stun/header.js';
-import type { CandidatePair, PathReceiver } from '../transport.js';
-import { familyOf, isUnspecified, sameAddress } from '../udp/address.js';
+import type { PathReceiver } from '../transport.js';
+import { familyOf, sameAddress } from '../udp/address.js';
 import { deliver } from '../udp/datagram.js';
-import type { Wire } from '../udp/wire.js';
+import type { DatagramWire } from '../udp/wire.js';
 import { Latch, RTCP_RULES, RTP_RULES } from './latch.js';
 
 /** A socket and the candidate that is offered for it. */
 export interface LocalPort {
-  readonly socket: Wire;
+  readonly socket: DatagramWire;
   readonly candidate: Candidate;
 }
 
@@ -37,7 +38,7 @@ export class RawComponent {
   #heardOn: LocalPort | undefined;
   #pair: CandidatePair | undefined;
   /** Unset while nothing may be sent. */
-  #socket: Wire | undefined;
+  #socket: DatagramWire | undefined;
 
   constructor(component: Component, owner: ComponentOwner) {
     this.latch = new Latch(component === 1 ? RTP_RULES : RTCP_RULES);

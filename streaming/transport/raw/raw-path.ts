@@ -1,15 +1,9 @@
+import type { CandidatePair } from '../../../src/model/candidates.js';
+import type { Address, Candidate, Component } from '../../../src/model/media.js';
 import { messageOf } from '../../../src/util/log.js';
-import type { Address, Candidate, Component } from '../../../src/util/media.js';
 import type { Block } from '../../kernel/block.js';
 import { COMPONENTS, PathEmitter } from '../path-emitter.js';
-import type {
-  CandidatePair,
-  Path,
-  PathOptions,
-  PathReceiver,
-  RemoteEndpoint,
-  Servers,
-} from '../transport.js';
+import type { IceServers, Path, PathOptions, PathReceiver, RemoteEndpoint } from '../transport.js';
 import { familyOf, sameAddress, type Family } from '../udp/address.js';
 import { chosenAddresses, machineAddresses } from '../udp/local-addresses.js';
 import { bindPortPair } from '../udp/ports.js';
@@ -48,7 +42,7 @@ export class RawPath extends PathEmitter implements Path {
     return this.#routes.pair;
   }
 
-  gather(servers: Servers): void {
+  gather(servers: IceServers): void {
     if (!this.closed) this.#gather(servers.stun).catch((error: unknown) => this.fail(messageOf(error)));
   }
 

@@ -1,10 +1,11 @@
+import { isPort, type CandidatePair } from '../../../src/model/candidates.js';
+import type { Address, Candidate, Component } from '../../../src/model/media.js';
 import { log, messageOf } from '../../../src/util/log.js';
-import type { Address, Candidate, Component } from '../../../src/util/media.js';
 import type { PacketLink } from '../../engine/link.js';
 import type { Block } from '../../kernel/block.js';
-import { COMPONENTS, MAX_CANDIDATES, type Report } from '../path-emitter.js';
-import type { CandidatePair, PathReceiver } from '../transport.js';
-import { canonicalIp, familyOf, formatAddress, isPort, resolveHost, sameAddress } from '../udp/address.js';
+import { COMPONENTS, MAX_USED_CANDIDATES, type Report } from '../path-emitter.js';
+import type { PathReceiver } from '../transport.js';
+import { canonicalIp, familyOf, formatAddress, resolveHost, sameAddress } from '../udp/address.js';
 import { RawComponent, type LocalPort } from './raw-component.js';
 
 interface Endpoint {
@@ -21,7 +22,7 @@ async function resolveCandidates(candidates: readonly Candidate[]): Promise<Cand
   for (const { host: name } of candidates) {
     if (hostsByName.has(name)) continue;
     const hosts = await resolveHost(name).catch((error: unknown) => {
-      log.warn(`cannot find the far end's host "${name}": ${messageOf(error)}`);
+      log.rtp.warn(`cannot find the far end's host "${name}": ${messageOf(error)}`);
       return [];
     });
     // The resolver gives the best first, and of equal candidates the last is chosen.
@@ -65,7 +66,7 @@ export class RawRoutes implements PacketLink {
   setEndpoint(id: string, all: readonly Candidate[]): void {
     const signalled = all
       .filter(({ protocol, port }) => protocol === 'udp' && (port === 0 || isPort(port)))
-      .slice(-MAX_CANDIDATES)
+      .slice(-MAX_USED_CANDIDATES)
       .map((candidate) => ({ ...candidate, host: canonicalIp(candidate.host) ?? candidate.host }));
     const endpoint: Endpoint = this.#endpoints.get(id) ?? {
       candidates: [],
@@ -135,7 +136,7 @@ export class RawRoutes implements PacketLink {
       this.#report('selected', id, { local, remote });
       if (typeof before !== 'object') this.#report('state', id, component, 'connected');
     } else if (before !== 'failed') {
-      log.warn(
+      log.rtp.warn(
         `cannot reach ${formatAddress(remote)}: there is no local IPv${familyOf(remote.host)} address`,
       );
       this.#fail(id, endpoint, component);

@@ -1,4 +1,4 @@
-import type { Component, Security } from '../../../src/util/media.js';
+import type { Component, Security } from '../../../src/model/media.js';
 import type { PacketLink } from '../../engine/link.js';
 import type { Block } from '../../kernel/block.js';
 import { Dtls, type DtlsOwner } from './dtls/dtls.js';

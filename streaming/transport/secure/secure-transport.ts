@@ -1,14 +1,14 @@
+import type { CandidatePair } from '../../../src/model/candidates.js';
+import type { Component, Security } from '../../../src/model/media.js';
 import { Emitter } from '../../../src/util/emitter.js';
-import type { Component, Security } from '../../../src/util/media.js';
 import type { PacketLink, PacketReceiver } from '../../engine/link.js';
 import type { Block } from '../../kernel/block.js';
 import type {
-  CandidatePair,
+  IceServers,
   Path,
   PathEvents,
   PathReceiver,
   RemoteEndpoint,
-  Servers,
   Transport,
   TransportOptions,
 } from '../transport.js';
@@ -77,7 +77,7 @@ export class SecureTransport extends Emitter<PathEvents> implements Transport {
     return result;
   }
 
-  gather(servers: Servers): void {
+  gather(servers: IceServers): void {
     this.#path.gather(servers);
   }
 
@@ -90,7 +90,7 @@ export class SecureTransport extends Emitter<PathEvents> implements Transport {
     this.#path.removeEndpoint(id);
   }
 
-  restart(servers: Servers): void {
+  restart(servers: IceServers): void {
     this.#path.restart(servers);
   }
 

@@ -1,5 +1,5 @@
 // The STUN attributes that ICE and TURN need: RFC 8489 section 14, RFC 8445 section 16.1, RFC 8656 section 18.
-import type { Address } from '../../../src/util/media.js';
+import type { Address } from '../../../src/model/media.js';
 import { ipFromBytes, ipToBytes } from '../udp/address.js';
 
 export interface Attributes {

@@ -1,8 +1,9 @@
+import { isPort } from '../../../src/model/candidates.js';
+import type { Address } from '../../../src/model/media.js';
+import { within } from '../../../src/util/deadline.js';
 import { log } from '../../../src/util/log.js';
-import type { Address } from '../../../src/util/media.js';
-import { familyOf, formatAddress, isPort, resolveHost, sameAddress } from '../udp/address.js';
-import type { Wire } from '../udp/wire.js';
-import { within } from './deadline.js';
+import { familyOf, formatAddress, resolveHost, sameAddress } from '../udp/address.js';
+import type { DatagramWire } from '../udp/wire.js';
 import { HEADER_BYTES, ID_OFFSET, isStun } from './header.js';
 import { Class, createMessage, decode, encode, Method, type Message } from './message.js';
 
@@ -34,13 +35,13 @@ interface Transaction {
 
 /** Sends STUN requests on a wire and matches the responses (RFC 8489 section 6). */
 export class StunClient {
-  readonly #wire: Pick<Wire, 'family' | 'send'>;
+  readonly #wire: Pick<DatagramWire, 'family' | 'send'>;
   readonly #pending = new Map<string, Transaction>();
   /** The server that told our address. */
   #server: Address | undefined;
   #closed = false;
 
-  constructor(wire: Pick<Wire, 'family' | 'send'>) {
+  constructor(wire: Pick<DatagramWire, 'family' | 'send'>) {
     this.#wire = wire;
   }
 
@@ -92,7 +93,9 @@ export class StunClient {
     const queries = servers.slice(0, MAX_SERVERS).map((server) => this.#query(server));
     return within(DISCOVERY_MS, Promise.any(queries)).catch(() => {
       if (servers.length > 0 && !this.#closed)
-        log.debug(`no IPv${this.#wire.family} address from STUN at ${servers.map(formatAddress).join(', ')}`);
+        log.ice.debug(
+          `no IPv${this.#wire.family} address from STUN at ${servers.map(formatAddress).join(', ')}`,
+        );
       return undefined;
     });
   }

@@ -1,11 +1,11 @@
+import type { Address } from '../../../src/model/media.js';
 import { log, messageOf } from '../../../src/util/log.js';
-import type { Address } from '../../../src/util/media.js';
 import type { Attributes } from '../stun/attributes.js';
 import { decode, Method } from '../stun/message.js';
 import { KEEPALIVE_MS } from '../stun/stun-client.js';
 import { familyOf, formatAddress, sameAddress, type Family } from '../udp/address.js';
 import { MAX_DATAGRAM_BYTES } from '../udp/udp-socket.js';
-import type { DatagramListener, Wire } from '../udp/wire.js';
+import type { DatagramListener, DatagramWire } from '../udp/wire.js';
 import { CHANNEL_HEADER_BYTES, channelData, FIRST_CHANNEL, writeChannelData } from './frames.js';
 import type { TurnServer } from './turn-server.js';
 
@@ -28,7 +28,7 @@ const outgoing = Buffer.alloc(MAX_DATAGRAM_BYTES);
  * An address on a TURN server (RFC 8656), used like a socket. werift's client is not used: it makes promises for
  * every packet, lets permissions lapse, and its timer holds the process for minutes after it is closed.
  */
-export class Allocation implements Wire {
+export class Allocation implements DatagramWire {
   readonly family: Family;
   readonly relayed: Address;
   /** Where the server sees us. */
@@ -87,7 +87,7 @@ export class Allocation implements Wire {
     this.#server.request(Method.ChannelBind, attributes).then(
       () => (channel.rebindAtMs = performance.now() + REBIND_MS),
       (error: unknown) =>
-        log.debug(`no relay channel to ${formatAddress(channel.peer)}: ${messageOf(error)}`),
+        log.ice.debug(`no relay channel to ${formatAddress(channel.peer)}: ${messageOf(error)}`),
     );
   }
 
@@ -106,7 +106,7 @@ export class Allocation implements Wire {
     this.#server.request(Method.Refresh, {}).then(
       (response) => this.#granted(response),
       (error: unknown) =>
-        log.debug(`the relay ${formatAddress(this.relayed)} was not renewed: ${messageOf(error)}`),
+        log.ice.debug(`the relay ${formatAddress(this.relayed)} was not renewed: ${messageOf(error)}`),
     );
   }
 

@@ -1,6 +1,6 @@
+import type { Component, Relay } from '../../../src/model/media.js';
+import { within } from '../../../src/util/deadline.js';
 import { log, messageOf } from '../../../src/util/log.js';
-import type { Component, Relay } from '../../../src/util/media.js';
-import { within } from '../stun/deadline.js';
 import { formatAddress, resolveHost } from '../udp/address.js';
 import type { PortRange } from '../udp/ports.js';
 import { Allocation } from './allocation.js';
@@ -57,6 +57,6 @@ export async function allocate(
       failures.push(`${relay.protocol} ${formatAddress(relay)}: ${messageOf(error)}`);
     }
   }
-  log.warn(`no relay from TURN at ${failures.join('; ')}`);
+  log.ice.warn(`no relay from TURN at ${failures.join('; ')}`);
   return undefined;
 }

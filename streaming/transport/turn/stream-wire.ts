@@ -1,17 +1,17 @@
 import { connect, isIP, type Socket } from 'node:net';
 import { connect as connectTls } from 'node:tls';
-import { log, messageOf } from '../../../src/util/log.js';
-import type { Address, Relay } from '../../../src/util/media.js';
+import type { Address, Relay } from '../../../src/model/media.js';
+import { notePacketFault } from '../packet-faults.js';
 import { padded } from '../stun/header.js';
 import { familyOf, type Family } from '../udp/address.js';
-import type { DatagramListener, Wire } from '../udp/wire.js';
+import type { DatagramListener, DatagramWire } from '../udp/wire.js';
 import { splitFrames } from './frames.js';
 
 /** Media that has waited behind this much is of no use. */
 const MAX_QUEUED_BYTES = 256 * 1024;
 
 /** Carries the frames for one TURN server over TCP or TLS (RFC 8656 section 3.1). */
-export class StreamWire implements Wire {
+export class StreamWire implements DatagramWire {
   readonly family: Family;
   onDatagram: DatagramListener = () => {};
   readonly #socket: Socket;
@@ -49,7 +49,7 @@ export class StreamWire implements Wire {
     try {
       this.onDatagram(frame, host, port);
     } catch (error) {
-      log.debug(`dropped a frame from a relay: ${messageOf(error)}`);
+      notePacketFault(error);
     }
   }
 }

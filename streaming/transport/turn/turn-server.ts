@@ -1,11 +1,11 @@
 import { createHash } from 'node:crypto';
-import type { Address, Relay } from '../../../src/util/media.js';
+import type { Address, Relay } from '../../../src/model/media.js';
 import type { Attributes } from '../stun/attributes.js';
 import { Class, createMessage, encode, type Message } from '../stun/message.js';
 import { StunClient } from '../stun/stun-client.js';
 import { familyOf, type Family } from '../udp/address.js';
 import { bindPort, type PortRange } from '../udp/ports.js';
-import type { Wire } from '../udp/wire.js';
+import type { DatagramWire } from '../udp/wire.js';
 import { StreamWire } from './stream-wire.js';
 
 /** Unauthenticated and Stale Nonce. */
@@ -20,7 +20,7 @@ export class TurnServer {
   onFrame: (frame: Buffer) => void = () => {};
   readonly #relay: Relay;
   readonly #address: Address;
-  readonly #wire: Wire;
+  readonly #wire: DatagramWire;
   readonly #client: StunClient;
   #proof: { readonly key: Buffer; readonly attributes: Attributes } | undefined;
   #silence = 'no answer';

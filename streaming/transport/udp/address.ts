@@ -1,15 +1,10 @@
 import { lookup } from 'node:dns/promises';
 import { isIPv4, isIPv6, SocketAddress } from 'node:net';
-import type { Address } from '../../../src/util/media.js';
+import type { Address } from '../../../src/model/media.js';
 
 export type Family = 4 | 6;
 
 export const familyOf = (ip: string): Family => (ip.includes(':') ? 6 : 4);
-
-/** In signalling this means "send me nothing" (RFC 3264 section 8.4). */
-export const isUnspecified = (ip: string): boolean => ip === '0.0.0.0' || ip === '::';
-
-export const isPort = (port: number): boolean => Number.isInteger(port) && port > 0 && port < 65536;
 
 export const sameAddress = (a: Address, b: Address): boolean => a.port === b.port && a.host === b.host;
 

@@ -1,4 +1,4 @@
-import type { Component } from '../../../src/util/media.js';
+import type { Component } from '../../../src/model/media.js';
 import { MAX_PACKET_BYTES, PACKET_BLOCK_BYTES } from '../../engine/link.js';
 import { Block } from '../../kernel/block.js';
 import type { PathReceiver } from '../transport.js';

@@ -4,7 +4,7 @@
 // dgram was just seen to call it; on a Node that does otherwise, every datagram goes through `send`.
 import type { Socket } from 'node:dgram';
 import { isDeepStrictEqual } from 'node:util';
-import type { Address } from '../../../src/util/media.js';
+import type { Address } from '../../../src/model/media.js';
 
 interface Request {
   /** Keeps a queued datagram from being collected. */

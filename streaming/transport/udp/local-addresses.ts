@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { constants, networkInterfaces } from 'node:os';
-import { canonicalIp, familyOf, isUnspecified } from './address.js';
+import { isUnspecified } from '../../../src/model/candidates.js';
+import { canonicalIp, familyOf } from './address.js';
 
 /** Every address costs sockets and connectivity checks. */
 const MAX_ADDRESSES = 8;

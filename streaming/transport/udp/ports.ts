@@ -1,6 +1,6 @@
+import { isPort } from '../../../src/model/candidates.js';
 import { messageOf } from '../../../src/util/log.js';
 import type { PathOptions } from '../transport.js';
-import { isPort } from './address.js';
 import { UdpSocket } from './udp-socket.js';
 
 export type PortRange = PathOptions['portRange'];

@@ -1,10 +1,11 @@
 import { createSocket, type Socket, type SocketOptions } from 'node:dgram';
-import { log, messageOf } from '../../../src/util/log.js';
-import type { Address } from '../../../src/util/media.js';
+import { isPort } from '../../../src/model/candidates.js';
+import type { Address } from '../../../src/model/media.js';
 import { PACKET_BLOCK_BYTES } from '../../engine/link.js';
-import { familyOf, isPort, type Family } from './address.js';
+import { notePacketFault } from '../packet-faults.js';
+import { familyOf, type Family } from './address.js';
 import { handleOf, sendDirectly, type Handle } from './direct-send.js';
-import type { DatagramListener, Wire } from './wire.js';
+import type { DatagramListener, DatagramWire } from './wire.js';
 
 /** A packet, and a relay's header before it. */
 export const MAX_DATAGRAM_BYTES = PACKET_BLOCK_BYTES + 4;
@@ -34,7 +35,7 @@ function replaceOutgoing(): void {
 }
 
 /** A bound UDP socket. It is not connected, so that it can hear a far end that has moved. */
-export class UdpSocket implements Wire {
+export class UdpSocket implements DatagramWire {
   readonly family: Family;
   readonly port: number;
   onDatagram: DatagramListener = () => {};
@@ -59,7 +60,7 @@ export class UdpSocket implements Wire {
       try {
         this.onDatagram(datagram, from.address, from.port);
       } catch (error) {
-        log.debug(`dropped a datagram on port ${port}: ${messageOf(error)}`);
+        notePacketFault(error);
       }
     });
     this.#socket = socket;

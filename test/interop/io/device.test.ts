@@ -1,7 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { Speaker } from '../../../streaming/io/device/speaker.js';
+import { Speaker } from '../../../streaming/io/device/open-device.js';
 import { openAudio } from '../../../streaming/io/open-audio.js';
 import { run, scratch, start, until } from '../../support/process.js';
 import { amplitudeOf, feed, noise, pull, samplesOf, tone } from '../../support/sound.js';

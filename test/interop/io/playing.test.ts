@@ -5,7 +5,7 @@ import { setImmediate } from 'node:timers/promises';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { InputError } from '../../../src/util/input-error.js';
 import { openAudio } from '../../../streaming/io/open-audio.js';
-import { wavHeader } from '../../../streaming/io/wav-header.js';
+import { wavHeader } from '../../../streaming/io/wav-writer.js';
 import { scratch, start, until } from '../../support/process.js';
 import {
   amplitudeOf,

@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { baresip } from '../../support/baresip.js';
-import { scratch, until } from '../../support/process.js';
+import { JUDGES_AUDIO, scratch, until } from '../../support/process.js';
 import { answering, command, runningCm } from '../../support/sip-commands.js';
 import { HOST } from '../../support/sip-port.js';
 import { toneFile, toneMs } from '../../support/tones.js';
@@ -31,7 +31,7 @@ const FULL = ['PCMU', 'G722', 'opus'].flatMap((codec) =>
 );
 const cases = (process.env.SIP_FULL ? FULL : QUICK).flatMap((mix) => [`to ${mix}`, `from ${mix}`]);
 
-test.each(cases)('audio and keys go both ways in a call %s', async (name) => {
+test.each(cases)('audio and keys go both ways in a call %s', JUDGES_AUDIO, async (name) => {
   const [direction, codec, security, ice] = name.split(' ');
   const peer = await baresip({
     codec,

@@ -26,7 +26,7 @@ async function relayed(ways) {
 }
 
 function warnings() {
-  const warn = vi.spyOn(log, 'warn').mockImplementation(() => {});
+  const warn = vi.spyOn(log.ice, 'warn').mockImplementation(() => {});
   onTestFinished(() => warn.mockRestore());
   return () => warn.mock.calls.join('\n');
 }
@@ -119,7 +119,7 @@ test.each(['at once', 'credentials', 'candidates', 'gathered', 'selected'])(
     const turn = await localCoturn();
     const servers = { stun: [turn.stun], relays: [turn.relay('udp'), turn.relay('tcp')] };
     const script = `
-    import { openPath } from './dist/streaming/transport/open-path.js';
+    import { openPath } from './dist/streaming/transport/open-transport.js';
     const paths = await Promise.all([0, 1].map(() => openPath('ice', () => true, { addresses: ['127.0.0.1'] })));
     const close = () => {
       for (const path of paths) path.close();

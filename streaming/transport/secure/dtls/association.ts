@@ -73,7 +73,7 @@ export class Association {
       },
       // Some peers name another role in a later description, and carry on with the keys that they have.
       failed: (message, timedOut) =>
-        timedOut && this.#keys ? log.debug(message) : this.#owner.failed(message),
+        timedOut && this.#keys ? log.dtls.debug(message) : this.#owner.failed(message),
     });
     this.#handshake = handshake;
     for (const datagram of this.#early.splice(0)) handshake.receive(datagram);

@@ -1,5 +1,5 @@
+import type { Component, Security } from '../../../../src/model/media.js';
 import { log } from '../../../../src/util/log.js';
-import type { Component, Security } from '../../../../src/util/media.js';
 import { PACKET_BLOCK_BYTES, type PacketLink } from '../../../engine/link.js';
 import { Block } from '../../../kernel/block.js';
 import { Association } from './association.js';
@@ -32,7 +32,7 @@ export class Dtls {
       2: new Association({
         send: sender('sendRtcp'),
         keyed,
-        failed: (message) => log.warn(`no RTCP: ${message}`),
+        failed: (message) => log.dtls.warn(`no RTCP: ${message}`),
       }),
     };
   }

@@ -1,0 +1,42 @@
+import type { TransportKind } from '../../model/candidates.js';
+import type { CallReason } from '../../spec/reasons.js';
+import type { Connection } from '../connection.js';
+import type { CallStatus } from './call-status.js';
+import type { Hold } from './hold.js';
+import type { DescriptionPart, Servers } from './types.js';
+
+/** How the media of a call is to be set up. */
+export interface MediaSettings {
+  /** Default `raw`. An ICE stream falls back to plain UDP for a far end that gives no credentials. */
+  readonly transport?: TransportKind;
+  /** Whether offers and answers go out before all candidates are known. See the stream's `candidates` event. */
+  readonly trickle?: boolean;
+  /** The optional parts of a description that the protocol can carry. Default: none. */
+  readonly carries?: readonly DescriptionPart[];
+  /** False keeps the user from adding contents, even though the protocol can renegotiate. */
+  readonly mutableContents?: boolean;
+  /** Asked once for each stream. The handler gathers no candidates until it has the result. */
+  servers?(): Servers | Promise<Servers>;
+}
+
+/** What contents and streams know of their call. */
+export interface CallContext {
+  readonly connection: Connection;
+  readonly settings: MediaSettings;
+  readonly status: CallStatus;
+  readonly hold: Hold;
+  /** Whether the handler is the manager's own, and so is known to obey Mute. */
+  readonly ownMedia: boolean;
+  /** Something changed that flows, hold or the call's state depend on. */
+  update(): void;
+  /** Whether the protocol can make offers after the first. */
+  canRenegotiate(): boolean;
+  /** The far end needs a new offer. */
+  renegotiate(): void;
+}
+
+export const BY_USER: CallReason = { reason: 'UserRequested' };
+export const PROGRESS: CallReason = { reason: 'ProgressMade' };
+
+/** Which end caused a change. The far end must be told of a local one. */
+export type Origin = 'local' | 'remote';

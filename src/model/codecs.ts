@@ -1,0 +1,9 @@
+import type { Codec } from './media.js';
+
+export const isTelephoneEvent = (codec: Pick<Codec, 'name'>): boolean =>
+  codec.name.toLowerCase() === 'telephone-event';
+
+export const isComfortNoise = (codec: Codec): boolean => codec.name.toLowerCase() === 'cn';
+
+/** For example `PCMU/8000`. */
+export const labelOf = (codec: Codec): string => `${codec.name}/${codec.clockRateHz}`;

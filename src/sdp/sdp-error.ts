@@ -1,4 +1,0 @@
-/** Text that is not SDP or is past a limit, or a value that SDP cannot hold. The message never quotes a key. */
-export class SdpError extends Error {
-  override readonly name = 'SdpError';
-}

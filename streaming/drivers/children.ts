@@ -1,0 +1,44 @@
+import { log } from '../../src/util/log.js';
+
+/** The drivers of an object's contents, streams or endpoints, by path. */
+export class Children<Child extends { close(): void }, Extra extends unknown[] = []> {
+  readonly #children = new Map<string, Child>();
+  readonly #limit: number;
+  readonly #create: (path: string, ...extra: Extra) => Child;
+  #closed = false;
+
+  constructor(limit: number, create: (path: string, ...extra: Extra) => Child) {
+    this.#limit = limit;
+    this.#create = create;
+  }
+
+  get all(): Child[] {
+    return [...this.#children.values()];
+  }
+
+  get(path: string): Child | undefined {
+    return this.#children.get(path);
+  }
+
+  add(paths: readonly string[], ...extra: Extra): void {
+    for (const path of paths) {
+      if (this.#closed || this.#children.has(path)) continue;
+      if (this.#children.size >= this.#limit)
+        return log.media.warn(`ignored ${path}: the limit is ${this.#limit} of its kind`);
+      this.#children.set(path, this.#create(path, ...extra));
+    }
+  }
+
+  remove(paths: readonly string[]): void {
+    for (const path of paths) {
+      const child = this.#children.get(path);
+      this.#children.delete(path);
+      child?.close();
+    }
+  }
+
+  close(): void {
+    this.#closed = true;
+    this.remove([...this.#children.keys()]);
+  }
+}

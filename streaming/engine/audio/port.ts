@@ -1,0 +1,50 @@
+import type { Codec } from '../../../src/model/media.js';
+
+// Audio crosses the engine's edge as mono 16-bit frames in kernel memory, so `frame.byteOffset` is a
+// pointer. A frame is only lent for the call. Its length and rate follow the codec and may change.
+
+/** What a call sends. The engine pulls in real time, and only while it is sending. */
+export interface AudioSource {
+  /** Fills the whole frame, or returns false for silence. Must not block. */
+  read(frame: Int16Array, rateHz: number): boolean;
+}
+
+/** What a call hears. The engine pushes in real time, without gaps, from the first packet on while receiving. */
+export interface AudioSink {
+  /** Must not block or change the frame. */
+  write(frame: Int16Array, rateHz: number): void;
+}
+
+/** One packet's worth of audio, as its codec made it. */
+export interface EncodedAudio {
+  readonly payload: Uint8Array;
+  readonly durationMs: number;
+}
+
+export interface ReceivedAudio extends EncodedAudio {
+  readonly codec: Codec;
+  /** The RTP timestamp, as the far end sent it. */
+  readonly timestamp: number;
+}
+
+/** Payloads to send as they are. The engine pulls the next when the last one's duration is over. */
+export interface EncodedAudioSource {
+  /** Returns a frame in this codec, or nothing to send no packet for now. Must not block. */
+  read(codec: Codec): EncodedAudio | undefined;
+}
+
+/** Payloads as they leave the jitter buffer: in order, once each, and with nothing in place of a loss. */
+export interface EncodedAudioSink {
+  /** May keep the frame. Must not block. */
+  write(frame: ReceivedAudio): void;
+}
+
+/** Both ends of a session's audio. With no source it sends silence. */
+export interface AudioPort {
+  readonly source?: AudioSource;
+  readonly sink?: AudioSink;
+  /** Takes the place of `source`. Nothing is encoded, so a gain of 0 mutes and other gains do nothing. */
+  readonly encodedSource?: EncodedAudioSource;
+  /** With this and no `sink`, nothing is decoded. */
+  readonly encodedSink?: EncodedAudioSink;
+}

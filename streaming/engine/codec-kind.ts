@@ -1,8 +1,0 @@
-import type { Codec } from '../../src/util/media.js';
-
-export const isTelephoneEvent = (codec: Codec): boolean => codec.name.toLowerCase() === 'telephone-event';
-
-export const isComfortNoise = (codec: Codec): boolean => codec.name.toLowerCase() === 'cn';
-
-/** For example `PCMU/8000`. */
-export const labelOf = (codec: Codec): string => `${codec.name}/${codec.clockRateHz}`;

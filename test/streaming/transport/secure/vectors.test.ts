@@ -1,0 +1,74 @@
+import { createHmac } from 'node:crypto';
+import { expect, test } from 'vitest';
+import { Block } from '../../../../streaming/kernel/block.js';
+import { CounterCipher, Keystream } from '../../../../streaming/transport/secure/srtp/counter-cipher.js';
+import { GcmCipher } from '../../../../streaming/transport/secure/srtp/gcm-cipher.js';
+import { sessionKeys } from '../../../../streaming/transport/secure/srtp/session-keys.js';
+import { hex, lend, protector, rtpPacket, unprotector } from '../../../support/srtp.js';
+
+const MASTER = hex('E1F97A0D3E018BE0D64FA32C06DE4139 0EC675AD498AFEEBB6960B3AABE6');
+
+test('RFC 3711 B.2: the AES-CM keystream', () => {
+  const keys = {
+    encryption: hex('2B7E151628AED2A6ABF7158809CF4F3C'),
+    salt: hex('F0F1F2F3F4F5F6F7F8F9FAFBFCFD'),
+  };
+  const length = 0xff02 * 16;
+  const output = new Block(length);
+  new Keystream(keys, length + 32).apply(output.pointer, length, 0, 0);
+  expect(output.bytes.subarray(0, 48)).toEqual(
+    hex('E03EAD0935C95E80E166B16DD92B4EB4 D23513162B02D0F72A43A2FE4A5F97AB 41E95B3BB0A2E8DD477901E4FCA894C0'),
+  );
+  expect(output.bytes.subarray(-48)).toEqual(
+    hex('EC8CDF7398607CB0F2D21675EA9EA1E4 362B7C3C6773516318A077D7FC5073AE 6A2CC3787889374FBEB4C81B17BA6C44'),
+  );
+});
+
+test('RFC 3711 B.3: key derivation', () => {
+  expect(sessionKeys(MASTER, 'rtp')).toEqual({
+    encryption: hex('C61E7A93744F39EE10734AFE3FF7A087'),
+    salt: hex('30CBBC08863D8C85D49DB34A9AE1'),
+    authentication: hex('CEBE321F6FF7716B6FD4AB49AF256A156D38BAA4'),
+  });
+});
+
+test("the tag is node:crypto's HMAC at every length around SHA-1's blocks", () => {
+  const keys = sessionKeys(MASTER, 'rtp');
+  const protect = protector(new CounterCipher(keys, keys, 10));
+  for (let length = 0; length < 200; length++) {
+    const sealed = protect(rtpPacket(length, { payload: Buffer.alloc(length, 1) }));
+    const hmac = createHmac('sha1', keys.authentication)
+      .update(sealed.subarray(0, -10))
+      .update(Buffer.alloc(4));
+    expect(sealed.subarray(-10)).toEqual(hmac.digest().subarray(0, 10));
+  }
+});
+
+const GCM_KEYS = {
+  encryption: hex('000102030405060708090a0b0c0d0e0f'),
+  salt: hex('517569642070726f2071756f'),
+};
+const gcm = () => new GcmCipher(GCM_KEYS, GCM_KEYS);
+
+test('RFC 7714 16.1: SRTP with AEAD_AES_128_GCM', () => {
+  const plain = Buffer.concat([
+    hex('8040f17b 8041f8d3 5501a0b2'),
+    Buffer.from('Gallia est omnis divisa in partes tres'),
+  ]);
+  const sealed = hex(`8040f17b 8041f8d3 5501a0b2 f24de3a3 fb34de6c acba861c 9d7e4bca be633bd5 0d294e6f
+    42a5f47a 51c7d19b 36de3adf 8833899d 7f27beb1 6a9152cf 765ee439 0cce`);
+  expect(protector(gcm())(plain)).toEqual(sealed);
+  expect(unprotector(gcm())(sealed)).toEqual(plain);
+});
+
+test('RFC 7714 17.1: SRTCP with AEAD_AES_128_GCM', () => {
+  const plain = hex(`81c8000d 4d617273 4e545031 4e545032 52545020 0000042a 0000e930 4c756e61
+    deadbeef deadbeef deadbeef deadbeef deadbeef`);
+  const sealed = hex(`81c8000d 4d617273 63e94885 dcdab67c a727d766 2f6b7e99 7ff5c0f7 6c06f32d c676a5f1
+    730d6fda 4ce09b46 86303ded 0bb9275b c84aa458 96cf4d2f c5abf872 45d9eade 800005d4`);
+  lend(Buffer.concat([plain, Buffer.alloc(16), sealed.subarray(-4)]), (block, length) => {
+    gcm().sealRtcp(block, plain.length, 0x5d4);
+    expect(block.bytes.subarray(0, length)).toEqual(sealed);
+  });
+  expect(unprotector(gcm())(sealed)).toEqual(plain);
+});
