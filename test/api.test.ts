@@ -1,4 +1,4 @@
-// What the records in api/ hold is promised to users. Add to them with `npx vitest run public-api -u`;
+// What the records in api/ hold is promised to users. Add to them with `npx vitest run test/api -u`;
 // a line that this removes or changes breaks somebody's program.
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
@@ -20,7 +20,7 @@ test('the exports, and the fields of --json, are those on record', async () => {
   }
   for (const [file, name] of JSON_RESULTS) collect(file, name, found, seen);
   const declarations = [...found].sort((a, b) => a.localeCompare(b, 'en'));
-  await expect(`${[...lists, ...declarations].join('\n\n')}\n`).toMatchFileSnapshot('../../api/types.txt');
+  await expect(`${[...lists, ...declarations].join('\n\n')}\n`).toMatchFileSnapshot('../api/types.txt');
 });
 
 test('the commands and their flags are those on record', async () => {
@@ -30,5 +30,5 @@ test('the commands and their flags are those on record', async () => {
     const text = await help(name);
     record += `${[text.split('\n')[0], ...text.match(/^ {2}--\S+( \S+)?/gm)].join('\n')}\n\n`;
   }
-  await expect(record).toMatchFileSnapshot('../../api/commands.txt');
+  await expect(record).toMatchFileSnapshot('../api/commands.txt');
 });

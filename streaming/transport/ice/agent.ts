@@ -94,10 +94,6 @@ export class Agent {
   /** Takes an authenticated check from this far end. */
   check(port: IcePort, from: Address, request: Message): void {
     if (this.state === 'failed') return;
-    log.ice.trace(
-      () =>
-        `a check came to ${formatAddress(port.candidate)} from ${formatAddress(from)}${request.attributes.useCandidate ? ', nominating' : ''}`,
-    );
     const conflict =
       request.attributes[this.#connection.iceControlling ? 'controlling' : 'controlled'] !== undefined;
     // werift would remember each consent check for as long as the call lasts.

@@ -56,8 +56,17 @@ export class IceEndpoint {
     return this.routes[2] ?? (this.#muxed ? this.routes[1] : undefined);
   }
 
-  uses(generation: Generation): boolean {
-    return this.#sessions.some((session) => session.generation === generation);
+  /** Whether the newest session has yet to connect. */
+  get searching(): boolean {
+    return !this.#sessions.at(-1)?.agents.get(1)?.route;
+  }
+
+  /** Whether a session has this generation of ours, with any username of the far end's or with this one. */
+  uses(generation: Generation, username?: string): boolean {
+    return this.#sessions.some(
+      (session) =>
+        session.generation === generation && (!username || session.credentials.username === username),
+    );
   }
 
   hasUsername(username: string): boolean {

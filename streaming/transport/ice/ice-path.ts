@@ -6,6 +6,7 @@ import { PathEmitter, type Report } from '../path-emitter.js';
 import { RawRoutes } from '../raw/raw-routes.js';
 import type { Message } from '../stun/message.js';
 import type { IceServers, Path, PathOptions, PathReceiver, RemoteEndpoint } from '../transport.js';
+import { formatAddress } from '../udp/address.js';
 import { deliver } from '../udp/datagram.js';
 import { Generation } from './generation.js';
 import { IceEndpoint } from './ice-endpoint.js';
@@ -161,14 +162,19 @@ export class IcePath extends PathEmitter implements Path {
   #check(generation: Generation, port: IcePort, peer: KnownSender, request: Message): void {
     if (this.#removed.includes(peer.username)) return;
     const endpoint = this.#endpointNamed(peer.username);
-    // Some far ends follow our restart without changing their own credentials.
-    if (
-      generation === this.#generations.at(-1) &&
-      endpoint?.credentials?.username === peer.username &&
-      !endpoint.uses(generation)
-    )
-      endpoint.begin(generation);
+    if (endpoint?.credentials?.username === peer.username) {
+      // Some far ends follow our restart without changing their own credentials.
+      const followsRestart = generation === this.#generations.at(-1) && !endpoint.uses(generation);
+      // Chromium may pair the port of its own restart with our old one, and never try the new.
+      const keepsOldPort =
+        request.attributes.useCandidate && endpoint.searching && !endpoint.uses(generation, peer.username);
+      if (followsRestart || keepsOldPort) endpoint.begin(generation);
+    }
     const agent = endpoint?.agentFor(generation, peer.username, port.candidate.component);
+    log.ice.trace(
+      () =>
+        `got a ${request.attributes.useCandidate ? 'nomination' : 'check'} at ${formatAddress(port.candidate)} from ${formatAddress(peer)}, as ${request.attributes.username}${agent ? '' : ', which signalling has not paired'}`,
+    );
     if (agent) return agent.check(port, peer, request);
     port.confirm(request, peer);
     if (!peer.earlyCheck?.attributes.useCandidate) peer.earlyCheck = request;

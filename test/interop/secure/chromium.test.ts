@@ -2,6 +2,7 @@ import { statSync } from 'node:fs';
 import { request } from 'node:http';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
+import { within } from '../../../src/util/deadline.js';
 import { BROWSER_HZ, exampleWithPage, openExamplePage } from '../../support/browser-call.js';
 import { scratch, start, until } from '../../support/process.js';
 
@@ -48,7 +49,7 @@ describe.each(['werift', 'datachannel'])('Chromium and the %s back end', (iceBac
     for (const restart of [() => calls[0].restartIce(), () => page.evaluate(() => connection.restartIce())]) {
       const reconnected = calls[0].next('connected');
       await restart();
-      await reconnected;
+      await within(15_000, reconnected);
       await expectAudioBothWays();
     }
     // Chromium has this entry only once it has decrypted a sender report of ours.

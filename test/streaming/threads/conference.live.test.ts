@@ -8,7 +8,7 @@ import { until } from '../../support/process.js';
 import { answering } from '../../support/sip-commands.js';
 
 // One call fills a thread.
-vi.mock('../../../streaming/threads/thread-pool.js', () => ({
+vi.mock('../../../streaming/threads/placement.js', () => ({
   hasRoom: ({ callCount }) => callCount === 0,
   chooseHost: (hosts) => hosts.find(({ callCount }) => callCount === 0),
 }));

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { LoadMeter } from '../../../streaming/runtime/real-clock.js';
-import { chooseHost } from '../../../streaming/threads/thread-pool.js';
+import { chooseHost } from '../../../streaming/threads/placement.js';
 
 function spread(calls, threads, loadOfCall = 0) {
   const hosts = [];

@@ -262,3 +262,39 @@ test('of two forks, the one that talks is heard and answered, and a removed one 
   await talk(near, two, 'last');
   expect(near.received).not.toContain('removed');
 });
+
+test('a far end that restarts, and nominates our old port from its new one, is followed there', async () => {
+  const near = await watchedPath('ice');
+  const [oldPort] = await near.gather();
+  const [[ours]] = near.all('credentials');
+  for (const username of ['first', 'second']) {
+    const far = await udpPeer();
+    const credentials = { username, password: `the password of the ${username}` };
+    far.socket.on('message', (datagram, from) => {
+      const request = parseMessage(datagram);
+      if (request?.messageClass !== classes.REQUEST) return;
+      const answer = new Message(methods.BINDING, classes.RESPONSE, request.transactionId);
+      answer.setAttribute('XOR-MAPPED-ADDRESS', [from.address, from.port]);
+      far.socket.send(
+        answer.addMessageIntegrity(Buffer.from(credentials.password)).bytes,
+        from.port,
+        from.address,
+      );
+    });
+    near.path.setEndpoint('far', {
+      candidates: [candidate(1, far)],
+      credentials,
+      controlling: false,
+      iceLite: false,
+    });
+    const nomination = new Message(methods.BINDING, classes.REQUEST)
+      .setAttribute('USERNAME', `${ours.username}:${username}`)
+      .setAttribute('PRIORITY', 1)
+      .setAttribute('ICE-CONTROLLING', 1n)
+      .setAttribute('USE-CANDIDATE', null)
+      .addMessageIntegrity(Buffer.from(ours.password));
+    await far.send(nomination.bytes, oldPort);
+    await until(`the ${username} port to be chosen`, () => near.path.pair?.remote.port === far.port);
+    expect(near.path.pair.local.port).toBe(oldPort.port);
+  }
+});
