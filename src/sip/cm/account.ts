@@ -10,6 +10,7 @@ import { BriefCache } from '../network/brief-cache.js';
 import { orderServices, systemNames, type NameService } from '../network/locator.js';
 import { realClock } from '../network/real-clock.js';
 import { SocketNetwork } from '../network/socket-network.js';
+import type { Tap } from '../network/tap.js';
 import { Failure } from '../stack/failure.js';
 import { Registration } from '../stack/registration.js';
 import { UserAgent } from '../stack/user-agent.js';
@@ -44,6 +45,7 @@ async function findServers({ stun, turn, identity }: Settings, names: NameServic
 export class SipAccount implements ConnectionHooks {
   readonly agent: UserAgent;
   readonly calls: SipCalls;
+  readonly tap: Tap;
   readonly #connection: Connection;
   readonly #settings: Settings;
   readonly #network: SocketNetwork;
@@ -57,6 +59,7 @@ export class SipAccount implements ConnectionHooks {
     this.#connection = connection;
     this.#settings = settings;
     this.#network = network;
+    this.tap = network.tap;
     this.agent = new UserAgent(settings.identity, network, realClock);
     this.#contacts = new SipContacts(connection, this.agent, settings.contacts);
     this.calls = new SipCalls(connection, this.agent, settings, {

@@ -6,7 +6,7 @@ import { log, messageOf } from '../../util/log.js';
 import { PING } from '../message/framer.js';
 import type { Flow } from '../stack/environment.js';
 import { plainAddress, type LocalAddress } from './local-address.js';
-import { trace } from './trace.js';
+import type { Tap } from './tap.js';
 
 /** Room for a burst of calls while the event loop is busy. */
 const RECEIVE_BUFFER_BYTES = 1 << 20;
@@ -17,9 +17,16 @@ export class Datagrams {
   readonly #socket: Socket;
   readonly #host: string;
   readonly #local: LocalAddress;
+  readonly #tap: Tap;
   #closed = false;
 
-  private constructor(socket: Socket, local: LocalAddress, receive: (bytes: Buffer, flow: Flow) => void) {
+  private constructor(
+    socket: Socket,
+    local: LocalAddress,
+    tap: Tap,
+    receive: (bytes: Buffer, flow: Flow) => void,
+  ) {
+    this.#tap = tap;
     this.#socket = socket;
     this.#local = local;
     ({ address: this.#host, port: this.port } = socket.address());
@@ -27,7 +34,10 @@ export class Datagrams {
     socket.on('message', (bytes, { address, port }) => {
       if (bytes.length <= PING.length) return;
       this.flowTo({ host: plainAddress(address), port }).then(
-        (flow) => receive(bytes, flow),
+        (flow) => {
+          tap.note('received', flow, bytes);
+          receive(bytes, flow);
+        },
         (error) => log.sip.debug(`a datagram from ${address} cannot be answered: ${messageOf(error)}`),
       );
     });
@@ -36,6 +46,7 @@ export class Datagrams {
   static async bind(
     { host, port }: Address,
     local: LocalAddress,
+    tap: Tap,
     receive: (bytes: Buffer, flow: Flow) => void,
   ): Promise<Datagrams> {
     const socket = createSocket({
@@ -48,7 +59,7 @@ export class Datagrams {
       socket.close();
       throw error;
     }
-    return new Datagrams(socket, local, receive);
+    return new Datagrams(socket, local, tap, receive);
   }
 
   async flowTo(remote: Address): Promise<Flow> {
@@ -56,7 +67,7 @@ export class Datagrams {
     const destination = this.#host === '::' && isIPv4(remote.host) ? `::ffff:${remote.host}` : remote.host;
     const send = (bytes: Buffer, port = remote.port): void => {
       if (this.#closed || port === 0) return;
-      trace('sent to', flow, bytes);
+      this.#tap.note('sent', { ...flow, remote: { ...remote, port } }, bytes);
       this.#socket.send(bytes, port, destination);
     };
     const local = { host, port: this.port };

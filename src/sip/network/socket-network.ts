@@ -11,7 +11,7 @@ import { dial } from './dial.js';
 import { LocalAddress } from './local-address.js';
 import { Locator, systemNames, type NameService } from './locator.js';
 import { StreamFlow } from './stream-flow.js';
-import { trace } from './trace.js';
+import { Tap } from './tap.js';
 
 export interface NetworkOptions {
   /** Unset: each URI decides. With `tls`, nothing is sent or taken in the clear, and no port is opened. */
@@ -31,6 +31,7 @@ interface Pooled {
 
 /** An account's sockets: UDP and TCP on one port, and the connections that it opens. */
 export class SocketNetwork extends Emitter<{ message: [bytes: Buffer, flow: Flow] }> implements Network {
+  readonly tap = new Tap();
   readonly #options: NetworkOptions;
   readonly #names: NameService;
   readonly #locator: Locator;
@@ -111,8 +112,8 @@ export class SocketNetwork extends Emitter<{ message: [bytes: Buffer, flow: Flow
   }
 
   async #bind(host: string, port: number): Promise<void> {
-    const datagrams = await Datagrams.bind({ host, port }, this.#local, (bytes, flow) =>
-      this.#deliver(bytes, flow),
+    const datagrams = await Datagrams.bind({ host, port }, this.#local, this.tap, (bytes, flow) =>
+      this.emit('message', bytes, flow),
     );
     const server = createServer((socket) => this.#adopt(socket, 'tcp'));
     server.maxConnections = MAX_CONNECTIONS;
@@ -146,15 +147,15 @@ export class SocketNetwork extends Emitter<{ message: [bytes: Buffer, flow: Flow
     return connection;
   }
 
-  #deliver(bytes: Buffer, flow: Flow): void {
-    trace('got from', flow, bytes);
-    this.emit('message', bytes, flow);
-  }
-
   #adopt(socket: Socket, transport: 'tcp' | 'tls'): StreamFlow {
-    const connection = new StreamFlow(socket, transport, transport === 'tcp' ? this.port : undefined);
+    const connection = new StreamFlow(
+      socket,
+      transport,
+      this.tap,
+      transport === 'tcp' ? this.port : undefined,
+    );
     this.#connections.add(connection);
-    connection.on('message', (bytes) => this.#deliver(bytes, connection));
+    connection.on('message', (bytes) => this.emit('message', bytes, connection));
     connection.on('close', () => this.#connections.delete(connection));
     return connection;
   }

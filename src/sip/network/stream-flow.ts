@@ -7,7 +7,7 @@ import { Framer, PING, PONG } from '../message/framer.js';
 import { formatHostPort } from '../message/uri.js';
 import type { Flow } from '../stack/environment.js';
 import { plainAddress } from './local-address.js';
-import { trace } from './trace.js';
+import type { Tap } from './tap.js';
 
 const LINGER_MS = 250;
 
@@ -17,18 +17,22 @@ export class StreamFlow extends Emitter<{ message: [bytes: Buffer]; close: [] }>
   readonly remote: Address;
   readonly #socket: Socket;
   readonly #framer = new Framer();
+  readonly #note: (direction: 'sent' | 'received', bytes: Buffer) => void;
   #users = 0;
 
   /** Without a `listeningPort` we can be reached through this connection alone, so its own port is ours. */
   constructor(
     socket: Socket,
     readonly transport: 'tcp' | 'tls',
+    tap: Tap,
     listeningPort?: number,
   ) {
     super();
     this.#socket = socket;
     this.local = { host: plainAddress(socket.localAddress), port: listeningPort ?? socket.localPort ?? 0 };
     this.remote = { host: plainAddress(socket.remoteAddress), port: socket.remotePort ?? 0 };
+    const ends = { transport, local: { ...this.local, port: socket.localPort ?? 0 }, remote: this.remote };
+    this.#note = (direction, bytes) => tap.note(direction, ends, bytes);
     socket.setNoDelay().setKeepAlive(true, 60_000).setTimeout(MAX_IDLE_MS);
     socket.on('data', (chunk: Buffer) => this.#read(chunk));
     socket.on('timeout', () => (this.#users > 0 ? socket.setTimeout(MAX_IDLE_MS) : socket.destroy()));
@@ -41,9 +45,10 @@ export class StreamFlow extends Emitter<{ message: [bytes: Buffer]; close: [] }>
   }
 
   send(bytes: Buffer): void {
-    trace('sent to', this, bytes);
-    if (this.#socket.writableLength > MAX_UNSENT_BYTES) this.#abort('the peer is not reading');
-    else if (!this.closed) this.#socket.write(bytes);
+    if (this.closed) return;
+    if (this.#socket.writableLength > MAX_UNSENT_BYTES) return this.#abort('the peer is not reading');
+    this.#note('sent', bytes);
+    this.#socket.write(bytes);
   }
 
   ping(): void {
@@ -73,7 +78,10 @@ export class StreamFlow extends Emitter<{ message: [bytes: Buffer]; close: [] }>
     try {
       for (const item of this.#framer.push(chunk)) {
         if (item === 'ping') this.send(PONG);
-        else this.emit('message', item);
+        else {
+          this.#note('received', item);
+          this.emit('message', item);
+        }
       }
     } catch (error) {
       this.#abort(messageOf(error));

@@ -106,6 +106,25 @@ describe('transports', () => {
     },
   );
 
+  test.each(['udp', 'tcp'])(
+    'both taps show each whole message over %s, with its real ports',
+    async (transport) => {
+      const ends = [await listening(), await listening()];
+      const [ours, theirs] = ends.map(({ network }) => {
+        const seen = [];
+        network.tap.on('message', (message) => seen.push(message));
+        return seen;
+      });
+      await ends[0].ask(`sip:127.0.0.1:${ends[1].port};transport=${transport}`);
+      expect(ours.map(({ direction }) => direction)).toEqual(['sent', 'received']);
+      expect(String(ours[0].bytes)).toMatch(/^OPTIONS .*\r\n\r\n$/s);
+      expect(Math.abs(ours[0].timeMs - Date.now())).toBeLessThan(5000);
+      expect(theirs).toMatchObject(
+        ours.map(({ local, remote, bytes }) => ({ transport, local: remote, remote: local, bytes })),
+      );
+    },
+  );
+
   test('failures name their cause', async () => {
     const { ask, port } = await listening();
     await expect(ask('sip:127.0.0.1:9;transport=tcp')).rejects.toThrow('the connection was refused');
