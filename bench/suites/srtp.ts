@@ -6,7 +6,6 @@ import { PACKET_BLOCK_BYTES } from '../../streaming/engine/link.js';
 import { RTP_HEADER_BYTES } from '../../streaming/engine/rtp/header.js';
 import { Block } from '../../streaming/kernel/block.js';
 import { RTP_SEQUENCE_AT } from '../../streaming/transport/secure/srtp/cipher.js';
-import { KEY_BYTES } from '../../streaming/transport/secure/srtp/session-keys.js';
 import { SrtpReceiver } from '../../streaming/transport/secure/srtp/srtp-receiver.js';
 import { SrtpSender } from '../../streaming/transport/secure/srtp/srtp-sender.js';
 import { SUITES, type Suite as SrtpSuite } from '../../streaming/transport/secure/srtp/suites.js';
@@ -29,8 +28,8 @@ function oursUs(suite: SrtpSuite, master: Buffer, payloadBytes: number): number 
   });
 }
 
-function weriftUs(profile: number, master: Buffer, payloadBytes: number): number {
-  const [key, salt] = [master.subarray(0, KEY_BYTES), master.subarray(KEY_BYTES)];
+function weriftUs(profile: number, keyBytes: number, master: Buffer, payloadBytes: number): number {
+  const [key, salt] = [master.subarray(0, keyBytes), master.subarray(keyBytes)];
   const keys = { localMasterKey: key, localMasterSalt: salt, remoteMasterKey: key, remoteMasterSalt: salt };
   const session = new SrtpSession({ keys, profile });
   const header = new RtpHeader();
@@ -49,13 +48,16 @@ function libsrtpUs(suite: SrtpSuite, master: Buffer, payloadBytes: number): numb
 
 export const run: Suite = () =>
   SUITES.flatMap((suite) => {
-    const { name, dtlsProfile, masterBytes } = suite;
-    if (dtlsProfile === undefined) return [];
+    const { name, dtlsProfile, keyBytes, masterBytes } = suite;
+    if (dtlsProfile === undefined || keyBytes !== 16) return [];
     const master = randomBytes(masterBytes);
     return PAYLOAD_BYTES.map((bytes) => ({
       measure: `${name}, ${bytes} bytes, protect + unprotect`,
       unit: 'µs',
       ours: oursUs(suite, master, bytes),
-      peers: { libsrtp2: libsrtpUs(suite, master, bytes), werift: weriftUs(dtlsProfile, master, bytes) },
+      peers: {
+        libsrtp2: libsrtpUs(suite, master, bytes),
+        werift: weriftUs(dtlsProfile, keyBytes, master, bytes),
+      },
     }));
   });

@@ -28,6 +28,16 @@ static srtp_t open_session(const char *suite, srtp_ssrc_type_t direction) {
     srtp_crypto_policy_set_aes_gcm_128_16_auth(&policy.rtp);
     srtp_crypto_policy_set_aes_gcm_128_16_auth(&policy.rtcp);
   }
+  if (!strcmp(suite, "AEAD_AES_256_GCM")) {
+    srtp_crypto_policy_set_aes_gcm_256_16_auth(&policy.rtp);
+    srtp_crypto_policy_set_aes_gcm_256_16_auth(&policy.rtcp);
+  }
+  if (strstr(suite, "AES_256_CM")) {
+    srtp_crypto_policy_set_aes_cm_256_hmac_sha1_80(&policy.rtp);
+    srtp_crypto_policy_set_aes_cm_256_hmac_sha1_80(&policy.rtcp);
+  }
+  if (!strcmp(suite, "AES_256_CM_HMAC_SHA1_32"))
+    srtp_crypto_policy_set_aes_cm_256_hmac_sha1_32(&policy.rtp);
   srtp_master_key_t key = {.key = master, .mki_id = mki, .mki_size = sizeof mki}, *keys[] = {&key};
   if (use_mki) {
     policy.key = NULL;

@@ -58,10 +58,12 @@ export class Sdes {
     return [...this.#senders.values()];
   }
 
-  /** Every suite; but once one is agreed, only that. */
+  /** The 128-bit suites, since more lines would take an INVITE past one packet. Once one is agreed, only that. */
   offer(): string[] {
     if (this.#remote) return [this.#line(this.#remote.tag, this.#remote.suite)];
-    return SUITES.map((suite, index) => this.#line(String(index + 1), suite));
+    return SUITES.filter(({ keyBytes }) => keyBytes === 16).map((suite, index) =>
+      this.#line(String(index + 1), suite),
+    );
   }
 
   /** Takes up one of the far end's lines and returns ours for it, or undefined if none can be used. */

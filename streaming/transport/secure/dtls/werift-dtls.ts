@@ -2,7 +2,6 @@ import { X509Certificate } from 'node:crypto';
 import type { DtlsSocket } from 'werift';
 import { weriftModule, withStandIns } from '../../werift.js';
 import type { SrtpKeys } from '../srtp/srtp-keys.js';
-import { KEY_BYTES } from '../srtp/session-keys.js';
 import { SrtpReceiver } from '../srtp/srtp-receiver.js';
 import { SrtpSender } from '../srtp/srtp-sender.js';
 import { SUITES } from '../srtp/suites.js';
@@ -106,8 +105,8 @@ export class WeriftDtls {
     const suite = SUITES.find(({ dtlsProfile }) => profile !== undefined && dtlsProfile === profile);
     if (!suite) throw new Error('the far end has no SRTP profile in common with us');
     const keys: Record<`${'local' | 'remote'}${'Key' | 'Salt'}`, Buffer> = this.#socket.extractSessionKeys(
-      KEY_BYTES,
-      suite.masterBytes - KEY_BYTES,
+      suite.keyBytes,
+      suite.masterBytes - suite.keyBytes,
     );
     return {
       suite,

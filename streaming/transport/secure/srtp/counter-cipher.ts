@@ -34,7 +34,7 @@ export class Keystream {
 
   /** `capacityBytes` is a multiple of 64, and at least the longest payload. */
   constructor({ encryption, salt }: SessionKeys, capacityBytes: number) {
-    this.#aes = createCipheriv('aes-128-ecb', encryption, null);
+    this.#aes = createCipheriv(`aes-${8 * encryption.length}-ecb`, encryption, null);
     this.#salt = new Block(salt.length);
     this.#salt.bytes.set(salt);
     this.#stream = new Block(capacityBytes);

@@ -1,107 +1,123 @@
-import { createCipheriv, createDecipheriv, createSecretKey, type KeyObject } from 'node:crypto';
-import type { Block } from '../../../kernel/block.js';
+import { createCipheriv, createDecipheriv, createSecretKey, type CipherGCMTypes } from 'node:crypto';
+import { Block } from '../../../kernel/block.js';
+import { heap } from '../../../kernel/kernel.js';
+import { AesGcm, GCM_NONCE_BYTES, GCM_TAG_BYTES } from '../../../native/aes-gcm.js';
 import { RTCP_HEADER_BYTES, RTCP_INDEX_BYTES, RTCP_SSRC_AT, RTP_SSRC_AT, type Cipher } from './cipher.js';
 import type { SessionKeys } from './session-keys.js';
 
-const TAG_BYTES = 16;
-const OPTIONS = { authTagLength: TAG_BYTES };
+type Aead = Pick<AesGcm, keyof AesGcm>;
 
-const nonce = Buffer.alloc(12);
-const rtcpAssociated = Buffer.alloc(RTCP_HEADER_BYTES + RTCP_INDEX_BYTES);
+const RTCP_ASSOCIATED_BYTES = RTCP_HEADER_BYTES + RTCP_INDEX_BYTES;
 
-/** RFC 7714 sections 8.1 and 9.1: two zero bytes, the SSRC and the index, XOR the salt. */
-function nonceOf(salt: Buffer, ssrc: number, index: number): Buffer {
-  nonce.writeUInt16BE(0, 0);
-  nonce.writeInt32BE(ssrc, 2);
-  nonce.writeUIntBE(index, 6, 6);
-  for (let at = 0; at < nonce.length; at += 4)
-    nonce.writeInt32BE(nonce.readInt32BE(at) ^ salt.readInt32BE(at), at);
-  return nonce;
+const view = (at: number, length: number): Buffer => heap.subarray(at, at + length);
+
+/** node:crypto cannot give a cipher a new nonce, so each packet costs a new one. */
+function nodeAead(bytes: Buffer): Aead {
+  const name = `aes-${8 * bytes.length}-gcm` as CipherGCMTypes;
+  const key = createSecretKey(bytes);
+  const options = { authTagLength: GCM_TAG_BYTES };
+  return {
+    seal(nonceAt, associatedAt, associatedBytes, at, length) {
+      const cipher = createCipheriv(name, key, view(nonceAt, GCM_NONCE_BYTES), options);
+      heap.set(cipher.setAAD(view(associatedAt, associatedBytes)).update(view(at, length)), at);
+      cipher.final();
+      heap.set(cipher.getAuthTag(), at + length);
+    },
+    open(nonceAt, associatedAt, associatedBytes, at, length) {
+      const decipher = createDecipheriv(name, key, view(nonceAt, GCM_NONCE_BYTES), options);
+      decipher.setAAD(view(associatedAt, associatedBytes)).setAuthTag(view(at + length, GCM_TAG_BYTES));
+      const plain = decipher.update(view(at, length));
+      try {
+        decipher.final();
+      } catch {
+        return false;
+      }
+      heap.set(plain, at);
+      return true;
+    },
+    close() {},
+  };
 }
 
-function associatedOfRtcp(bytes: Buffer, length: number): Buffer {
-  bytes.copy(rtcpAssociated, 0, 0, RTCP_HEADER_BYTES);
-  rtcpAssociated.writeInt32BE(bytes.readInt32BE(length + TAG_BYTES), RTCP_HEADER_BYTES);
-  return rtcpAssociated;
-}
-
-function seal(
-  key: KeyObject,
-  iv: Buffer,
-  associated: Buffer,
-  bytes: Buffer,
-  start: number,
-  end: number,
-): void {
-  const cipher = createCipheriv('aes-128-gcm', key, iv, OPTIONS).setAAD(associated);
-  bytes.set(cipher.update(bytes.subarray(start, end)), start);
-  cipher.final();
-  bytes.set(cipher.getAuthTag(), end);
-}
-
-function open(
-  key: KeyObject,
-  iv: Buffer,
-  associated: Buffer,
-  bytes: Buffer,
-  start: number,
-  end: number,
-): boolean {
-  const decipher = createDecipheriv('aes-128-gcm', key, iv, OPTIONS).setAAD(associated);
-  const plain = decipher.setAuthTag(bytes.subarray(end, end + TAG_BYTES)).update(bytes.subarray(start, end));
+/** One lasting OpenSSL context, where that can be reached. */
+function aeadOf(key: Buffer): Aead {
   try {
-    decipher.final();
+    return new AesGcm(key);
   } catch {
-    return false;
+    return nodeAead(key);
   }
-  bytes.set(plain, start);
-  return true;
 }
 
 /**
- * AES-GCM (RFC 7714). node:crypto cannot give a cipher a new nonce, so each packet costs a new one.
+ * AES-GCM (RFC 7714).
  *
  *     SRTP   | header | encrypted payload | tag |
  *     SRTCP  | header | encrypted rest    | tag | E, index |
  */
 export class GcmCipher implements Cipher {
-  readonly rtpTrailerBytes = TAG_BYTES;
-  readonly rtcpTrailerBytes = TAG_BYTES + RTCP_INDEX_BYTES;
-  readonly rtcpIndexAt = TAG_BYTES;
+  readonly rtpTrailerBytes = GCM_TAG_BYTES;
+  readonly rtcpTrailerBytes = GCM_TAG_BYTES + RTCP_INDEX_BYTES;
+  readonly rtcpIndexAt = GCM_TAG_BYTES;
   readonly rtpBytesAfterMki = 0;
   readonly rtcpBytesAfterMki = 0;
-  readonly #rtpKey: KeyObject;
-  readonly #rtcpKey: KeyObject;
+  /** The nonce, and then what SRTCP authenticates without encrypting. */
+  readonly #scratch = new Block(GCM_NONCE_BYTES + RTCP_ASSOCIATED_BYTES);
+  readonly #rtp: Aead;
+  readonly #rtcp: Aead;
   readonly #rtpSalt: Buffer;
   readonly #rtcpSalt: Buffer;
 
   constructor(rtp: SessionKeys, rtcp: SessionKeys) {
-    this.#rtpKey = createSecretKey(rtp.encryption);
-    this.#rtcpKey = createSecretKey(rtcp.encryption);
+    this.#rtp = aeadOf(rtp.encryption);
+    this.#rtcp = aeadOf(rtcp.encryption);
     this.#rtpSalt = rtp.salt;
     this.#rtcpSalt = rtcp.salt;
   }
 
-  sealRtp({ bytes }: Block, headerBytes: number, length: number, index: number): void {
-    const iv = nonceOf(this.#rtpSalt, bytes.readInt32BE(RTP_SSRC_AT), index);
-    seal(this.#rtpKey, iv, bytes.subarray(0, headerBytes), bytes, headerBytes, length);
+  sealRtp({ pointer, bytes }: Block, headerBytes: number, length: number, index: number): void {
+    const nonce = this.#nonce(this.#rtpSalt, bytes.readInt32BE(RTP_SSRC_AT), index);
+    this.#rtp.seal(nonce, pointer, headerBytes, pointer + headerBytes, length - headerBytes);
   }
 
-  openRtp({ bytes }: Block, headerBytes: number, length: number, index: number): boolean {
-    const iv = nonceOf(this.#rtpSalt, bytes.readInt32BE(RTP_SSRC_AT), index);
-    return open(this.#rtpKey, iv, bytes.subarray(0, headerBytes), bytes, headerBytes, length);
+  openRtp({ pointer, bytes }: Block, headerBytes: number, length: number, index: number): boolean {
+    const nonce = this.#nonce(this.#rtpSalt, bytes.readInt32BE(RTP_SSRC_AT), index);
+    return this.#rtp.open(nonce, pointer, headerBytes, pointer + headerBytes, length - headerBytes);
   }
 
-  sealRtcp({ bytes }: Block, length: number, index: number): void {
-    const iv = nonceOf(this.#rtcpSalt, bytes.readInt32BE(RTCP_SSRC_AT), index);
-    seal(this.#rtcpKey, iv, associatedOfRtcp(bytes, length), bytes, RTCP_HEADER_BYTES, length);
+  sealRtcp(packet: Block, length: number, index: number): void {
+    this.#rtcp.seal(...this.#rtcpParts(packet, length, index));
   }
 
-  openRtcp({ bytes }: Block, length: number, index: number): boolean {
-    const iv = nonceOf(this.#rtcpSalt, bytes.readInt32BE(RTCP_SSRC_AT), index);
-    return open(this.#rtcpKey, iv, associatedOfRtcp(bytes, length), bytes, RTCP_HEADER_BYTES, length);
+  openRtcp(packet: Block, length: number, index: number): boolean {
+    return this.#rtcp.open(...this.#rtcpParts(packet, length, index));
   }
 
-  /** It holds no kernel memory. */
-  close(): void {}
+  close(): void {
+    this.#rtp.close();
+    this.#rtcp.close();
+    this.#scratch.free();
+  }
+
+  /** RFC 7714 sections 8.1 and 9.1: two zero bytes, the SSRC and the index, XOR the salt. */
+  #nonce(salt: Buffer, ssrc: number, index: number): number {
+    const { pointer, bytes } = this.#scratch;
+    bytes.writeInt32BE(salt.readInt32BE(0) ^ (ssrc >>> 16), 0);
+    bytes.writeInt32BE(salt.readInt32BE(4) ^ (ssrc << 16) ^ (index / 2 ** 32), 4);
+    bytes.writeInt32BE(salt.readInt32BE(8) ^ index, 8);
+    return pointer;
+  }
+
+  #rtcpParts({ pointer, bytes }: Block, length: number, index: number): Parameters<Aead['seal']> {
+    const nonce = this.#nonce(this.#rtcpSalt, bytes.readInt32BE(RTCP_SSRC_AT), index);
+    const associated = nonce + GCM_NONCE_BYTES;
+    bytes.copy(heap, associated, 0, RTCP_HEADER_BYTES);
+    heap.writeInt32BE(bytes.readInt32BE(length + GCM_TAG_BYTES), associated + RTCP_HEADER_BYTES);
+    return [
+      nonce,
+      associated,
+      RTCP_ASSOCIATED_BYTES,
+      pointer + RTCP_HEADER_BYTES,
+      length - RTCP_HEADER_BYTES,
+    ];
+  }
 }

@@ -5,7 +5,7 @@ import { Block } from '../../../../streaming/kernel/block.js';
 import { checkTransportOptions } from '../../../../streaming/transport/open-transport.js';
 import { SecureTransport } from '../../../../streaming/transport/secure/secure-transport.js';
 import { SUITES } from '../../../../streaming/transport/secure/srtp/suites.js';
-import { lend, protector, rtcpPacket, rtpPacket, sendOn } from '../../../support/srtp.js';
+import { lend, protector, rtcpPacket, rtpPacket, sendOn, unprotector } from '../../../support/srtp.js';
 
 /** A path that hands each datagram to `far`, and keeps a copy. */
 class Wire extends Emitter {
@@ -220,13 +220,24 @@ describe('crypto lines', () => {
     await expect(a.agree(await a.transport.negotiateSecurity())).rejects.toThrow('in common');
   });
 
-  test.each(SUITES)('an answer may pick $name', async ({ name }) => {
+  test.each(SUITES.slice(0, 3))('an answer may pick $name', async ({ name }) => {
     const [a, b] = [await party(), await party()];
     a.wire.far = b.wire;
     const { cryptos } = await a.transport.negotiateSecurity();
     await a.agree(await b.agree({ cryptos: cryptos.filter((line) => line.includes(name)) }));
     expect(a.transport.security).toBe(`sdes ${name}`);
     await expectCarried(a, b, rtpPacket(1));
+  });
+
+  test.each(SUITES.slice(3))('$name is accepted, and not offered', async (suite) => {
+    const a = await party();
+    expect((await a.transport.negotiateSecurity()).cryptos.join()).not.toContain(suite.name);
+    const master = Buffer.alloc(suite.masterBytes, 1);
+    const { cryptos } = await a.agree({ cryptos: [`4 ${suite.name} inline:${master.toString('base64')}`] });
+    a.wire.arrive(protector(suite.cipher(master))(rtpPacket(1)));
+    sendOn(a.transport, rtpPacket(2));
+    const unprotect = unprotector(suite.cipher(Buffer.from(cryptos[0].split(':')[1], 'base64')));
+    expect([...a.heard, ...a.wire.sent.map(unprotect)]).toEqual([rtpPacket(1), rtpPacket(2)]);
   });
 
   test('a key with an MKI is heard only with that MKI, which may change', async () => {
