@@ -8,6 +8,12 @@ export interface StreamStatistics {
     readonly digits: string;
     /** Of the last second or so, in dB relative to full scale: from -127 to 0. */
     readonly levelDb?: number;
+    /** How much audio fell due while the stream was sending. Video has none of these three. */
+    readonly dueMs?: number;
+    /** Of that, what this process sent more than 60 ms after its time. */
+    readonly lateMs?: number;
+    /** And what it never sent, since it was held up for too long. */
+    readonly skippedMs?: number;
     /** From the far end's RTCP. */
     readonly lost?: number;
     readonly jitterMs?: number;

@@ -123,7 +123,7 @@ export class RtpAudioSession extends Emitter<AudioSessionEvents> implements Audi
 
   statistics(): StreamStatistics {
     const { sent, received, roundTripMs } = this.#rtp.counts();
-    const { format, tones, level } = this.#sender;
+    const { format, tones, level, timing } = this.#sender;
     const { codec, playout, digits } = this.#receiver;
     const { late, concealedMs } = playout.buffer;
     return {
@@ -132,6 +132,7 @@ export class RtpAudioSession extends Emitter<AudioSessionEvents> implements Audi
         ...sent,
         digits: tones.digits,
         levelDb: level.levelDb,
+        ...timing,
       },
       received: {
         codec: codec && labelOf(codec),

@@ -4,6 +4,7 @@ import { MAX_PACKET_BYTES, PACKET_BLOCK_BYTES, type PacketLink } from '../link.j
 import { RTP_HEADER_BYTES } from '../rtp/header.js';
 import type { OutgoingStream } from '../rtp/outgoing-stream.js';
 import { tickBefore, type Alarm, type Scheduler } from '../scheduler.js';
+import type { StreamStatistics } from '../statistics.js';
 import type { AudioEncoder } from './coder.js';
 import { ToneQueue, type ToneListener } from './dtmf/tone-queue.js';
 import { Tone } from './dtmf/tone.js';
@@ -15,6 +16,8 @@ import type { ToneManner } from './session.js';
 
 /** After a longer stall the missed time is skipped: a far end would only drop so large a burst. */
 const MAX_CATCH_UP_MS = 500;
+/** A packet that leaves later than this has missed its turn in a usual jitter buffer. */
+const LATE_MS = 60;
 const MIN_FRAME_MS = 2.5;
 
 const packet = new Block(PACKET_BLOCK_BYTES);
@@ -22,6 +25,8 @@ const packet = new Block(PACKET_BLOCK_BYTES);
 export interface SenderListener extends ToneListener {
   fail(error: unknown): void;
 }
+
+type SendTiming = Required<Pick<StreamStatistics['sent'], 'dueMs' | 'lateMs' | 'skippedMs'>>;
 
 /** Sends a port's audio and the keys that are pressed, each packet at its time. */
 export class AudioSender {
@@ -40,6 +45,7 @@ export class AudioSender {
   #dueMs = -Infinity;
   /** RFC 3551 section 4.1: set on the first packet after a time without audio. */
   #marker = true;
+  readonly #timing = { dueMs: 0, lateMs: 0, skippedMs: 0 };
 
   constructor(
     scheduler: Scheduler,
@@ -63,6 +69,13 @@ export class AudioSender {
     return this.#format;
   }
 
+  /** How well this process kept time. What is overdue counts as skipped, since a call may end in a stall. */
+  get timing(): SendTiming {
+    const { dueMs, lateMs, skippedMs } = this.#timing;
+    const overdueMs = this.#overdueMs();
+    return { dueMs: dueMs + overdueMs, lateMs, skippedMs: skippedMs + overdueMs };
+  }
+
   /** Returns false if the key cannot be sent. */
   startTone(event: number, manner: ToneManner | undefined): boolean {
     if (!this.#on || !this.#format) return false;
@@ -74,6 +87,7 @@ export class AudioSender {
 
   configure(format: SendFormat | undefined): void {
     const before = this.#format;
+    if (!format) this.#skipOverdue();
     this.#format = format;
     // An encoder has state, so one that still fits is kept.
     if (before?.coder !== format?.coder || JSON.stringify(before?.codec) !== JSON.stringify(format?.codec)) {
@@ -87,6 +101,7 @@ export class AudioSender {
 
   setSending(on: boolean): void {
     if (on === this.#on) return;
+    this.#skipOverdue();
     this.#on = on;
     if (on) this.#start();
     else this.#stop();
@@ -114,8 +129,20 @@ export class AudioSender {
     this.tones.abandon(this.#dueMs);
   }
 
+  #overdueMs(): number {
+    const behindMs = this.#on && this.#format ? tickBefore(this.#scheduler.now()) - this.#dueMs : 0;
+    return behindMs > LATE_MS ? behindMs : 0;
+  }
+
+  #skipOverdue(): void {
+    Object.assign(this.#timing, this.timing);
+  }
+
   #catchUp(nowMs: number): void {
-    if (nowMs - this.#dueMs > MAX_CATCH_UP_MS) this.#start();
+    if (nowMs - this.#dueMs > MAX_CATCH_UP_MS) {
+      this.#skipOverdue();
+      this.#start();
+    }
     while (this.#on && this.#format && this.#dueMs <= nowMs) {
       const fromMs = this.#dueMs;
       const format = this.#format;
@@ -127,6 +154,8 @@ export class AudioSender {
         ? this.#sendEncoded(format, fromMs, tone, encodedSource)
         : this.#sendSamples(format, fromMs, tone);
       this.#marker = !sent;
+      this.#timing.dueMs += this.#dueMs - fromMs;
+      if (nowMs - fromMs > LATE_MS) this.#timing.lateMs += this.#dueMs - fromMs;
     }
     if (this.#on && this.#format) this.#alarm.set(this.#dueMs);
   }

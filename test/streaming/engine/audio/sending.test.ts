@@ -56,6 +56,32 @@ test('one SSRC, unbroken numbers and the clock carry on across hold, a stall and
 });
 
 test.each([
+  { stallMs: 80, lateMs: 0, skippedMs: 0 },
+  { stallMs: 300, lateMs: 220, skippedMs: 0 },
+  { stallMs: 700, lateMs: 0, skippedMs: 680 },
+])('a stall of $stallMs ms sends $lateMs ms late and $skippedMs ms never', ({ stallMs, ...missed }) => {
+  const a = party({ codecs: [PCMU] });
+  a.clock.advance(1000);
+  a.clock.stall(stallMs);
+  a.clock.advance(1000);
+  const { sent } = a.session.statistics();
+  expect(sent).toMatchObject({ dueMs: 2020 + stallMs, ...missed });
+  expect(sent.dueMs - sent.skippedMs).toBe(20 * a.sent.length);
+});
+
+test('a stall counts once when sending stops in it, and time on hold does not count', () => {
+  const a = party({ codecs: [PCMU] });
+  a.clock.advance(1000);
+  a.clock.stall(420);
+  const timing = { dueMs: 1420, lateMs: 0, skippedMs: 400 };
+  expect(a.session.statistics().sent).toMatchObject(timing);
+  a.session.setSending(false);
+  a.clock.stall(5000);
+  a.session.setSending(true);
+  expect(a.session.statistics().sent).toMatchObject(timing);
+});
+
+test.each([
   [{ packetTimeMs: 10 }, 10],
   [{ packetTimeMs: 30 }, 30],
   [{ packetTimeMs: 25 }, 20],
