@@ -15,7 +15,7 @@ const ROUNDS = 11;
 /** CPU microseconds for a frame, over all of `samples`. */
 function oursUs(coder: AudioCoder, samples: Int16Array): number {
   const codec = { payloadType: 96, name: '', clockRateHz: coder.sampleRateHz, channels: 0, parameters: {} };
-  const [encoder, decoder] = [coder.createEncoder(codec), coder.createDecoder(codec)];
+  const [encoder, decoder] = [coder.createEncoder(codec), coder.createDecoder(codec, coder.sampleRateHz)];
   const count = coder.sampleRateHz / 50;
   const frames = Math.floor(samples.length / count);
   const [input, payload, output] = [
@@ -27,7 +27,13 @@ function oursUs(coder: AudioCoder, samples: Int16Array): number {
 
   const start = cpuUs();
   for (let i = 0; i < frames; i++) {
-    const length = encoder.encode(input.pointer + 2 * count * i, count, payload.pointer, MAX_PACKET_BYTES);
+    const length = encoder.encode(
+      input.pointer + 2 * count * i,
+      count,
+      payload.pointer,
+      MAX_PACKET_BYTES,
+      coder.sampleRateHz,
+    );
     if (decoder.decode(payload.pointer, length, output.pointer, count) !== count)
       throw new Error('a frame was lost');
   }

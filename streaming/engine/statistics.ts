@@ -14,6 +14,11 @@ export interface StreamStatistics {
     readonly lateMs?: number;
     /** And what it never sent, since it was held up for too long. */
     readonly skippedMs?: number;
+    /** Opus and G.722: how many of the packets were a shared clip's or an echo's, and needed no encoding. */
+    readonly reusedPackets?: number;
+    /** Opus: the encoder's effort for the latest packet, and the least for any. 9 is full, and a busy thread steps down. */
+    readonly complexity?: number;
+    readonly leastComplexity?: number;
     /** From the far end's RTCP. */
     readonly lost?: number;
     readonly jitterMs?: number;
@@ -45,6 +50,11 @@ export interface StreamStatistics {
   /** An estimate by the E-model (ITU-T G.107) from loss and delay; nobody listened. */
   readonly estimatedMos?: number;
 }
+
+export type EncodingStatistics = Pick<
+  StreamStatistics['sent'],
+  'reusedPackets' | 'complexity' | 'leastComplexity'
+>;
 
 /** The figures that a session of any media type has. */
 export interface RtpStatistics extends Pick<StreamStatistics, 'roundTripMs'> {

@@ -7,6 +7,8 @@ const MAX_MEMBERS = 32;
 const LOCAL_FRAME_MS = 10;
 /** How far one member may get ahead before the local mix stops waiting for the others. */
 const PATIENCE_MS = 60;
+/** Enough to measure the level of speech, and to hear keys in it. */
+const UNUSED_END_RATE_HZ = 16_000;
 
 const addend = new Int16Array(kernelOutput.length);
 
@@ -84,11 +86,26 @@ export class AudioHub {
     this.#setMembers([...this.#members, member]);
 
     let present = true;
+    const direct = (): AudioPort | undefined => (this.#members.length === 1 ? this.#local : undefined);
     return {
-      source: { read: (frame, rateHz) => present && this.#read(member, frame, rateHz) },
+      source: {
+        read: (frame, rateHz) => present && this.#read(member, frame, rateHz),
+        get rateHz() {
+          return rateOf(direct(), 'source');
+        },
+        get frameOrigin() {
+          return direct()?.source?.frameOrigin;
+        },
+      },
       sink: {
         write: (frame, rateHz) => {
           if (present) this.#write(member, frame, rateHz);
+        },
+        get rateHz() {
+          return rateOf(direct(), 'sink');
+        },
+        get echo() {
+          return direct()?.sink?.echo;
         },
       },
       leave: () => {
@@ -154,6 +171,11 @@ export class AudioHub {
     }
     return this.#frame;
   }
+}
+
+/** Unknown for a mix, which has no port. */
+function rateOf(port: AudioPort | undefined, end: 'source' | 'sink'): number | undefined {
+  return port && (port[end] ? port[end].rateHz : UNUSED_END_RATE_HZ);
 }
 
 function connect(speaker: Member, listener: Member): void {

@@ -14,6 +14,12 @@ export function bothSinks(
       first.write(frame, rateHz);
       second.write(frame, rateHz);
     },
+    get rateHz() {
+      return first.rateHz && second.rateHz && Math.max(first.rateHz, second.rateHz);
+    },
+    get echo() {
+      return first.echo ?? second.echo;
+    },
   };
 }
 

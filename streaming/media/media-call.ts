@@ -24,6 +24,12 @@ function tapped(source: AudioSource, tap: AudioSink): AudioSource {
       if (filled) tap.write(frame, rateHz);
       return filled;
     },
+    get rateHz() {
+      return source.rateHz;
+    },
+    get frameOrigin() {
+      return source.frameOrigin;
+    },
   };
 }
 

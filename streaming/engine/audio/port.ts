@@ -1,4 +1,5 @@
 import type { Codec } from '../../../src/model/media.js';
+import type { FrameOrigin } from './origin.js';
 
 // Audio crosses the engine's edge as mono 16-bit frames in kernel memory, so `frame.byteOffset` is a
 // pointer. A frame is only lent for the call. Its length and rate follow the codec and may change.
@@ -7,12 +8,20 @@ import type { Codec } from '../../../src/model/media.js';
 export interface AudioSource {
   /** Fills the whole frame, or returns false for silence. Must not block. */
   read(frame: Int16Array, rateHz: number): boolean;
+  /** The audio's own rate. Opus then runs no higher than that needs, which takes less CPU. */
+  readonly rateHz?: number;
+  /** @internal Of the frame that was last filled. A source that changes another's frames must not pass it on. */
+  readonly frameOrigin?: FrameOrigin;
 }
 
 /** What a call hears. The engine pushes in real time, without gaps, from the first packet on while receiving. */
 export interface AudioSink {
   /** Must not block or change the frame. */
   write(frame: Int16Array, rateHz: number): void;
+  /** The highest rate that it has a use for. Opus then decodes no higher than that needs. */
+  readonly rateHz?: number;
+  /** @internal Set if the frames are sent back: see `EchoOrigin`. */
+  readonly echo?: object;
 }
 
 /** One packet's worth of audio, as its codec made it. */

@@ -28,7 +28,7 @@ export class AudioReceiver {
 
   readonly #stream: IncomingStream;
   readonly #listener: ReceiverListener;
-  readonly #formats = new ReceiveFormats();
+  readonly #formats: ReceiveFormats;
   #audioLevelId: number | undefined;
   #on = false;
   /** Packets that used a sequence number and had nothing to play. */
@@ -38,6 +38,7 @@ export class AudioReceiver {
   constructor(scheduler: Scheduler, stream: IncomingStream, port: AudioPort, listener: ReceiverListener) {
     this.#stream = stream;
     this.#listener = listener;
+    this.#formats = new ReceiveFormats(port.sink);
     this.digits = new DigitReceiver(listener.digit);
     try {
       this.playout = new Playout(scheduler, this.#formats, this.digits, port, (error) =>
@@ -98,7 +99,7 @@ export class AudioReceiver {
 
   #durationOf(header: RtpHeader, format: ReceiveFormat): number {
     if (format.kind !== 'audio') return 0;
-    return (format.decoder.count(header.payload, header.payloadBytes) * 1000) / format.coder.sampleRateHz;
+    return (format.decoder.count(header.payload, header.payloadBytes) * 1000) / format.rateHz;
   }
 
   #receiveSound(

@@ -111,6 +111,7 @@ export class RtpAudioSession extends Emitter<AudioSessionEvents> implements Audi
     if (![sent, heard].every((gain) => Number.isFinite(gain) && gain >= 0))
       throw new RangeError(`gains must be finite and not negative, but are ${sent} and ${heard}`);
     this.#sender.level.gain = sent;
+    this.#sender.scaled = sent !== 1 || heard !== 1;
     this.#receiver.playout.level.gain = heard;
   }
 
@@ -123,7 +124,7 @@ export class RtpAudioSession extends Emitter<AudioSessionEvents> implements Audi
 
   statistics(): StreamStatistics {
     const { sent, received, roundTripMs } = this.#rtp.counts();
-    const { format, tones, level, timing } = this.#sender;
+    const { format, tones, level, timing, encoding } = this.#sender;
     const { codec, playout, digits } = this.#receiver;
     const { late, concealedMs } = playout.buffer;
     return {
@@ -133,6 +134,7 @@ export class RtpAudioSession extends Emitter<AudioSessionEvents> implements Audi
         digits: tones.digits,
         levelDb: level.levelDb,
         ...timing,
+        ...encoding,
       },
       received: {
         codec: codec && labelOf(codec),

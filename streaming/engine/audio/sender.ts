@@ -4,8 +4,8 @@ import { MAX_PACKET_BYTES, PACKET_BLOCK_BYTES, type PacketLink } from '../link.j
 import { RTP_HEADER_BYTES } from '../rtp/header.js';
 import type { OutgoingStream } from '../rtp/outgoing-stream.js';
 import { tickBefore, type Alarm, type Scheduler } from '../scheduler.js';
-import type { StreamStatistics } from '../statistics.js';
-import type { AudioEncoder } from './coder.js';
+import type { EncodingStatistics, StreamStatistics } from '../statistics.js';
+import { rateFor, type AudioEncoder } from './coder.js';
 import { ToneQueue, type ToneListener } from './dtmf/tone-queue.js';
 import { Tone } from './dtmf/tone.js';
 import { sharedFrame } from './frame.js';
@@ -32,6 +32,8 @@ type SendTiming = Required<Pick<StreamStatistics['sent'], 'dueMs' | 'lateMs' | '
 export class AudioSender {
   readonly level = new LevelMeter();
   readonly tones: ToneQueue;
+  /** Whether a gain is at work in either direction, so that frames are no longer what their origin says. */
+  scaled = false;
 
   readonly #scheduler: Scheduler;
   readonly #link: PacketLink;
@@ -74,6 +76,10 @@ export class AudioSender {
     const { dueMs, lateMs, skippedMs } = this.#timing;
     const overdueMs = this.#overdueMs();
     return { dueMs: dueMs + overdueMs, lateMs, skippedMs: skippedMs + overdueMs };
+  }
+
+  get encoding(): EncodingStatistics | undefined {
+    return this.#encoder?.statistics?.();
   }
 
   /** Returns false if the key cannot be sent. */
@@ -167,18 +173,23 @@ export class AudioSender {
 
   #sendSamples(format: SendFormat, fromMs: number, tone: Tone | undefined): boolean {
     const { codec, coder, packetTimeMs, audioLevelId } = format;
-    const count = Math.round((coder.sampleRateHz * packetTimeMs) / 1000);
+    const { source } = this.#port;
+    const rateHz = rateFor(coder, source);
+    const count = Math.round((rateHz * packetTimeMs) / 1000);
     const frame = sharedFrame(count);
     // The source is read during a tone too, so that a microphone does not fall behind.
-    if (!this.#port.source?.read(frame, coder.sampleRateHz)) frame.fill(0);
+    const filled = source?.read(frame, rateHz);
+    if (!filled) frame.fill(0);
     if (!this.#wantsAudio(format, tone)) return false;
     const samples = frame.byteOffset;
     const power = this.level.process(samples, count, packetTimeMs);
-    tone?.sound(frame, coder.sampleRateHz, fromMs);
+    tone?.sound(frame, rateHz, fromMs);
 
     const start = RTP_HEADER_BYTES + (audioLevelId ? AUDIO_LEVEL_BYTES : 0);
     this.#encoder ??= coder.createEncoder(codec);
-    const bytes = this.#encoder.encode(samples, count, packet.pointer + start, MAX_PACKET_BYTES - start);
+    const origin = filled && !tone && !this.scaled ? source?.frameOrigin : undefined;
+    const payload = packet.pointer + start;
+    const bytes = this.#encoder.encode(samples, count, payload, MAX_PACKET_BYTES - start, rateHz, origin);
     if (bytes === 0) return false;
     this.#stream.stamp(packet, this.#marker, codec.payloadType, this.#stream.timestampAt(fromMs), bytes);
     if (audioLevelId)

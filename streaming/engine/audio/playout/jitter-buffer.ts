@@ -130,9 +130,10 @@ export class JitterBuffer {
   /** Returns false if the packet has to wait until the waveform is empty. */
   #play(packet: QueuedPacket): boolean {
     const format = this.#formats.get(packet.payloadType);
-    if (format?.kind === 'audio' && format.coder.sampleRateHz !== this.#waveform.rateHz) {
+    if (format?.kind === 'audio') format.followSink();
+    if (format?.kind === 'audio' && format.rateHz !== this.#waveform.rateHz) {
       if (this.#waveform.pending > 0) return false;
-      const waveform = new Waveform(format.coder.sampleRateHz);
+      const waveform = new Waveform(format.rateHz);
       this.#waveform.close();
       this.#waveform = waveform;
     }
@@ -183,6 +184,7 @@ export class JitterBuffer {
     if (format?.kind !== 'audio' || !this.#options.decodes || this.#gapMs >= MAX_CODEC_CONCEALMENT_MS)
       return false;
     const waveform = this.#waveform;
+    if (format.rateHz !== waveform.rateHz) return false;
     const next = this.#queue.head;
     // A packet's FEC holds just the one before it, and is decoded in one piece.
     const recovers =
