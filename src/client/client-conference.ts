@@ -56,6 +56,11 @@ export class ClientConference extends Emitter<ConferenceEvents> {
     return this.#account.peer.proxy(this.call.path, tp.MergeableConference).call('Merge', call.path);
   }
 
+  /** Takes a call out, to go on alone. The conference is put on hold. */
+  split(call: ClientCall): Promise<void> {
+    return this.#account.peer.proxy(call.path, tp.Splittable).call('Split');
+  }
+
   /** Resolves once they are being called. */
   async invite(ids: readonly string[]): Promise<void> {
     await this.#account.peer.proxy(this.call.path, tp.Group).call('AddMembers', await this.#handles(ids), '');

@@ -3,6 +3,7 @@ import { stat } from 'node:fs/promises';
 import { Emitter, type EventSource } from '../../src/util/emitter.js';
 import { InputError } from '../../src/util/input-error.js';
 import type { AudioPort, AudioSink, AudioSource } from '../engine/audio/port.js';
+import { RingBack } from './device/ring-back.js';
 import { bothSinks, identityOf, type Closable, type Listener } from './ends.js';
 import { LiveQueue } from './live-queue.js';
 import { openPlayer, openStdin } from './open-player.js';
@@ -32,6 +33,8 @@ export interface AudioEvents {
 }
 
 export interface OpenedAudio extends AudioPort, EventSource<AudioEvents> {
+  /** Says whether the far end is ringing, which a sound device makes heard. */
+  setRinging(ringing: boolean): void;
   /** Finishes the recording and lets go of everything. It never rejects, and may be called again. */
   close(): Promise<void>;
 }
@@ -65,6 +68,7 @@ class LocalAudio extends Emitter<AudioEvents> implements OpenedAudio {
   source: AudioSource | undefined;
   sink: AudioSink | undefined;
   readonly #owned: Closable[] = [];
+  #ringBack: RingBack | undefined;
   #closing: Promise<void> | undefined;
 
   async open({ play, loop = false, record, echo, device, rateHz }: AudioOptions): Promise<void> {
@@ -80,11 +84,15 @@ class LocalAudio extends Emitter<AudioEvents> implements OpenedAudio {
       const { openDevice } = await import('./device/open-device.js');
       const { microphone, speaker } = await openDevice(device === true ? '' : device, listener.problem);
       this.source ??= this.#own(microphone);
-      this.#hear(this.#own(speaker));
+      this.#ringBack = this.#hear(this.#own(new RingBack(speaker)));
     }
     // Last, so that an older recording is replaced only when all else is in order.
     if (record === '-') this.#hear(this.#own(openStdout(rawRateHz, listener)));
     else if (record) this.#hear(this.#own(await openRecorder(record, rateHz, listener)));
+  }
+
+  setRinging(ringing: boolean): void {
+    if (!this.#closing) this.#ringBack?.setRinging(ringing);
   }
 
   close(): Promise<void> {

@@ -140,6 +140,11 @@ export class MediaCall extends Emitter<CallEvents> implements Call {
     this.#hub.setLocal(port);
   }
 
+  /** Whether somebody whom the user has called is being alerted. */
+  setRemoteRinging(ringing: boolean): void {
+    this.#files.setRinging(ringing);
+  }
+
   drive(driver: Driver): Promise<void> {
     this.#driver = driver;
     return driver.start();

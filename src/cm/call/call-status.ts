@@ -20,7 +20,8 @@ export class CallStatus {
   #state: number;
   #flags = 0;
   #reason: WireReason;
-  #details: Variants = {};
+  #endDetails: Variants = {};
+  #queueMessage = '';
   /** The user has called Accept. */
   locallyAccepted = false;
 
@@ -68,6 +69,17 @@ export class CallStatus {
     this.#signal(reason);
   }
 
+  /** The far end keeps our call waiting. Call1 has one flag for a queue at either end. */
+  enterQueue(message: string, reason: WireReason): void {
+    const isNews = message !== this.#queueMessage;
+    this.#queueMessage = message;
+    if (!this.setFlag(CallFlags.LocallyQueued, true, reason) && isNews) this.#signal(reason);
+  }
+
+  leaveQueue(reason: WireReason): void {
+    this.setFlag(CallFlags.LocallyQueued, false, reason);
+  }
+
   /** Returns whether that was a change. */
   setFlag(flag: number, set: boolean, reason: WireReason): boolean {
     const flags = withFlag(this.#flags, flag, set);
@@ -79,7 +91,7 @@ export class CallStatus {
 
   end(reason: WireReason, messageKey: 'hangup-message' | 'debug-message'): void {
     const [, , , message] = reason;
-    if (message) this.#details = { [messageKey]: variant('s', message) };
+    if (message) this.#endDetails = { [messageKey]: variant('s', message) };
     this.setState(CallState.Ended, reason);
     this.removeMembers(this.members, reason);
   }
@@ -98,6 +110,11 @@ export class CallStatus {
   removeMembers(members: readonly number[], reason: WireReason): void {
     const removed = members.filter((member) => this.#members.delete(member));
     if (removed.length > 0) this.#service().emit('CallMembersChanged', new Map(), new Map(), removed, reason);
+  }
+
+  get #details(): Variants {
+    const isQueued = this.#flags & CallFlags.LocallyQueued && this.#queueMessage;
+    return isQueued ? { 'queue-message': variant('s', this.#queueMessage) } : this.#endDetails;
   }
 
   #signal(reason: WireReason): void {

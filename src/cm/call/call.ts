@@ -75,7 +75,7 @@ export class Call extends Emitter<CallEvents> {
       settings,
       ownMedia,
       status: this.#status,
-      hold: new Hold(channel, (held) => this.#requestHold(held)),
+      hold: new Hold(channel, (held) => this.requestHold(held)),
       update: () => this.#update(),
       canRenegotiate: () => this.#signalling?.canRenegotiate === true,
       renegotiate: () => this.#signalling?.renegotiate(),
@@ -151,10 +151,18 @@ export class Call extends Emitter<CallEvents> {
 
   /** The contact who was called is being alerted. */
   remoteRinging(): void {
+    if (this.outgoing) this.#status.leaveQueue(this.#wire(PROGRESS, 'remote'));
     if (this.#status.state === CallState.Initialising)
       this.#status.setState(CallState.Initialised, this.#wire(PROGRESS, 'remote'));
     if (this.outgoing && this.#status.state === CallState.Initialised && this.peer)
       this.setMember(this.peer, { ringing: true });
+  }
+
+  /** The call waits in a queue at the far end, where nobody is being alerted. */
+  remoteQueued(message = ''): void {
+    if (!this.outgoing || this.#status.state > CallState.Initialised) return;
+    this.#status.enterQueue(message, this.#wire(PROGRESS, 'remote'));
+    if (this.peer) this.setMember(this.peer, { ringing: false });
   }
 
   /** The contact who was called has answered. */
@@ -216,6 +224,13 @@ export class Call extends Emitter<CallEvents> {
     if (!this.outgoing && this.answered) this.emit('answered');
   }
 
+  /** @internal What a client's RequestHold does. */
+  requestHold(held: boolean): void {
+    if (this.ended) throw BusError.telepathy('NotAvailable', 'the call has ended');
+    this.#context.hold.request(held);
+    this.#update();
+  }
+
   /** The far end, or the network, has ended the call. */
   end(reason: CallReason = BY_USER): void {
     this.#end(reason, 'remote');
@@ -251,12 +266,6 @@ export class Call extends Emitter<CallEvents> {
     const flag = how === 'ringing' ? CallFlags.LocallyRinging : CallFlags.LocallyQueued;
     if (this.#status.setFlag(flag, true, this.#wire(PROGRESS, 'local')))
       this.#signalling?.tell((hooks) => hooks[how]?.());
-  }
-
-  #requestHold(held: boolean): void {
-    if (this.ended) throw BusError.telepathy('NotAvailable', 'the call has ended');
-    this.#context.hold.request(held);
-    this.#update();
   }
 
   #addContent(wanted: NewContent, direction: Direction, initial: boolean): Content {

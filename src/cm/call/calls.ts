@@ -31,6 +31,7 @@ export class Calls {
   readonly #options: CallsOptions;
   readonly #media: Media | undefined;
   readonly #calls = new Set<Call>();
+  readonly #extensions: ((call: Call) => void)[] = [];
 
   constructor(connection: Connection, options: CallsOptions) {
     const { calls: types = [], name } = connection.protocol;
@@ -53,6 +54,11 @@ export class Calls {
   /** The calls that have not ended. */
   get all(): Call[] {
     return [...this.#calls];
+  }
+
+  /** @internal `extension` sees each new call while interfaces can still be added to its channel. */
+  extend(extension: (call: Call) => void): void {
+    this.#extensions.push(extension);
   }
 
   /**
@@ -126,6 +132,7 @@ export class Calls {
       throw error;
     }
     if (call.ended) return call;
+    for (const extension of this.#extensions) extension(call);
     this.#calls.add(call);
     call.on('ended', () => this.#calls.delete(call));
     this.#connection.switchboard.admit(call, this.#media);

@@ -43,7 +43,7 @@ export class Content {
   /** @internal */
   readonly descriptions: Descriptions;
   /** @internal */
-  readonly tones = new Tones();
+  readonly tones: Tones;
   /** @internal */
   readonly mute: Mute;
   readonly #call: CallContext;
@@ -61,6 +61,7 @@ export class Content {
     this.type = type;
     this.#call = call;
     this.#options = options;
+    this.tones = new Tones(call.settings.maxToneMs);
     const object = (this.#object = call.connection.bus.export(path));
     this.descriptions = this.#addMediaInterface();
     this.mute = new Mute(

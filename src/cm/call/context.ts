@@ -15,6 +15,8 @@ export interface MediaSettings {
   readonly carries?: readonly DescriptionPart[];
   /** False keeps the user from adding contents, even though the protocol can renegotiate. */
   readonly mutableContents?: boolean;
+  /** A key that a client holds down is let go after this long, since some never call StopTone. Default 5000. */
+  readonly maxToneMs?: number;
   /** Asked once for each stream. The handler gathers no candidates until it has the result. */
   servers?(): Servers | Promise<Servers>;
 }

@@ -10,6 +10,7 @@ const MAX_DIAL_STRING = 256;
 const TONE_MS = 100;
 const GAP_MS = 100;
 const PAUSE_MS = 3000;
+const DEFAULT_MAX_TONE_MS = 5000;
 
 interface TonesEvents {
   /** For the handler: DTMFChangeRequested. */
@@ -30,6 +31,7 @@ export function checkDialString(tones: string): void {
 
 /** Sends one key that is held down, or a dial string. Each step waits for the handler to acknowledge the last. */
 export class Tones extends Emitter<TonesEvents> {
+  readonly #maxToneMs: number;
   #event = 0;
   #state: number = None;
   /** A key is signalled once it sounds; a dial string, when it starts. */
@@ -38,6 +40,11 @@ export class Tones extends Emitter<TonesEvents> {
   #stopping = false;
   #deferred = '';
   #timer: NodeJS.Timeout | undefined;
+
+  constructor(maxToneMs = DEFAULT_MAX_TONE_MS) {
+    super();
+    this.#maxToneMs = maxToneMs;
+  }
 
   get event(): number {
     return this.#event;
@@ -105,7 +112,7 @@ export class Tones extends Emitter<TonesEvents> {
   #sounding(): void {
     if (this.#mode === 'key') this.emit('sending', DIGITS.charAt(this.#event));
     if (this.#stopping) this.#release();
-    else if (this.#mode === 'string') this.#after(TONE_MS, () => this.#release());
+    else this.#after(this.#mode === 'key' ? this.#maxToneMs : TONE_MS, () => this.#release());
   }
 
   #release(): void {

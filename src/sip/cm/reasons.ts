@@ -1,5 +1,7 @@
 // SIP's statuses and our failures, as Telepathy's reasons and errors; and back.
-import { BusError, errorName, type CallReason, type ErrorName } from '../../cm/index.js';
+import { BusError, errorName, type Call, type CallReason, type ErrorName } from '../../cm/index.js';
+import type { Request } from '../message/message.js';
+import { parseValue } from '../message/syntax.js';
 import type { Failure } from '../stack/failure.js';
 
 const BY_STATUS: readonly (readonly [statuses: readonly number[], CallReason['reason'], ErrorName?])[] = [
@@ -17,6 +19,8 @@ const BY_STATUS: readonly (readonly [statuses: readonly number[], CallReason['re
 ];
 
 const BY_REASON: Readonly<Partial<Record<CallReason['reason'], number>>> = {
+  Unknown: 603,
+  ProgressMade: 603,
   UserRequested: 603,
   Rejected: 603,
   Forwarded: 480,
@@ -52,6 +56,24 @@ export function callReasonOf(failure: Failure): CallReason {
   const [, reason = 'ServiceError', error] =
     BY_STATUS.find(([statuses]) => statuses.includes(Number(code))) ?? [];
   return { reason, error: error && errorName(error), message };
+}
+
+/** Passes a provisional response on to the call. Any but these, such as 183, says only that it is on its way. */
+export function reportProgress(call: Call, status: number, phrase: string): void {
+  if (status === 180) call.remoteRinging();
+  else if (status === 181) call.remoteForwarded();
+  else if (status === 182) call.remoteQueued(phrase);
+}
+
+/** Why a caller's CANCEL or early BYE ended the call. A proxy that forks says if another phone took it (RFC 3326). */
+export function missedReasonOf({ headers }: Request): CallReason {
+  const wasTaken = headers
+    .list('reason')
+    .map((text) => parseValue(text))
+    .some(({ value, parameters }) => value === 'sip' && parameters.get('cause') === '200');
+  return wasTaken
+    ? { reason: 'NoAnswer', error: errorName('PickedUpElsewhere'), message: 'answered elsewhere' }
+    : { reason: 'NoAnswer', message: 'the caller gave up' };
 }
 
 /** The status that refuses an incoming call for this reason. */

@@ -49,6 +49,7 @@ export const PARAMETERS = {
   'turn-password': { type: 's', secret: true },
   'media-encryption': { type: 's', default: 'accepted' },
   'media-keying': { type: 's' },
+  'max-tone-ms': { type: 'q', default: 5000 },
   presence: { type: 's', default: 'direct' },
   voicemail: { type: 's' },
 } as const satisfies ParameterTable;
@@ -64,6 +65,7 @@ export interface Settings {
   readonly ice: 'off' | 'accepted' | 'offered';
   readonly encryption: EncryptionPolicy;
   readonly mutableContents: boolean;
+  readonly maxToneMs?: number;
   /** `discover` asks the DNS of the account's domain. */
   readonly stun?: Required<HostPort> | 'discover';
   readonly turn?: Omit<Relay, 'priority'>;
@@ -150,6 +152,7 @@ export function readSettings(parameters: SipParameters): Settings {
       keying: read(parameters, 'media-keying', oneOf('sdes', 'dtls')),
     },
     mutableContents: !parameters['immutable-streams'],
+    maxToneMs: parameters['max-tone-ms'] || undefined,
     stun: stun
       ? { port: parameters['stun-port'], ...stun }
       : parameters['discover-stun']

@@ -12,7 +12,7 @@ import type { Session } from '../session/session.js';
 import type { ServerTransaction } from '../stack/server-transaction.js';
 import { warning } from '../stack/transactions.js';
 import type { UserAgent } from '../stack/user-agent.js';
-import { callReasonOf, statusOf } from './reasons.js';
+import { callReasonOf, missedReasonOf, reportProgress, statusOf } from './reasons.js';
 import type { Settings } from './settings.js';
 
 interface Events {
@@ -47,6 +47,7 @@ export class SipCalls extends Emitter<Events> {
       transport: settings.ice === 'offered' ? 'ice' : 'raw',
       carries: ['security', 'feedback', 'extendedReports'],
       mutableContents: settings.mutableContents,
+      maxToneMs: settings.maxToneMs,
       servers: settings.stun || settings.turn ? () => surroundings.servers() : undefined,
       place: (call) => this.place(call),
     });
@@ -75,7 +76,7 @@ export class SipCalls extends Emitter<Events> {
           .catch(() => '');
         if (call.ended) return;
         session = new OutgoingSession(agent, formatUri(target), new CallNegotiator(call, lines));
-        session.on('progress', (status) => (status === 181 ? call.remoteForwarded() : call.remoteRinging()));
+        session.on('progress', (status, phrase) => reportProgress(call, status, phrase));
         session.on('answered', () => call.remoteAccepted());
         this.#join(call, session);
       },
@@ -102,6 +103,8 @@ export class SipCalls extends Emitter<Events> {
     const transport = offer && (usesIce ? 'ice' : 'raw');
     const contents = offer?.description ?? [{ type: 'audio' }];
     const call = this.calls.receive({ from, contents, transport }, (incoming) => {
+      // Before the session hears of it, which would end the call as if by a hang-up.
+      invite.on('cancelled', (by) => incoming.end(missedReasonOf(by)));
       const session = new IncomingSession(this.#agent, invite, new CallNegotiator(incoming, lines, offer));
       this.#join(incoming, session);
       return {

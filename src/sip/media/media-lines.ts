@@ -10,18 +10,26 @@ import { allowedKeys, firstOffer, isSafe, keyingOf, withKeys, type EncryptionPol
  * One candidate of each component, for `c=` and the m-line. Beyond a NAT only a relayed or reflexive one
  * works; otherwise the address that signalling uses is the one that the far end is known to reach.
  * `theirHost` is from their last offer, whose address family an answer must keep (RFC 6157 section 4.1).
+ * On Raw_UDP, Call1 has the lowest priority win. That chooses a port, which may be open on several addresses.
  */
 function defaultCandidates(
   candidates: readonly Candidate[],
+  isRaw: boolean,
   signallingHost = '',
   theirHost = signallingHost,
 ): Candidate[] {
+  const fits = ({ host }: Candidate): number =>
+    Number(isIP(host) === (isIP(theirHost) || isIP(signallingHost) || 4));
   const merit = ({ type, host }: Candidate): number =>
-    8 * Number(isIP(host) === (isIP(theirHost) || isIP(signallingHost) || 4)) +
-    4 * Number(type === 'relay') +
-    2 * Number(type === 'srflx') +
-    Number(host === signallingHost);
-  const ranked = candidates.filter(({ protocol }) => protocol === 'udp').sort((a, b) => merit(b) - merit(a));
+    4 * Number(type === 'relay') + 2 * Number(type === 'srflx') + Number(host === signallingHost);
+  const udp = candidates.filter(({ protocol }) => protocol === 'udp');
+  const rank = ({ type, port }: Candidate): number =>
+    Math.min(...udp.filter((one) => one.type === type && one.port === port).map((one) => one.priority));
+  const ranked = [...udp].sort(
+    (a, b) =>
+      fits(b) - fits(a) ||
+      (isRaw ? rank(a) - rank(b) || merit(b) - merit(a) || a.priority - b.priority : merit(b) - merit(a)),
+  );
   return [1, 2].flatMap((wanted) => ranked.find(({ component }) => component === wanted) ?? []);
 }
 
@@ -180,7 +188,7 @@ export class MediaLines {
     // An offer keeps its RTCP candidates for a far end that will not mux (RFC 5761 section 5.1.3).
     const all = entry.candidates.filter(({ component }) => component === 1 || !(rtcpMux && isAnswer));
     const ice = usesIce && credentials ? { credentials, candidates: all } : undefined;
-    const candidates = defaultCandidates(all, this.signallingHost, this.#theirHost);
+    const candidates = defaultCandidates(all, !credentials, this.signallingHost, this.#theirHost);
     return {
       name,
       section: { kind: 'rtp', type, profile, mid, direction, rtcpMux, description, candidates, ice },

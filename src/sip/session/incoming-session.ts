@@ -116,7 +116,7 @@ export class IncomingSession extends Session {
       return this.#onPrack(transaction);
     this.serve(this.#dialog, transaction);
     // A caller may also give up with a BYE (RFC 3261 section 15.1.2).
-    if (method === 'BYE') this.#invite.cancel();
+    if (method === 'BYE') this.#invite.cancel(transaction.request);
   }
 
   #onWithdrawn(): void {

@@ -80,7 +80,7 @@ export class OutgoingSession extends Session {
     const fork = this.#forkOf(response);
     if (!this.#acknowledgeProvisional(fork, response) || this.ended) return;
     if (sdpOf(response) !== undefined) this.#follow(fork, response);
-    if (!this.ended) this.emit('progress', response.status);
+    if (!this.ended) this.emit('progress', response.status, response.reason);
   }
 
   /** Sends PRACK if the response asks for it, and says whether the response is new (RFC 3262 section 4). */

@@ -28,7 +28,7 @@ function digitOf(info: Request): string | undefined {
 
 interface Events {
   /** A provisional response to our INVITE, other than 100. */
-  progress: [status: number];
+  progress: [status: number, phrase: string];
   /** The far end took our call. */
   answered: [];
   /** A key press that came by INFO. */

@@ -8,8 +8,8 @@ import { randomToken } from './token.js';
 
 /** Only an INVITE has any. */
 interface Events {
-  /** A CANCEL came before the final response, and 487 has been sent. */
-  cancelled: [];
+  /** A CANCEL, or a BYE, came before the final response, and 487 has been sent. */
+  cancelled: [by: Request];
   /** The ACK of a 2xx came. */
   acknowledged: [ack: Request];
   /** A 2xx was repeated for 32 s, and no ACK came. */
@@ -67,10 +67,10 @@ export class ServerTransaction extends Emitter<Events> {
     if (this.#last) this.#send(this.#last);
   }
 
-  cancel(): void {
+  cancel(by: Request): void {
     if (this.answered) return;
     this.respond(487);
-    this.emit('cancelled');
+    this.emit('cancelled', by);
   }
 
   acknowledge(ack: Request): void {

@@ -84,7 +84,7 @@ export class Transactions {
     const match = known?.request.via.branch === request.via.branch ? known : undefined;
     if (request.method === 'CANCEL') {
       reply(match ? 200 : 481, match?.tag);
-      return match?.cancel();
+      return match?.cancel(request);
     }
     if (match) return match.repeat();
     if (known) return reply(482);

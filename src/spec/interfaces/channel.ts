@@ -107,3 +107,9 @@ export const MergeableConference = declareInterface(
     },
   },
 );
+
+export const Splittable = declareInterface('org.freedesktop.Telepathy.Channel.Interface.Splittable.DRAFT', {
+  methods: {
+    Split: '',
+  },
+});

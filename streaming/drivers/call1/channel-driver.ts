@@ -26,6 +26,7 @@ export class ChannelDriver implements Driver, ChannelContext {
   readonly #contents = new Children(MAX_CONTENTS, (path) => new ContentDriver(this, path));
   /** The contacts who have put us on hold. */
   readonly #holding = new Set<number>();
+  readonly #ringing = new Set<number>();
 
   /** A channel that is not `streamed` has only its state followed. */
   constructor(peer: Peer, call: MediaCall, interfaces: readonly string[], streamed: boolean) {
@@ -81,12 +82,19 @@ export class ChannelDriver implements Driver, ChannelContext {
   }
 
   #setMembers(flags: ReadonlyMap<number, number>, removed: readonly number[]): void {
-    for (const contact of [...flags.keys(), ...removed]) this.#holding.delete(contact);
-    for (const [contact, value] of flags) if (value & CallMemberFlags.Held) this.#holding.add(contact);
+    for (const contact of [...flags.keys(), ...removed]) {
+      this.#holding.delete(contact);
+      this.#ringing.delete(contact);
+    }
+    for (const [contact, value] of flags) {
+      if (value & CallMemberFlags.Held) this.#holding.add(contact);
+      if (value & CallMemberFlags.Ringing) this.#ringing.add(contact);
+    }
     this.#refresh();
   }
 
   #refresh(): void {
+    this.call.setRemoteRinging(this.call.state === 'ringing' && this.#ringing.size > 0);
     for (const content of this.#contents.all) content.refresh();
   }
 }

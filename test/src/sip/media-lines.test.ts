@@ -38,6 +38,17 @@ test.each([
   expect(media[0].candidates.map((one) => one.host)).toEqual([expected, expected]);
 });
 
+test('on Raw_UDP the lowest priority chooses the port, and signalling only among its addresses', () => {
+  const offered = (...places) => {
+    const candidates = places.map(([host, port, priority]) => ({ ...candidate(port), host, priority }));
+    const { media } = parseSdp(newLines('10.8.0.2').writeOffer([entry('a', 'audio', { candidates })]));
+    return `${media[0].candidates[0].host}:${media[0].candidates[0].port}`;
+  };
+  expect(offered(['10.8.0.2', 4000, 100], ['192.0.2.1', 5000, 5])).toBe('192.0.2.1:5000');
+  expect(offered(['192.0.2.2', 4000, 100], ['192.0.2.1', 4000, 5])).toBe('192.0.2.1:4000');
+  expect(offered(['192.0.2.1', 4000, 5], ['10.8.0.2', 4000, 100])).toBe('10.8.0.2:4000');
+});
+
 test('an answer keeps the address family of the offer, whatever signalling uses', () => {
   expect(answer(newLines('2001:db8::1'), sdp('m=audio 9 RTP/AVP 0'), { candidates: HOMES })).toContain(
     'IP4 192.0.2.1',

@@ -24,7 +24,7 @@ const GROUP_REASONS: Readonly<Partial<Record<CallReason['reason'], GroupReason>>
 };
 
 /** A call is in one conference at most. */
-const merged = new WeakSet<Call>();
+const merged = new WeakMap<Call, MixedConference>();
 
 /**
  * A conference that the media handler mixes. Each party stays on an ordinary call of their own, and need know
@@ -37,6 +37,7 @@ class MixedConference {
   readonly #conference: Conference;
   /** By identifier. */
   readonly #parties = new Map<string, Call>();
+  readonly #unfollow = new WeakMap<Call, () => void>();
   /** Those that the user is ending, and why. */
   readonly #removals = new WeakMap<Call, ChangeDetails>();
 
@@ -64,6 +65,15 @@ class MixedConference {
     for (const call of initial) this.#join(call);
     // The invitees' channels must not be announced before the conference that they belong to.
     channel.on('announced', () => queueMicrotask(() => this.#inviteEach(start.invitees)));
+  }
+
+  /** Takes a call out. It goes on alone, and the others wait on hold. @throws BusError */
+  split(call: Call): void {
+    if (!call.answered) throw BusError.telepathy('NotAvailable', `${call.peer} has not answered yet`);
+    this.#removals.set(call, { actor: this.#selfId, reason: 'Separated' });
+    this.#left(call, { reason: 'UserRequested' });
+    if (!this.#host.ended) this.#host.requestHold(true);
+    call.requestHold(false);
   }
 
   get #selfId(): string {
@@ -113,7 +123,7 @@ class MixedConference {
 
   #join(call: Call): void {
     const { peer } = call;
-    merged.add(call);
+    merged.set(call, this);
     this.#parties.set(peer, call);
     this.#conference.add(call.channel);
     this.#host.setMember(peer, { ringing: !call.answered });
@@ -123,7 +133,10 @@ class MixedConference {
       this.#host.setMember(peer, { ringing: false });
       this.#group.change({ members: [peer], actor: peer, reason: 'Invited' });
     });
-    call.on('ended', (reason) => this.#left(call, reason));
+    this.#unfollow.set(
+      call,
+      call.on('ended', (reason) => this.#left(call, reason)),
+    );
   }
 
   #left(call: Call, ending: CallReason): void {
@@ -133,6 +146,9 @@ class MixedConference {
       error,
       debugMessage: message,
     };
+    merged.delete(call);
+    this.#removals.delete(call);
+    this.#unfollow.get(call)?.();
     this.#parties.delete(call.peer);
     this.#host.removeMember(call.peer, ending);
     this.#group.change({ removed: [call.peer], ...details });
@@ -157,6 +173,12 @@ class MixedConference {
   }
 }
 
+function split(call: Call): void {
+  const conference = merged.get(call);
+  if (!conference) throw BusError.telepathy('InvalidArgument', 'the call is in no conference');
+  conference.split(call);
+}
+
 const CLASSES = [
   conferenceClass(tp.Call.name, [`${tp.Call.name}.InitialAudio`, `${tp.Call.name}.InitialAudioName`]),
 ];
@@ -166,6 +188,9 @@ export class CallConferences {
   static readonly feature: ProtocolFeature = { channelClasses: CLASSES };
 
   constructor(connection: Connection, calls: Calls) {
+    calls.extend((call) => {
+      if (call.peer) call.channel.addInterface(tp.Splittable, { methods: { Split: () => split(call) } });
+    });
     connection.requests.addManager({
       classes: CLASSES,
       create: (request) => {

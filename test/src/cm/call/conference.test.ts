@@ -82,6 +82,25 @@ describe.each(BUS_KINDS)('on the %s bus', (kind) => {
     ]);
   });
 
+  test('a call that is split off goes on alone while the others are held, and can come back', async () => {
+    const { account, answered, farEnd, hungUp } = await setUp(kind);
+    const [ann, bob] = [await answered('ann'), await answered('bob')];
+    const conference = await ClientConference.create(account, { calls: [ann, bob] });
+    const client = observe(account.peer, conference.call.path, { conference: tp.Conference });
+    const left = conference.next('left');
+    await conference.split(ann);
+    expect([await left, await client.conference.get('Channels')]).toEqual([['ann', 'Separated'], [bob.path]]);
+    expect([farEnd('').held, farEnd('ann').held]).toEqual([true, false]);
+    await expect(conference.split(ann)).rejects.toMatchObject(failure('InvalidArgument'));
+
+    await conference.merge(ann);
+    expect(conference.members).toEqual(['me', 'bob', 'ann']);
+    await conference.split(ann);
+    await conference.split(bob);
+    await conference.call.ended;
+    expect([hungUp, farEnd('ann').answered, farEnd('bob').answered]).toEqual([[], true, true]);
+  });
+
   test('what cannot join is refused, and the calls go on as they were', async () => {
     const { account, answered, hungUp, manager } = await setUp(kind);
     const create = (calls, invite?) => ClientConference.create(account, { calls, invite });

@@ -105,3 +105,16 @@ test('tones never overlap, and always come to an end', () => {
     }),
   );
 });
+
+test.each([
+  [undefined, 5000],
+  [250, 250],
+])('with a limit of %s, a key that is never let go ends after %i ms', (limitMs, expectedMs) => {
+  const tones = new Tones(limitMs);
+  tones.start(5);
+  tones.acknowledge(5, 2);
+  vi.runAllTimers();
+  expect([Date.now(), tones.state]).toEqual([expectedMs, 3]);
+  tones.acknowledge(5, 0);
+  expect(tones.busy).toBe(false);
+});
