@@ -63,6 +63,16 @@ export interface Security {
   };
 }
 
+/** What hangs on the handler's verdict on a far end's description. */
+export interface Terms {
+  /** Without keys that can be agreed, the description is to be refused, and not taken as clear media. */
+  readonly keysRequired?: boolean;
+  /** It is early: another may take its place, so nothing in it binds the call or ends it. */
+  readonly provisional?: boolean;
+  /** If it is refused, the far end has another for the same stream. */
+  readonly hasFallback?: boolean;
+}
+
 export interface MediaDescription {
   /** Best first. */
   readonly codecs: readonly Codec[];
@@ -74,6 +84,8 @@ export interface MediaDescription {
   readonly security?: Security;
   /** The stream shares one transport with the call's other bundled streams (RFC 9143). */
   readonly bundled?: boolean;
+  /** Only in a far end's description. */
+  readonly terms?: Terms;
 }
 
 export interface Address {

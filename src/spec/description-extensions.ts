@@ -131,10 +131,27 @@ const bundle: Extension = {
   write: ({ bundled }) => (bundled ? toQualified(tp.Bundle, { Bundled: true }) : undefined),
 };
 
+const terms: Extension = {
+  name: tp.Terms.name,
+  read(properties) {
+    const { KeysRequired, Provisional, HasFallback } = fromQualified(tp.Terms, properties);
+    if (!KeysRequired && !Provisional && !HasFallback) return undefined;
+    return { terms: { keysRequired: KeysRequired, provisional: Provisional, hasFallback: HasFallback } };
+  },
+  write: ({ terms: given }) =>
+    given &&
+    toQualified(tp.Terms, {
+      KeysRequired: given.keysRequired ?? false,
+      Provisional: given.provisional ?? false,
+      HasFallback: given.hasFallback ?? false,
+    }),
+};
+
 export const EXTENSIONS: readonly Extension[] = [
   headerExtensions,
   feedback,
   extendedReports,
   security,
   bundle,
+  terms,
 ];

@@ -1,5 +1,13 @@
 import type { CandidatePair, TransportKind } from '../../src/model/candidates.js';
-import type { Address, Candidate, Component, Credentials, Relay, Security } from '../../src/model/media.js';
+import type {
+  Address,
+  Candidate,
+  Component,
+  Credentials,
+  MediaDescription,
+  Relay,
+  Security,
+} from '../../src/model/media.js';
 import type { EventSource } from '../../src/util/emitter.js';
 import type { PacketLink, PacketReceiver } from '../engine/link.js';
 import type { Agreement } from '../engine/session.js';
@@ -74,14 +82,17 @@ export interface PathOptions {
   readonly latching?: boolean;
 }
 
+/** What a far end's description says of keys. */
+export type RemoteKeying = Pick<MediaDescription, 'security' | 'terms'>;
+
 /** A path with SRTP on it where that was agreed. */
 export interface Transport extends Path {
   /**
    * Returns our half of the keying: an offer with no argument, else what goes with the far end's
    * description, whether that is an offer or an answer. The result is undefined for clear media.
-   * Rejects when the policy cannot be met.
+   * Rejects, with nothing changed, when the policy or the description's terms cannot be met.
    */
-  negotiateSecurity(remote?: { readonly security?: Security }): Promise<Security | undefined>;
+  negotiateSecurity(remote?: RemoteKeying): Promise<Security | undefined>;
   /** For example `none`, or `dtls AEAD_AES_128_GCM`. */
   readonly security: string;
   /** Only for a transport that streams share: says which packets are this stream's. */

@@ -9,6 +9,7 @@ import type {
   PathEvents,
   PathReceiver,
   RemoteEndpoint,
+  RemoteKeying,
   Transport,
   TransportOptions,
 } from '../transport.js';
@@ -26,7 +27,8 @@ export class SecureTransport extends Emitter<PathEvents> implements Transport {
   #protection: Protection | undefined;
   /** The path itself while media is clear; nothing while that is undecided. */
   #link: PacketLink | undefined;
-  #agreed: 'nothing' | 'clear' | 'encrypted' = 'nothing';
+  /** `open`: a later description may still be clear. */
+  #agreed: 'nothing' | 'open' | 'encrypted' = 'nothing';
   #negotiations: Promise<unknown> = Promise.resolve();
   readonly #reached = new Set<Component>();
   /** The components of each endpoint that have connected, and are reported once media can flow. */
@@ -71,7 +73,7 @@ export class SecureTransport extends Emitter<PathEvents> implements Transport {
     return this.#link === this.#path ? 'none' : (this.#protection?.inUse ?? 'pending');
   }
 
-  negotiateSecurity(remote?: { readonly security?: Security }): Promise<Security | undefined> {
+  negotiateSecurity(remote?: RemoteKeying): Promise<Security | undefined> {
     const result = this.#negotiations.then(() => this.#negotiate(remote));
     this.#negotiations = result.catch(() => {});
     return result;
@@ -126,8 +128,12 @@ export class SecureTransport extends Emitter<PathEvents> implements Transport {
       : this.#protection.handshake(packet, length, component);
   }
 
-  async #negotiate(remote?: { readonly security?: Security }): Promise<Security | undefined> {
-    if (this.#options.encryption === 'off') return undefined;
+  async #negotiate(remote?: RemoteKeying): Promise<Security | undefined> {
+    const { keysRequired, provisional } = remote?.terms ?? {};
+    if (this.#options.encryption === 'off') {
+      if (keysRequired) throw new Error('encryption is off, and the far end requires it');
+      return undefined;
+    }
     // Until the first answer, there is no telling SRTP from RTP.
     if (this.#agreed === 'nothing') this.#link = undefined;
     if (!remote) return (await this.#loadProtection()).offer();
@@ -138,7 +144,8 @@ export class SecureTransport extends Emitter<PathEvents> implements Transport {
       throw new Error(`encryption is required, but the far end ${lack}`);
     if (!ours && this.#agreed === 'encrypted')
       throw new Error(`the call is encrypted, and now the far end ${lack}`);
-    this.#agreed = ours ? 'encrypted' : 'clear';
+    if (!ours && keysRequired) throw new Error(`the stream must be encrypted, but the far end ${lack}`);
+    if (this.#agreed !== 'encrypted') this.#agreed = ours && !provisional ? 'encrypted' : 'open';
     this.#link = ours ? this.#protection : this.#path;
     this.#reportConnected();
     return ours;
