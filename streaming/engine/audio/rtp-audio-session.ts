@@ -81,10 +81,10 @@ export class RtpAudioSession extends Emitter<AudioSessionEvents> implements Audi
     });
   }
 
-  setSending(on: boolean): void {
+  setSending(on: boolean, silent = false): void {
     this.#lifetime.command(() => {
       if (on) this.#rtp.rtcp.start();
-      this.#sender.setSending(on);
+      this.#sender.setSending(on, silent);
     });
   }
 

@@ -43,6 +43,7 @@ export class AudioSender {
   #format: SendFormat | undefined;
   #encoder: AudioEncoder | undefined;
   #on = false;
+  #silent = false;
   /** When the next frame starts. It goes up by packet times, never by what the timer did. */
   #dueMs = -Infinity;
   /** RFC 3551 section 4.1: set on the first packet after a time without audio. */
@@ -84,7 +85,7 @@ export class AudioSender {
 
   /** Returns false if the key cannot be sent. */
   startTone(event: number, manner: ToneManner | undefined): boolean {
-    if (!this.#on || !this.#format) return false;
+    if (!this.#on || this.#silent || !this.#format) return false;
     const events = eventFormatOf(this.#format, event, manner);
     const canSound = typeof manner !== 'object' && !this.#port.encodedSource;
     if (!events && !canSound) return false;
@@ -105,7 +106,8 @@ export class AudioSender {
     this.#stream.setClockRate(format.codec.clockRateHz, Math.max(this.#dueMs, 0));
   }
 
-  setSending(on: boolean): void {
+  setSending(on: boolean, silent = false): void {
+    this.#silent = silent;
     if (on === this.#on) return;
     this.#skipOverdue();
     this.#on = on;
@@ -152,7 +154,7 @@ export class AudioSender {
     while (this.#on && this.#format && this.#dueMs <= nowMs) {
       const fromMs = this.#dueMs;
       const format = this.#format;
-      const { encodedSource } = this.#port;
+      const encodedSource = this.#silent ? undefined : this.#port.encodedSource;
       this.#dueMs += format.packetTimeMs;
       const tone = this.tones.toneAt(fromMs);
       if (!this.#on) return;
@@ -178,7 +180,7 @@ export class AudioSender {
     const count = Math.round((rateHz * packetTimeMs) / 1000);
     const frame = sharedFrame(count);
     // The source is read during a tone too, so that a microphone does not fall behind.
-    const filled = source?.read(frame, rateHz);
+    const filled = !this.#silent && source?.read(frame, rateHz);
     if (!filled) frame.fill(0);
     if (!this.#wantsAudio(format, tone)) return false;
     const samples = frame.byteOffset;

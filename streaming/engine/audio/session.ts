@@ -23,6 +23,8 @@ export type ToneManner = 'sound' | { readonly payloadType?: number };
 export interface AudioSession extends MediaSession, EventSource<AudioSessionEvents> {
   /** May be called again mid-call. Sequence numbers and timestamps carry on, and so does an SSRC that is ours alone. */
   configure(agreement: Agreement, coders: CoderLookup): void;
+  /** While `silent`, it sends encoded silence, reads no source and takes no key: that opens a NAT for early media. */
+  setSending(on: boolean, silent?: boolean): void;
   /** Presses a key (RFC 4733 event 0 to 15). Returns false if the session is not sending, or cannot in that manner. */
   startTone(event: number, manner?: ToneManner): boolean;
   /** Releases it. However soon this comes, the tone lasts long enough to be heard. */

@@ -8,6 +8,7 @@ import {
   PCMU,
   codec,
   connect,
+  l16Payload,
   noise,
   party,
   rms,
@@ -79,6 +80,20 @@ test('a stall counts once when sending stops in it, and time on hold does not co
   a.clock.stall(5000);
   a.session.setSending(true);
   expect(a.session.statistics().sent).toMatchObject(timing);
+});
+
+test('a silent stream reads no source and takes no key, and then carries on with the start of its audio', () => {
+  const voice = noise(800);
+  const a = party({ port: { source: sourceOf(voice) } });
+  a.session.setSending(true, true);
+  a.clock.advance(99);
+  expect(a.session.startTone(1)).toBe(false);
+  a.session.setSending(true);
+  a.clock.advance(100);
+  expect(Buffer.concat(a.sent.map(({ payload }) => payload))).toEqual(
+    l16Payload([...Array(800).fill(0), ...voice]),
+  );
+  expect(new Set(steps(a.sent, 'timestamp', 32))).toEqual(new Set([160]));
 });
 
 test.each([
