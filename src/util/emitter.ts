@@ -11,7 +11,7 @@ export interface EventSource<Events extends EventMap<Events>> {
 
 type Listener = (...args: never) => void;
 
-/** Typed events. A listener that throws is logged, and the others still run. */
+/** Typed events. A listener that throws or rejects is logged, and the others still run. */
 export class Emitter<Events extends EventMap<Events>> implements EventSource<Events> {
   readonly #listeners = new Map<keyof Events, readonly Listener[]>();
 
@@ -35,10 +35,15 @@ export class Emitter<Events extends EventMap<Events>> implements EventSource<Eve
   protected emit<Name extends keyof Events>(name: Name, ...args: Events[Name]): void {
     for (const listener of this.#listeners.get(name) ?? []) {
       try {
-        (listener as (...args: Events[Name]) => void)(...args);
+        const result = (listener as (...args: Events[Name]) => unknown)(...args);
+        if (result instanceof Promise) result.catch(complainOf.bind(undefined, name));
       } catch (error) {
-        log.app.warn(`a listener for "${String(name)}" threw: ${messageOf(error)}`);
+        complainOf(name, error);
       }
     }
   }
+}
+
+function complainOf(name: PropertyKey, error: unknown): void {
+  log.app.warn(`a listener for "${String(name)}" threw: ${messageOf(error)}`);
 }

@@ -11,6 +11,7 @@ import type { AudioOptions } from '../io/open-audio.js';
 import type { VideoOptions } from '../io/video/open-video.js';
 import type { TransportOptions } from '../transport/transport.js';
 import type { Impairment } from './impaired-link.js';
+import type { TappedPacket } from './packet-tap.js';
 
 /** How media is negotiated and carried. Plain data. */
 export interface MediaOptions extends TransportOptions, AudioSessionOptions {
@@ -29,6 +30,8 @@ export interface AttachOptions extends MediaOptions, AudioOptions, AudioPort, Vi
   readonly sink?: AudioSink & { close?(): void };
   /** Also given each frame that is sent, and each that is heard, as for a level meter. */
   readonly taps?: { readonly sent: AudioSink; readonly heard: AudioSink };
+  /** @internal Given each packet that is sent or received, for a capture. */
+  readonly onPacket?: (packet: TappedPacket) => void;
   /** Runs the media on a worker thread, where a stall of this one leaves no gap. See docs/scaling.md. */
   readonly isolated?: boolean;
   /** Default: a connection of the call's own to the session bus. */

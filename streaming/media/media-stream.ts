@@ -12,6 +12,7 @@ import { openTransport } from '../transport/open-transport.js';
 import type { Transport } from '../transport/transport.js';
 import type { AttachOptions, StreamEvents, StreamReport } from './call.js';
 import { ImpairedLink } from './impaired-link.js';
+import { PacketTap } from './packet-tap.js';
 
 interface MediaStreamEvents extends StreamEvents {
   closed: [report: StreamReport];
@@ -72,9 +73,14 @@ export class MediaStream extends Emitter<MediaStreamEvents> {
     let session: MediaSession | undefined;
     const receive: PacketReceiver = (packet, length) => session?.receive(packet, length) ?? false;
     const impaired = options.impairment && new ImpairedLink(options.impairment, receive);
-    const transport = await (bundle?.join ?? openTransport)(kind, impaired?.receive ?? receive, options);
+    const deliver = impaired?.receive ?? receive;
+    const tap = options.onPacket && new PacketTap(options.onPacket);
+    const arrive: PacketReceiver = tap
+      ? (packet, length) => (tap.note('received', packet, length), deliver(packet, length))
+      : deliver;
+    const transport = await (bundle?.join ?? openTransport)(kind, arrive, options);
     try {
-      const stream = new MediaStream(kind, transport, openSession(transport));
+      const stream = new MediaStream(kind, transport, openSession(tap?.around(transport) ?? transport));
       session = stream.session;
       stream.on('closed', () => impaired?.close());
       return stream;

@@ -17,7 +17,7 @@ interface Placed {
 /** Whether the call's media comes from, or goes to, objects of the caller's. */
 function hasOwnEnds(options: AttachOptions): boolean {
   const { source, sink, taps, encodedSource, encodedSink, videoSource, videoSink, play, record } = options;
-  const ends = [source, sink, taps, encodedSource, encodedSink, videoSource, videoSink];
+  const ends = [source, sink, taps, encodedSource, encodedSink, videoSource, videoSink, options.onPacket];
   return ends.some(Boolean) || play === '-' || record === '-';
 }
 

@@ -3,6 +3,7 @@ import { Malformed, TOKEN, cut, split } from './syntax.js';
 
 const LONG_NAMES = new Map(
   Object.entries({
+    b: 'referred-by',
     c: 'content-type',
     e: 'content-encoding',
     f: 'from',
@@ -11,6 +12,7 @@ const LONG_NAMES = new Map(
     l: 'content-length',
     m: 'contact',
     o: 'event',
+    r: 'refer-to',
     s: 'subject',
     t: 'to',
     u: 'allow-events',
@@ -38,6 +40,11 @@ export class Headers {
       const longName = LONG_NAMES.get(name) ?? name;
       this.#values.set(longName, [...this.all(longName), value.trim()]);
     }
+  }
+
+  /** In the order of their first lines. */
+  get names(): string[] {
+    return [...this.#values.keys()];
   }
 
   /** The value on the first line with this name. */

@@ -8,16 +8,14 @@ import type { Flow } from './environment.js';
 import { OutgoingRequest, type ContentSource, type Sender } from './outgoing-request.js';
 import type { ServerTransaction } from './server-transaction.js';
 import { newBranch, randomToken } from './token.js';
-import type { RequestHandler, UserAgent } from './user-agent.js';
+import type { Identity, RequestHandler, UserAgent } from './user-agent.js';
 
 /** Methods whose requests and successful responses carry a Contact, and so move the far end's target. */
-const TARGET_REFRESHING = new Set(['INVITE', 'UPDATE', 'SUBSCRIBE', 'NOTIFY']);
+const TARGET_REFRESHING = new Set(['INVITE', 'UPDATE', 'SUBSCRIBE', 'NOTIFY', 'REFER']);
 
-interface State {
-  readonly callId: string;
-  readonly localTag: string;
-  /** Unset until the far end has answered. */
-  readonly remoteTag?: string;
+interface State extends DialogId {
+  /** What answers a challenge. Default: the agent's. */
+  readonly logins?: Identity['logins'];
   /** The From and To of our requests. */
   readonly local: string;
   readonly remote: string;
@@ -31,6 +29,14 @@ interface State {
   target: string;
   localSequence: number;
   remoteSequence?: number;
+}
+
+/** What names a dialog. */
+export interface DialogId {
+  readonly callId: string;
+  readonly localTag: string;
+  /** Unset until the far end has answered. */
+  readonly remoteTag?: string;
 }
 
 /**
@@ -48,14 +54,15 @@ export class Dialog {
   }
 
   /** `target` is the Request-URI, where that differs from the To. */
-  static toward(agent: UserAgent, to: string, target = to): Dialog {
-    const { uri, displayName, proxy, looseRouting } = agent.identity;
+  static toward(agent: UserAgent, to: string, target = to, identity = agent.identity): Dialog {
+    const { uri, displayName, logins, proxy, looseRouting } = identity;
     const localTag = randomToken();
     const route = proxy &&
       looseRouting && { ...proxy, parameters: new Map([...proxy.parameters, ['lr', '']]) };
     return new Dialog(agent, {
       callId: randomToken(),
       localTag,
+      logins,
       local: formatNameAddress(formatUri(uri), displayName, localTag),
       remote: formatNameAddress(to),
       routes: route ? [formatNameAddress(formatUri(route))] : [],
@@ -84,6 +91,10 @@ export class Dialog {
       localSequence: 0,
       remoteSequence: request.sequence,
     });
+  }
+
+  get id(): DialogId {
+    return this.#state;
   }
 
   /** The dialog with the sender of this response, or of a NOTIFY that overtook it (RFC 6665 section 4.1.2.4). */
@@ -148,7 +159,7 @@ export class Dialog {
     const inDialog = this.#hasFarEnd;
     const sender: Sender = {
       transactions: this.#agent.transactions,
-      logins: this.#agent.identity.logins,
+      logins: this.#state.logins ?? this.#agent.identity.logins,
       ways: () => this.#ways(),
       draft: (name, flow) => this.#draft(name, flow, ++this.#state.localSequence, newBranch()),
       mayAuthenticate: (flow) => this.#agent.mayAuthenticate(flow, inDialog),

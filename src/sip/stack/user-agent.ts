@@ -23,7 +23,7 @@ export interface Identity {
 /** Must respond, now or later. If it throws, the request gets 400 for `Malformed`, and otherwise 500. */
 export type RequestHandler = (transaction: ServerTransaction) => void;
 
-const EXTENSIONS = ['100rel', 'timer'];
+const EXTENSIONS = ['100rel', 'timer', 'replaces'];
 const ALWAYS_ALLOWED = ['ACK', 'CANCEL', 'BYE', 'UPDATE', 'PRACK', 'INFO'];
 const MAX_KNOWN_SERVERS = 64;
 
