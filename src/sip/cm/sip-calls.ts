@@ -7,7 +7,7 @@ import { MediaLines, type RemoteOffer } from '../media/media-lines.js';
 import { formatUri, type Uri } from '../message/uri.js';
 import { IncomingSession } from '../session/incoming-session.js';
 import { sdpOf } from '../session/negotiator.js';
-import { OutgoingSession } from '../session/outgoing-session.js';
+import { OutgoingSession, type Invitation } from '../session/outgoing-session.js';
 import type { Session } from '../session/session.js';
 import type { ServerTransaction } from '../stack/server-transaction.js';
 import { warning } from '../stack/transactions.js';
@@ -18,6 +18,10 @@ import type { Settings } from './settings.js';
 interface Events {
   /** A key press that came by INFO. Call1 has no signal for it. */
   digit: [call: Call, digit: string];
+  /** An INVITE has come. A listener may refuse it, and then it makes no call. */
+  invite: [invite: ServerTransaction];
+  /** A call has its session: an incoming one as it is made, an outgoing one just before its INVITE leaves. */
+  session: [call: Call, session: Session, invite?: ServerTransaction];
   /** No session needs the network any more. */
   idle: [];
 }
@@ -37,6 +41,7 @@ export class SipCalls extends Emitter<Events> {
   readonly #settings: Settings;
   readonly #surroundings: Surroundings;
   readonly #sessions = new Set<Session>();
+  readonly #invitations = new WeakMap<Call, Invitation>();
 
   constructor(connection: Connection, agent: UserAgent, settings: Settings, surroundings: Surroundings) {
     super();
@@ -61,6 +66,11 @@ export class SipCalls extends Emitter<Events> {
     while (this.#sessions.size > 0) await this.next('idle');
   }
 
+  /** Shapes the INVITE of an outgoing call that has not sent it yet. */
+  setInvitation(call: Call, invitation: Invitation): void {
+    this.#invitations.set(call, invitation);
+  }
+
   /** The hooks of an outgoing call. */
   place(call: Call): CallHooks {
     const agent = this.#agent;
@@ -75,7 +85,8 @@ export class SipCalls extends Emitter<Events> {
           .localHostFor(agent.identity.proxy ?? target)
           .catch(() => '');
         if (call.ended) return;
-        session = new OutgoingSession(agent, formatUri(target), new CallNegotiator(call, lines));
+        const media = new CallNegotiator(call, lines);
+        session = new OutgoingSession(agent, formatUri(target), media, this.#invitations.get(call));
         session.on('progress', (status, phrase) => reportProgress(call, status, phrase));
         session.on('answered', () => call.remoteAccepted());
         this.#join(call, session);
@@ -89,6 +100,8 @@ export class SipCalls extends Emitter<Events> {
     if (IncomingSession.refuses(invite)) return;
     const from = identifierOf(invite.request.from.uri);
     if (this.#surroundings.blocks(from)) return invite.respond(603);
+    this.emit('invite', invite);
+    if (invite.answered) return;
     const lines = new MediaLines(this.#settings.encryption);
     lines.signallingHost = invite.flow.local.host;
     const sdp = sdpOf(invite.request);
@@ -106,7 +119,7 @@ export class SipCalls extends Emitter<Events> {
       // Before the session hears of it, which would end the call as if by a hang-up.
       invite.on('cancelled', (by) => incoming.end(missedReasonOf(by)));
       const session = new IncomingSession(this.#agent, invite, new CallNegotiator(incoming, lines, offer));
-      this.#join(incoming, session);
+      this.#join(incoming, session, invite);
       return {
         ringing: () => session.alert(180),
         queued: () => session.alert(182),
@@ -118,7 +131,7 @@ export class SipCalls extends Emitter<Events> {
     if (!call) invite.respond(486);
   }
 
-  #join(call: Call, session: Session): void {
+  #join(call: Call, session: Session, invite?: ServerTransaction): void {
     this.#sessions.add(session);
     session.on('digit', (digit) => this.emit('digit', call, digit));
     session.on('ended', (failure) => call.end(failure && callReasonOf(failure)));
@@ -126,5 +139,6 @@ export class SipCalls extends Emitter<Events> {
       this.#sessions.delete(session);
       if (this.#sessions.size === 0) this.emit('idle');
     });
+    this.emit('session', call, session, invite);
   }
 }

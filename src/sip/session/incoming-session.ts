@@ -1,7 +1,7 @@
 import { randomInt } from 'node:crypto';
 import { MAX_RINGING_MS } from '../limits.js';
 import type { Content } from '../message/message.js';
-import { Dialog } from '../stack/dialog.js';
+import { Dialog, type DialogId } from '../stack/dialog.js';
 import { Failure } from '../stack/failure.js';
 import type { ServerTransaction } from '../stack/server-transaction.js';
 import { T1_MS, TIMEOUT_MS, Timer } from '../stack/timer.js';
@@ -47,6 +47,10 @@ export class IncomingSession extends Session {
       this.hangUp(480);
       this.emit('ended', new Failure('refused', `not answered in ${MAX_RINGING_MS / 1000} s`, 480));
     });
+  }
+
+  get id(): DialogId {
+    return this.#dialog.id;
   }
 
   /** Tells the caller that the call is ringing (180) or queued (182). */

@@ -1,13 +1,13 @@
 import { log, messageOf } from '../../util/log.js';
 import { MAX_FORKS, MAX_REDIRECTS } from '../limits.js';
-import type { Response } from '../message/message.js';
+import type { Fields, Response } from '../message/message.js';
 import { tagOf } from '../message/name-address.js';
 import { parseCount } from '../message/syntax.js';
-import { Dialog } from '../stack/dialog.js';
+import { Dialog, type DialogId } from '../stack/dialog.js';
 import type { Flow } from '../stack/environment.js';
 import { Failure } from '../stack/failure.js';
 import type { OutgoingRequest } from '../stack/outgoing-request.js';
-import type { UserAgent } from '../stack/user-agent.js';
+import type { Identity, UserAgent } from '../stack/user-agent.js';
 import { sdpBody, sdpOf, type Negotiator } from './negotiator.js';
 import { Session } from './session.js';
 
@@ -22,23 +22,35 @@ interface Fork {
   accepted?: boolean;
 }
 
+/** What sets the INVITE of one call apart from the account's others. */
+export interface Invitation {
+  readonly headers?: Fields;
+  readonly identity?: Identity;
+}
+
 /** A call that we place (RFC 3261 section 13.2). */
 export class OutgoingSession extends Session {
   readonly #origin: Dialog;
+  readonly #headers?: Fields;
   readonly #forks = new Map<string, Fork>();
   /** The fork whose answer the media follows. */
   #heard?: Fork;
   #invite?: OutgoingRequest;
   #redirects = 0;
 
-  constructor(agent: UserAgent, target: string, media: Negotiator) {
+  constructor(agent: UserAgent, target: string, media: Negotiator, { headers, identity }: Invitation = {}) {
     super(agent, media, true);
-    this.#origin = Dialog.toward(agent, target);
+    this.#origin = Dialog.toward(agent, target, target, identity);
+    this.#headers = headers;
     this.offering = 'us';
     media.offer().then(
       (offer) => this.ended || this.#send(offer),
       (error) => this.fail(Failure.from(error, 'media')),
     );
+  }
+
+  get id(): DialogId {
+    return (this.dialog ?? this.#origin).id;
   }
 
   protected abandon(): void {
@@ -47,7 +59,7 @@ export class OutgoingSession extends Session {
   }
 
   #send(offer: string): void {
-    const content = { headers: this.requestHeaders, body: sdpBody(offer) };
+    const content = { headers: { ...this.requestHeaders, ...this.#headers }, body: sdpBody(offer) };
     const invite = this.#origin.send('INVITE', content, {
       response: (response, flow) => {
         if (response.status < 200) this.#onProvisional(response);

@@ -4,13 +4,13 @@ import { log, messageOf } from '../../util/log.js';
 import { bodyOfType } from '../message/body.js';
 import type { Content, Fields, Message, Request, Response } from '../message/message.js';
 import { parseValue } from '../message/syntax.js';
-import type { Dialog } from '../stack/dialog.js';
+import type { Dialog, DialogId } from '../stack/dialog.js';
 import type { Flow } from '../stack/environment.js';
 import { Failure } from '../stack/failure.js';
 import type { ServerTransaction } from '../stack/server-transaction.js';
 import { TIMEOUT_MS, Timer } from '../stack/timer.js';
 import { warning } from '../stack/transactions.js';
-import type { UserAgent } from '../stack/user-agent.js';
+import type { RequestHandler, UserAgent } from '../stack/user-agent.js';
 import { sdpBody, sdpOf, type Negotiator } from './negotiator.js';
 import { SessionTimer } from './session-timer.js';
 
@@ -48,6 +48,7 @@ export abstract class Session extends Emitter<Events> {
   protected offering?: 'us' | 'them';
   readonly #backOff: Timer;
   readonly #ownsCallId: boolean;
+  readonly #handlers = new Map<string, RequestHandler>();
   #dialog?: Dialog;
   #releaseFlow?: () => void;
   #ended = false;
@@ -75,6 +76,19 @@ export abstract class Session extends Emitter<Events> {
       () => this.#refresh(),
       () => this.fail(new Failure('timeout', 'the far end stopped refreshing the session')),
     );
+  }
+
+  /** Known from the start, but for the far end's tag in a call that we place. */
+  abstract get id(): DialogId;
+
+  /** Unset until the call is answered. */
+  get dialog(): Dialog | undefined {
+    return this.#dialog;
+  }
+
+  /** Hands on the requests with this method that come once the call is answered. */
+  handle(method: string, handler: RequestHandler): void {
+    this.#handlers.set(method, handler);
   }
 
   /** Ends the call in whichever way its state needs. `status` refuses a call that we have not answered. */
@@ -167,6 +181,8 @@ export abstract class Session extends Emitter<Events> {
   /** Serves a request inside one of the call's dialogs. */
   protected serve(dialog: Dialog, transaction: ServerTransaction): void {
     const { method } = transaction.request;
+    const handler = dialog === this.#dialog ? this.#handlers.get(method) : undefined;
+    if (handler) return handler(transaction);
     if (method === 'BYE') {
       transaction.respond(200);
       if (dialog === this.#dialog) this.drop();
