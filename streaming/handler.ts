@@ -1,12 +1,25 @@
 import type { Bus } from '../src/bus/index.js';
-import { BusError } from '../src/spec/index.js';
+import { BusError, tp } from '../src/spec/index.js';
 import { Emitter } from '../src/util/emitter.js';
 import { InputError } from '../src/util/input-error.js';
+import { log } from '../src/util/log.js';
 import type { AttachOptions, Call } from './media/call.js';
 import type { Host } from './threads/host.js';
 import { ThreadPool } from './threads/thread-pool.js';
 
 type CallOptions = Omit<AttachOptions, 'bus'>;
+
+/** The call that a handler asks options for. */
+export interface HandledChannel {
+  /** The bus name of its connection. */
+  readonly busName: string;
+  /** Its object path. */
+  readonly channel: string;
+  /** The identifier of the contact at the far end, such as `sip:bob@example.org`; empty in a conference. */
+  readonly peer: string;
+}
+
+type OptionsOfCall = (index: number, call: HandledChannel) => CallOptions;
 
 export interface HandlerLimits {
   /** Past this many calls at once, `handleChannel` rejects with Telepathy's Busy error. Default: no limit. */
@@ -24,27 +37,38 @@ interface HandlerEvents {
 
 /** Streams any number of channels on one bus connection. A CM on our core takes one as its `media`. */
 export class Handler extends Emitter<HandlerEvents> {
-  readonly #options: (index: number) => CallOptions;
+  readonly #bus: Bus;
+  readonly #options: CallOptions | OptionsOfCall;
   readonly #maxCalls: number;
   readonly #pool: ThreadPool;
   readonly #calls = new Map<string, Promise<Call>>();
+  /** The sinks that a call has closed, or will. */
+  readonly #spentSinks = new WeakSet<object>();
   #count = 0;
   #closed = false;
 
   /**
-   * `options` may be a function of the call's number, from 0, to give each call its own audio.
+   * `options` may be a function of the call's number, from 0, and of its channel and peer, to give each call its
+   * own audio. A sink with a `close` serves one call: a second call that is given it is refused.
    * @throws InputError for a limit that is not a whole number above 0.
    */
   constructor(
     bus: Bus,
-    options: CallOptions | ((index: number) => CallOptions) = {},
+    options?: CallOptions | ((index: number) => CallOptions),
+    { maxCalls, threads }?: HandlerLimits,
+  );
+  constructor(bus: Bus, options: OptionsOfCall, limits?: HandlerLimits);
+  constructor(
+    bus: Bus,
+    options: CallOptions | OptionsOfCall = {},
     { maxCalls, threads = 1 }: HandlerLimits = {},
   ) {
     super();
     for (const [name, limit] of Object.entries({ maxCalls, threads }))
       if (limit !== undefined && !(Number.isInteger(limit) && limit > 0))
         throw new InputError(`${name} should be a whole number above 0, not ${limit}`);
-    this.#options = typeof options === 'function' ? options : () => options;
+    this.#bus = bus;
+    this.#options = options;
     this.#maxCalls = maxCalls ?? Infinity;
     this.#pool = new ThreadPool(bus, threads, (busName, channel, host) => this.#take(busName, channel, host));
   }
@@ -92,9 +116,38 @@ export class Handler extends Emitter<HandlerEvents> {
   }
 
   async #attach(busName: string, channel: string, host: Host | undefined): Promise<Call> {
-    const options = { ignoreHardwareStreaming: true, ...this.#options(this.#count++) };
+    const index = this.#count++;
+    const given = this.#options;
+    // Asking for the peer takes trips over the bus, so it is left out for a function that takes only the number.
+    const peer =
+      typeof given === 'function' && given.length !== 1 ? await this.#peerOf(busName, channel) : '';
+    const options = {
+      ignoreHardwareStreaming: true,
+      ...(typeof given === 'function' ? given(index, { busName, channel, peer }) : given),
+    };
+    this.#spend(options.sink);
     const call = await this.#pool.attach(busName, channel, options, host);
     this.emit('call', call);
     return call;
+  }
+
+  /** Any trouble comes up again in attaching. */
+  async #peerOf(busName: string, channel: string): Promise<string> {
+    try {
+      const connection = await this.#bus.peer(busName, { selective: true });
+      connection.close();
+      return await connection.proxy(channel, tp.Channel).get('TargetID');
+    } catch {
+      return '';
+    }
+  }
+
+  #spend(sink: CallOptions['sink']): void {
+    if (!sink?.close) return;
+    if (!this.#spentSinks.has(sink)) return void this.#spentSinks.add(sink);
+    const message =
+      'a sink is closed with its call, so it cannot serve a second: give the Handler a function that makes one for each call';
+    log.media.warn(message);
+    throw new InputError(message);
   }
 }

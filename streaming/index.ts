@@ -29,4 +29,4 @@ export type {
   CallStateName,
   StreamReport,
 } from './media/call.js';
-export { Handler, type HandlerLimits } from './handler.js';
+export { Handler, type HandledChannel, type HandlerLimits } from './handler.js';

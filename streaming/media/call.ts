@@ -76,6 +76,8 @@ export interface CallEvents extends StreamEvents {
   videoPlaybackEnded: [];
   /** Something went wrong, and the call may go on: a stream failed, an offer was refused, the disk is full. */
   problem: [message: string];
+  /** Follows a `problem` that lies with a file or a device: what was to be played or recorded is not whole. */
+  fileProblem: [message: string];
 }
 
 export interface CallResult {

@@ -84,7 +84,7 @@ export class MediaCall extends Emitter<CallEvents> implements Call {
     this.localPort = localPort(files, options);
     this.#hub = new AudioHub(this.localPort);
     files.on('playbackEnded', () => this.emit('playbackEnded'));
-    files.on('problem', (message) => this.problem(message));
+    files.on('problem', (message) => this.#fileProblem(message));
   }
 
   get state(): CallStateName {
@@ -127,7 +127,7 @@ export class MediaCall extends Emitter<CallEvents> implements Call {
     const { CallVideo } = await import('./call-video.js');
     const { files } = (this.#video = await CallVideo.open(this.options));
     files.on('playbackEnded', () => this.emit('videoPlaybackEnded'));
-    files.on('problem', (message) => this.problem(message));
+    files.on('problem', (message) => this.#fileProblem(message));
     if (this.#mediaStopped) await files.close();
   }
 
@@ -189,6 +189,11 @@ export class MediaCall extends Emitter<CallEvents> implements Call {
     this.#resolveClosed(
       this.#stopMedia().then(() => ({ ...(error && { error }), streams: this.statistics() })),
     );
+  }
+
+  #fileProblem(message: string): void {
+    this.problem(message);
+    this.emit('fileProblem', message);
   }
 
   #openSession(type: MediaType, link: PacketLink): OpenedSession {

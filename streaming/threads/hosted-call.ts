@@ -30,6 +30,7 @@ const EVENTS: Readonly<Record<keyof CallEvents, true>> = {
   videoQuiet: true,
   videoPlaybackEnded: true,
   problem: true,
+  fileProblem: true,
 };
 
 /** A worker's side of a {@link ThreadCall}. */

@@ -24,6 +24,7 @@ export class RtpAudioSession extends Emitter<AudioSessionEvents> implements Audi
   readonly #rtp: RtpSession;
   readonly #sender: AudioSender;
   readonly #receiver: AudioReceiver;
+  readonly #toneManner: ToneManner | undefined;
   readonly #lifetime = new Lifetime(
     [
       () => this.#sender.close(),
@@ -37,6 +38,7 @@ export class RtpAudioSession extends Emitter<AudioSessionEvents> implements Audi
   constructor(scheduler: Scheduler, link: PacketLink, port: AudioPort, options: AudioSessionOptions) {
     super();
     const { fail } = this.#lifetime;
+    this.#toneManner = options.sendKeysAs && (options.sendKeysAs === 'tones' ? 'sound' : {});
     this.#rtp = new RtpSession(
       scheduler,
       link,
@@ -99,7 +101,7 @@ export class RtpAudioSession extends Emitter<AudioSessionEvents> implements Audi
     this.#rtp.expectMedia(expected);
   }
 
-  startTone(event: number, manner?: ToneManner): boolean {
+  startTone(event: number, manner = this.#toneManner): boolean {
     return DIGITS[event] !== undefined && this.#sender.startTone(event, manner);
   }
 

@@ -42,4 +42,6 @@ export interface AudioSession extends MediaSession, EventSource<AudioSessionEven
 export interface AudioSessionOptions {
   /** How long nothing may be heard before `failed`: 30 s by default, and 0 for ever. */
   readonly mediaTimeoutMs?: number;
+  /** Sends keys only as telephone events, or only as sound. Default: events if the far end takes them, else sound. */
+  readonly sendKeysAs?: 'events' | 'tones';
 }
