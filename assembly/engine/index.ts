@@ -3,7 +3,12 @@
 export { dualToneWrite, eventRead, eventWrite } from './dtmf';
 export { levelPower, levelScale } from './level';
 export { rtpAddAudioLevel, rtpExtensionByte, rtpFields, rtpParse, rtpWrite } from './rtp';
-export { toneDetectorBytes, toneDetectorFeed, toneDetectorReset } from './tone-detector';
+export {
+  toneDetectorBytes,
+  toneDetectorFeed,
+  toneDetectorIsPressed,
+  toneDetectorReset,
+} from './tone-detector';
 export {
   waveformBytes,
   waveformCommit,

@@ -241,3 +241,8 @@ export function toneDetectorFeed(state: usize, samples: usize, count: i32): i32 
   }
   return events;
 }
+
+/** Whether the latest key is still down. */
+export function toneDetectorIsPressed(state: usize): bool {
+  return changetype<Detector>(state).pressed;
+}

@@ -20,6 +20,9 @@ export interface Alarm {
 /** Alarms ring on multiples of this, so that any number of calls share a few wake-ups. */
 export const TICK_MS = 5;
 
+/** An alarm that rings later than this shows a stall: the thread was busy, or was not given the CPU. */
+export const STALL_MS = 2 * TICK_MS;
+
 export const tickBefore = (ms: number): number => Math.floor(ms / TICK_MS) * TICK_MS;
 export const tickAfter = (ms: number): number => Math.ceil(ms / TICK_MS) * TICK_MS;
 
@@ -37,6 +40,10 @@ export class Scheduler {
   readonly #freeSlots: number[] = [];
   #wakeMs = Infinity;
   #ringing = false;
+  /** From when the next wake-up is late. */
+  #awaitedMs = Infinity;
+  #stalledMs = 0;
+  #stallEndMs = -Infinity;
 
   constructor(clock: Clock) {
     this.#clock = clock;
@@ -49,6 +56,17 @@ export class Scheduler {
 
   now(): number {
     return this.#clock.now();
+  }
+
+  /** For how long in all this thread has kept alarms waiting, and so has read no packet either. */
+  stalledMs(nowMs: number): number {
+    const lateMs = nowMs - this.#awaitedMs;
+    return this.#stalledMs + (lateMs > STALL_MS ? lateMs : 0);
+  }
+
+  /** Whether a stall is going on, or has only just ended. */
+  isCatchingUp(nowMs: number): boolean {
+    return nowMs - this.#awaitedMs > STALL_MS || nowMs - this.#stallEndMs < STALL_MS;
   }
 
   unixMs(atMs: number): number {
@@ -85,7 +103,11 @@ export class Scheduler {
   }
 
   #wakeAt(atMs: number): void {
+    const nowMs = this.#clock.now();
+    if (nowMs - this.#awaitedMs > STALL_MS) this.#stallEndMs = nowMs;
+    this.#stalledMs = this.stalledMs(nowMs);
     this.#wakeMs = tickAfter(atMs);
+    this.#awaitedMs = Math.max(this.#wakeMs, nowMs);
     this.#clock.wakeAt(this.#wakeMs, this.#wake);
   }
 

@@ -37,6 +37,10 @@ export interface MediaSession {
   setReceiving(on: boolean): void;
   /** False while the far end is not expected to send (ringing, or on hold), so that silence is no fault. */
   expectMedia(expected: boolean): void;
+  /** The far end is at another address now, and may be another party. */
+  farEndMoved(): void;
+  /** Counts a datagram that got no further than the transport, under a name from `rtp/unusable.ts`. */
+  noteUnusable(name: string): void;
   statistics(): RtpStatistics;
   /** Hands the sink what is still buffered, says RTCP BYE, and frees everything. */
   close(): void;

@@ -36,6 +36,15 @@ export interface StreamStatistics {
     readonly duplicates: number;
     /** Datagrams that were not RTP or RTCP of this session. */
     readonly invalid: number;
+    /**
+     * Those, and the ones that encryption kept out, by what they were: `ZRTP`, `DTLS`, `SRTP`, `payload type 18`...
+     * A `keep-alive` is harmless.
+     */
+    readonly unusable?: Readonly<Record<string, number>>;
+    /** How long this process stood still, and read no packets. That is kept out of the loss and the jitter. */
+    readonly stalledMs?: number;
+    /** Packets that were not played in time, or at all, because of that. */
+    readonly dropped?: number;
     /** `lost` and `late` together, of the packets expected. */
     readonly lossPercent: number;
     /** RFC 3550 interarrival jitter. */
@@ -61,7 +70,17 @@ export interface RtpStatistics extends Pick<StreamStatistics, 'roundTripMs'> {
   readonly sent: Pick<StreamStatistics['sent'], 'codec' | 'packets' | 'bytes' | 'lost' | 'jitterMs'>;
   readonly received: Pick<
     StreamStatistics['received'],
-    'codec' | 'packets' | 'bytes' | 'lost' | 'duplicates' | 'invalid' | 'lossPercent' | 'jitterMs'
+    | 'codec'
+    | 'packets'
+    | 'bytes'
+    | 'lost'
+    | 'duplicates'
+    | 'invalid'
+    | 'unusable'
+    | 'stalledMs'
+    | 'dropped'
+    | 'lossPercent'
+    | 'jitterMs'
   >;
 }
 

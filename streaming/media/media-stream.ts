@@ -43,6 +43,7 @@ export class MediaStream extends Emitter<MediaStreamEvents> {
   readonly video: VideoSession | undefined;
   readonly #release: () => void;
   #codec = '';
+  #connected = false;
   #sending = false;
   #receiving = false;
   #videoMuted = false;
@@ -61,7 +62,13 @@ export class MediaStream extends Emitter<MediaStreamEvents> {
     this.session.on('flowing', () => this.emit('flowing'));
     this.session.on('quiet', () => this.emit('quiet'));
     this.audio?.on('digit', (digit) => this.emit('digit', digit));
-    transport.on('selected', (_, pair) => pair.local.component === 1 && this.emit('connected', pair));
+    transport.on('unusable', (name) => this.session.noteUnusable(name));
+    transport.on('selected', (_, pair) => {
+      if (pair.local.component !== 1) return;
+      if (this.#connected) this.session.farEndMoved();
+      this.#connected = true;
+      this.emit('connected', pair);
+    });
   }
 
   static async open(

@@ -42,6 +42,8 @@ export interface PathEvents {
   controlling: [endpoint: string, controlling: boolean];
   /** Our half of the keying has changed by itself, and the far end must be told. */
   rekeyed: [security: Security];
+  /** A datagram of the far end's got no further than here. The name is from `engine/rtp/unusable.ts`. */
+  unusable: [name: string];
   /** Nothing can be carried any more. `security` is a failed handshake or a wrong fingerprint. */
   failed: [message: string, cause: 'network' | 'security'];
 }

@@ -1,8 +1,11 @@
+import { isTelephoneEvent, labelOf } from '../../../src/model/codecs.js';
 import type { Codec } from '../../../src/model/media.js';
 import type { RtpHeader } from '../rtp/header.js';
 import { UNWANTED, type IncomingStream } from '../rtp/incoming-stream.js';
+import { nameOfPayload, SRTP } from '../rtp/unusable.js';
 import type { Scheduler } from '../scheduler.js';
 import type { Agreement } from '../session.js';
+import { Cadence } from './cadence.js';
 import type { CoderLookup } from './coder.js';
 import { DigitReceiver, type DigitListener } from './dtmf/digit-receiver.js';
 import { audioLevelId, readAudioLevel } from './level.js';
@@ -29,11 +32,14 @@ export class AudioReceiver {
   readonly #stream: IncomingStream;
   readonly #listener: ReceiverListener;
   readonly #formats: ReceiveFormats;
+  readonly #cadence = new Cadence();
   #audioLevelId: number | undefined;
   #on = false;
   /** Packets that used a sequence number and had nothing to play. */
   #soundless = 0;
   #lastIndex = 0;
+  /** Whether the far end has moved since this source began. */
+  #moved = false;
 
   constructor(scheduler: Scheduler, stream: IncomingStream, port: AudioPort, listener: ReceiverListener) {
     this.#stream = stream;
@@ -53,6 +59,11 @@ export class AudioReceiver {
   configure(agreement: Agreement, coders: CoderLookup): void {
     this.#formats.configure(agreement.receive, coders);
     this.#audioLevelId = audioLevelId(agreement, 'recv');
+    if (!agreement.receive.some(isTelephoneEvent)) this.digits.forgetHabits();
+  }
+
+  farEndMoved(): void {
+    this.#moved = true;
   }
 
   setReceiving(on: boolean): void {
@@ -60,25 +71,34 @@ export class AudioReceiver {
     if (!on) this.playout.stop();
   }
 
-  /** Takes a packet, and returns whether it is of this session. */
-  receive(header: RtpHeader, nowMs: number): boolean {
+  /** Takes a packet. If it cannot be used, returns what it is. */
+  receive(header: RtpHeader, nowMs: number): string | undefined {
     const format = this.#formats.get(header.payloadType);
-    if (!format) return false;
+    if (!format) return this.#passOver(header, nameOfPayload(header), nowMs);
     const durationMs = this.#durationOf(header, format);
     // An empty packet keeps a NAT binding alive (RFC 6263).
     const hasSound = format.kind !== 'event' && header.payloadBytes > 0;
-    if (hasSound && format.kind === 'audio' && !(durationMs > 0 && durationMs <= MAX_PACKET_MS)) return false;
+    const isAudio = hasSound && format.kind === 'audio';
+    if (isAudio && !(durationMs > 0 && durationMs <= MAX_PACKET_MS))
+      return this.#passOver(header, `malformed ${labelOf(format.codec)}`, nowMs);
 
     const before = this.codec;
+    const isSameSource = header.ssrc === this.#stream.ssrc;
+    if (isAudio && isSameSource) {
+      this.#cadence.observe(header, format, durationMs, nowMs);
+      if (this.#cadence.isEncrypted) return this.#passOver(header, SRTP, nowMs);
+    }
     const sequence = this.#accept(header, format, nowMs);
     if (sequence !== UNWANTED) {
+      if (!isSameSource) this.#meetSource();
+      if (!isSameSource && isAudio) this.#cadence.observe(header, format, durationMs, nowMs);
       if (hasSound) this.#receiveSound(header, format, sequence, durationMs, nowMs);
       else this.#soundless++;
     }
     // Events count even from another SSRC, which some gateways use for them.
     if (format.kind === 'event' && this.#on) this.digits.receiveEvent(header, nowMs);
     if (this.codec && this.codec !== before) this.#listener.codec(this.codec);
-    return true;
+    return undefined;
   }
 
   close(): void {
@@ -86,6 +106,18 @@ export class AudioReceiver {
     this.playout.close();
     this.digits.close();
     this.#formats.close();
+  }
+
+  #passOver(header: RtpHeader, name: string, nowMs: number): string {
+    if (this.#stream.passOver(header, nowMs)) this.#soundless++;
+    return name;
+  }
+
+  /** Nothing that was learned of one party holds for the next. Behind one address, the network is the same. */
+  #meetSource(): void {
+    this.digits.forgetHabits();
+    if (this.#moved) this.playout.forgetNetwork();
+    this.#moved = false;
   }
 
   /** More packets missing than there was time to send are no loss: the sequence numbers have jumped. */
@@ -114,8 +146,8 @@ export class AudioReceiver {
       this.packetTimeMs = durationMs;
     }
     // Comfort noise runs on the clock of the audio around it.
-    const { clockRateHz } = this.codec ?? format.codec;
-    this.#stream.measureJitter(header, clockRateHz, nowMs);
+    const clockRateHz = this.#cadence.clockRateHz || format.codec.clockRateHz;
+    this.#stream.measureJitter(header, clockRateHz, nowMs, header.marker);
     if (!this.#on) return;
     if (this.#audioLevelId && !this.playout.decodes)
       this.playout.level.observe(readAudioLevel(header, this.#audioLevelId), durationMs);
@@ -129,7 +161,7 @@ export class AudioReceiver {
       nowMs,
     );
     const index = sequence - this.#soundless;
-    this.playout.insert(header, atMs, durationMs, index, nowMs);
+    this.playout.insert(header, atMs, durationMs, index, nowMs, this.#stream.backlog.waitedMs);
     if (index === this.#lastIndex + 2 && format.kind === 'audio' && format.decoder.conceal)
       this.playout.couldRepair(atMs - durationMs);
     this.#lastIndex = index;

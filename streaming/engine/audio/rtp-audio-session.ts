@@ -21,6 +21,7 @@ import type { AudioSession, AudioSessionEvents, AudioSessionOptions, ToneManner 
 export class RtpAudioSession extends Emitter<AudioSessionEvents> implements AudioSession {
   readonly receive: PacketReceiver;
 
+  readonly #scheduler: Scheduler;
   readonly #rtp: RtpSession;
   readonly #sender: AudioSender;
   readonly #receiver: AudioReceiver;
@@ -39,6 +40,7 @@ export class RtpAudioSession extends Emitter<AudioSessionEvents> implements Audi
     super();
     const { fail } = this.#lifetime;
     this.#toneManner = options.sendKeysAs && (options.sendKeysAs === 'tones' ? 'sound' : {});
+    this.#scheduler = scheduler;
     this.#rtp = new RtpSession(
       scheduler,
       link,
@@ -101,12 +103,27 @@ export class RtpAudioSession extends Emitter<AudioSessionEvents> implements Audi
     this.#rtp.expectMedia(expected);
   }
 
+  farEndMoved(): void {
+    this.#rtp.farEndMoved();
+    this.#receiver.farEndMoved();
+  }
+
+  noteUnusable(name: string): void {
+    this.#rtp.noteUnusable(name);
+  }
+
   startTone(event: number, manner = this.#toneManner): boolean {
     return DIGITS[event] !== undefined && this.#sender.startTone(event, manner);
   }
 
   stopTone(): void {
     this.#sender.tones.release();
+  }
+
+  receiveKey(digit: string): void {
+    const event = DIGITS.indexOf(digit);
+    if (digit.length === 1 && event >= 0)
+      this.#lifetime.command(() => this.#receiver.digits.receiveSignalled(event, this.#scheduler.now()));
   }
 
   setGains(sent: number, heard: number): void {
@@ -128,7 +145,7 @@ export class RtpAudioSession extends Emitter<AudioSessionEvents> implements Audi
     const { sent, received, roundTripMs } = this.#rtp.counts();
     const { format, tones, level, timing, encoding } = this.#sender;
     const { codec, playout, digits } = this.#receiver;
-    const { late, concealedMs } = playout.buffer;
+    const { late, dropped, concealedMs } = playout.buffer;
     return {
       sent: {
         codec: format && labelOf(format.codec),
@@ -144,6 +161,7 @@ export class RtpAudioSession extends Emitter<AudioSessionEvents> implements Audi
         digits: digits.digits,
         levelDb: playout.level.levelDb,
         late,
+        dropped: this.#rtp.incoming.overflowed + dropped,
         lossPercent: this.#lossPercent,
         bufferMs: playout.waitMs,
         concealedMs,
@@ -159,8 +177,8 @@ export class RtpAudioSession extends Emitter<AudioSessionEvents> implements Audi
   }
 
   get #lossPercent(): number {
-    const { lost, packets } = this.#rtp.incoming;
-    return (100 * (lost + this.#receiver.playout.buffer.late)) / Math.max(1, packets + lost);
+    const { lost, packets, overflowed } = this.#rtp.incoming;
+    return (100 * (lost + this.#receiver.playout.buffer.late)) / Math.max(1, packets + lost + overflowed);
   }
 
   #voiceMetrics(): VoiceMetrics {

@@ -3,10 +3,11 @@ import type { EventSource } from '../../../src/util/emitter.js';
 import type { Agreement, MediaSession, SessionEvents } from '../session.js';
 import type { StreamStatistics } from '../statistics.js';
 import type { CoderLookup } from './coder.js';
+import type { Carrier } from './dtmf/digit-receiver.js';
 
 export interface AudioSessionEvents extends SessionEvents {
   /** A key was pressed at the far end: one of `0-9*#A-D`, once per press. */
-  digit: [digit: string, via: 'rtp' | 'in-band'];
+  digit: [digit: string, via: Carrier];
   /** Audio has begun to arrive in this codec. */
   receivedCodec: [codec: Codec];
   /** The tone of a `startTone` has begun; its `toneEnded` comes after the last end packet and the gap. */
@@ -29,6 +30,8 @@ export interface AudioSession extends MediaSession, EventSource<AudioSessionEven
   startTone(event: number, manner?: ToneManner): boolean;
   /** Releases it. However soon this comes, the tone lasts long enough to be heard. */
   stopTone(): void;
+  /** Takes a key that came by signalling. It gives a `digit`, unless the same press comes in the media too. */
+  receiveKey(digit: string): void;
   /** Scales what is sent and what is heard: 0 mutes, and 1 leaves the samples untouched. */
   setGains(sent: number, heard: number): void;
   /**

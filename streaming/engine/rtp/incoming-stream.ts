@@ -1,4 +1,5 @@
 import { log } from '../../../src/util/log.js';
+import type { Backlog } from './backlog.js';
 import type { RtpHeader } from './header.js';
 
 /** How many sequence numbers back it is known which packets came. */
@@ -15,6 +16,10 @@ const REPLAY_MS = 30;
 const MAX_REFUSED_STEP = 16;
 /** A larger change of the transit time is a jump of the timestamps. */
 const MAX_JITTER_MS = 2000;
+/** So is this much after a pause: the timestamps stood still meanwhile. */
+const MAX_PAUSE_JITTER_MS = 200;
+/** For how long after the far end has moved another source is expected. */
+const MOVE_MS = 5000;
 
 /** What `accept` returns for a packet that is not to be used. */
 export const UNWANTED = -1;
@@ -35,6 +40,8 @@ export class IncomingStream {
   /** Of payload. */
   bytes = 0;
   duplicates = 0;
+  /** Missing, and not the network's doing: our socket had no room for them. */
+  overflowed = 0;
   jitterMs = 0;
   /** Signed, like `header.ssrc`. */
   ssrc = 0;
@@ -46,16 +53,23 @@ export class IncomingStream {
   highest = -1;
   received = 0;
 
+  readonly backlog: Backlog;
+
   /** How many copies of each recent packet came. */
   readonly #copies = new Uint8Array(REMEMBERED_PACKETS);
   #clockRateHz = 0;
-  #lostBefore = 0;
+  #missingBefore = 0;
   #highestTimestamp = 0;
   #lastTimestamp = 0;
   #lastArrivalMs = -Infinity;
   #lastMeasuredMs = -Infinity;
   /** The first of the packets that have been refused since one was used. */
   readonly #refused = { ssrc: 0, sequence: NaN, sinceMs: 0 };
+  #movedMs = -Infinity;
+
+  constructor(backlog: Backlog) {
+    this.backlog = backlog;
+  }
 
   get expected(): number {
     return this.highest - this.first + 1;
@@ -63,7 +77,16 @@ export class IncomingStream {
 
   /** Over all runs. */
   get lost(): number {
-    return this.#lostBefore + this.expected - this.received;
+    return Math.max(0, this.#missing - this.overflowed);
+  }
+
+  get #missing(): number {
+    return this.#missingBefore + this.expected - this.received;
+  }
+
+  /** The far end is now at another address, so another source need not wait for this one to fall silent. */
+  expectAnother(nowMs: number): void {
+    this.#movedMs = nowMs;
   }
 
   /** How many packets are missing before this one, if that is from this source. */
@@ -92,6 +115,7 @@ export class IncomingStream {
   /** Takes a packet. Returns its unwrapped sequence number in this run, or `UNWANTED`. */
   accept(header: RtpHeader, nowMs: number): number {
     if (!this.#isOurs(header)) {
+      if (nowMs - this.#movedMs < MOVE_MS) return this.restart(header, nowMs);
       // While two sources interleave, the one that we have stays.
       const limitMs = this.#refuse(header, nowMs) >= 0 ? OVERDUE_MS : TAKEOVER_MS;
       return nowMs - this.#lastArrivalMs >= limitMs ? this.restart(header, nowMs) : UNWANTED;
@@ -125,10 +149,21 @@ export class IncomingStream {
     return sequence;
   }
 
+  /** Notes a packet that cannot be used, so that it is not taken for lost. Returns whether it filled a place. */
+  passOver(header: RtpHeader, nowMs: number): boolean {
+    const step = this.#stepTo(header);
+    const sequence = this.highest + step;
+    if (!this.#isOurs(header) || Math.abs(step) > MAX_REFUSED_STEP || sequence < this.first) return false;
+    if (step <= 0 && this.copiesOf(sequence) > 0) return false;
+    this.#fill(sequence, nowMs);
+    return true;
+  }
+
   /** Begins a new run with this packet, and returns its sequence number. */
   restart(header: RtpHeader, nowMs: number): number {
     log.rtp.trace(() => `listening to SSRC ${header.ssrc >>> 0} from sequence number ${header.sequence}`);
-    this.#lostBefore = this.lost;
+    this.#missingBefore = this.#missing;
+    this.#movedMs = -Infinity;
     this.run++;
     this.ssrc = header.ssrc;
     this.first = header.sequence;
@@ -141,12 +176,19 @@ export class IncomingStream {
 
   /**
    * Updates the interarrival jitter (RFC 3550 appendix A.8) with the packet just accepted. It is left out
-   * for telephone events and retransmissions, whose timestamps do not tell when they were sent.
+   * for telephone events and retransmissions, whose timestamps do not tell when they were sent. A packet that
+   * waited for this process does not tell when it arrived.
    */
-  measureJitter(header: RtpHeader, clockRateHz: number, nowMs: number): void {
+  measureJitter(header: RtpHeader, clockRateHz: number, nowMs: number, followsPause = false): void {
     const sentMs = (((header.timestamp - this.#lastTimestamp) | 0) * 1000) / clockRateHz;
-    const changeMs = Math.abs(nowMs - this.#lastMeasuredMs - sentMs);
-    if (clockRateHz === this.#clockRateHz && changeMs < MAX_JITTER_MS) {
+    const elapsedMs = nowMs - this.#lastMeasuredMs;
+    const changeMs = Math.abs(elapsedMs - sentMs);
+    const { backlog } = this;
+    const waitedBeforeMs = backlog.waitedMs;
+    backlog.read(elapsedMs, elapsedMs - sentMs, nowMs);
+    const waited = waitedBeforeMs > 0 || backlog.waitedMs > 0;
+    const jumped = changeMs >= (followsPause ? MAX_PAUSE_JITTER_MS : MAX_JITTER_MS);
+    if (clockRateHz === this.#clockRateHz && !jumped && !waited) {
       this.jitterMs += (changeMs - this.jitterMs) / 16;
       this.observer?.transitChanged(changeMs);
     }
@@ -169,14 +211,19 @@ export class IncomingStream {
 
   #count(header: RtpHeader, sequence: number, nowMs: number): number {
     if (sequence > this.highest) this.#highestTimestamp = header.timestamp;
-    while (this.highest < sequence) this.#copies[++this.highest & (REMEMBERED_PACKETS - 1)] = 0;
-    this.#copies[sequence & (REMEMBERED_PACKETS - 1)] = 1;
-    this.received++;
+    this.#fill(sequence, nowMs);
     this.packets++;
     this.bytes += header.payloadBytes;
     this.#lastArrivalMs = nowMs;
     this.#refused.sequence = NaN;
-    this.observer?.arrived(sequence, nowMs);
     return sequence;
+  }
+
+  #fill(sequence: number, nowMs: number): void {
+    if (this.backlog.mayHaveOverflowed) this.overflowed += Math.max(0, sequence - this.highest - 1);
+    while (this.highest < sequence) this.#copies[++this.highest & (REMEMBERED_PACKETS - 1)] = 0;
+    this.#copies[sequence & (REMEMBERED_PACKETS - 1)] = 1;
+    this.received++;
+    this.observer?.arrived(sequence, nowMs);
   }
 }

@@ -97,12 +97,15 @@ export class RtcpSession {
     const packets = readCompound(bytes);
     if (!packets?.every(isComplete)) return false;
     const { run, ssrc } = this.#incoming;
+    const { roundTripMs } = this.remote;
     for (const packet of packets) {
       const isFeedback =
         packet.type === PacketType.transportFeedback || packet.type === PacketType.payloadFeedback;
       if (isFeedback) this.#listener.feedback?.(packet, nowMs);
       else this.remote.read(packet, run > 0 ? ssrc : undefined, nowMs, this.#scheduler.unixMs(nowMs));
     }
+    // The report may have waited for this process.
+    if (this.#scheduler.isCatchingUp(nowMs)) this.remote.roundTripMs = roundTripMs;
     return true;
   }
 

@@ -1,11 +1,14 @@
+import { messageOf } from '../../../src/util/log.js';
 import type { Block } from '../../kernel/block.js';
 import { MAX_PACKET_BYTES, type PacketLink } from '../link.js';
 import type { Alarm, Scheduler } from '../scheduler.js';
 import type { RtpStatistics } from '../statistics.js';
+import { Backlog } from './backlog.js';
 import { RtpHeader } from './header.js';
 import { IncomingStream } from './incoming-stream.js';
 import { OutgoingStream } from './outgoing-stream.js';
 import { RtcpSession, type RtcpListener } from './rtcp-session.js';
+import { KEEP_ALIVE, nameOfDatagram } from './unusable.js';
 
 const DEFAULT_TIMEOUT_MS = 30_000;
 /** Longer than the longest RTCP interval, so that a sender who only pauses is not quiet. */
@@ -14,6 +17,14 @@ const QUIET_MS = 7000;
 interface WatchdogListener {
   quiet(): void;
   fail(error: unknown): void;
+}
+
+/** Such as ", but for packets that could not be used: ZRTP (12)". */
+function listUnusable(counts: ReadonlyMap<string, number>): string {
+  const names = [...counts]
+    .filter(([name]) => name !== KEEP_ALIVE)
+    .map(([name, count]) => `${name} (${count})`);
+  return names.length > 0 ? `, but for packets that could not be used: ${names.join(', ')}` : '';
 }
 
 /** Notices when a far end that should be heard is not. */
@@ -74,23 +85,24 @@ class Watchdog {
 
 /** The part of a session that knows its media type. */
 export interface MediaPart extends WatchdogListener, RtcpListener {
-  /** Takes an RTP packet, and returns whether it belongs to this session. */
-  receive(header: RtpHeader, nowMs: number): boolean;
+  /** Takes an RTP packet. If it cannot be used, returns what it is. */
+  receive(header: RtpHeader, nowMs: number): string | undefined;
   flowing(): void;
 }
 
 /** What audio and video sessions have in common: the two streams, RTCP, and the watch on the far end. */
 export class RtpSession {
   readonly outgoing = new OutgoingStream();
-  readonly incoming = new IncomingStream();
+  readonly incoming: IncomingStream;
   readonly rtcp: RtcpSession;
-  /** Datagrams that were not RTP or RTCP of this session. */
-  invalid = 0;
 
   readonly #scheduler: Scheduler;
   readonly #media: MediaPart;
   readonly #header = new RtpHeader();
   readonly #watchdog: Watchdog;
+  readonly #unusable = new Map<string, number>();
+  readonly #stalledBeforeMs: number;
+  #invalid = 0;
   #receiving = false;
   #expected = true;
   #flowing = false;
@@ -99,33 +111,43 @@ export class RtpSession {
   constructor(scheduler: Scheduler, link: PacketLink, media: MediaPart, mediaTimeoutMs?: number) {
     this.#scheduler = scheduler;
     this.#media = media;
+    this.#stalledBeforeMs = scheduler.stalledMs(scheduler.now());
+    this.incoming = new IncomingStream(new Backlog(scheduler));
     this.rtcp = new RtcpSession(scheduler, link, this.outgoing, this.incoming, media);
     const quiet = (): void => {
       this.#flowing = false;
       media.quiet();
     };
-    this.#watchdog = new Watchdog(scheduler, { quiet, fail: (error) => media.fail(error) }, mediaTimeoutMs);
+    const fail = (error: unknown): void =>
+      media.fail(new Error(messageOf(error) + listUnusable(this.#unusable)));
+    this.#watchdog = new Watchdog(scheduler, { quiet, fail }, mediaTimeoutMs);
   }
 
   readonly receive = (packet: Block, length: number): boolean => {
     if (this.#closed) return false;
     const nowMs = this.#scheduler.now();
-    const kind = length > MAX_PACKET_BYTES ? 'junk' : this.#header.parse(packet, length);
     try {
-      const valid =
-        kind === 'rtp'
-          ? this.#receiveRtp(nowMs)
-          : kind === 'rtcp' && this.rtcp.receive(packet.bytes.subarray(0, length), nowMs);
-      if (valid) {
+      const unusable = this.#use(packet, length, nowMs);
+      if (unusable === undefined) {
         this.#watchdog.heard(nowMs);
         return true;
       }
-      this.invalid++;
+      this.#invalid++;
+      this.noteUnusable(unusable);
     } catch (error) {
       this.#media.fail(error);
     }
     return false;
   };
+
+  noteUnusable(name: string): void {
+    if (name === KEEP_ALIVE) this.#watchdog.heard(this.#scheduler.now());
+    this.#unusable.set(name, (this.#unusable.get(name) ?? 0) + 1);
+  }
+
+  farEndMoved(): void {
+    this.incoming.expectAnother(this.#scheduler.now());
+  }
 
   setReceiving(on: boolean): void {
     if (on) this.rtcp.start();
@@ -140,10 +162,10 @@ export class RtpSession {
 
   /** The statistics that do not depend on the media type. */
   counts(): RtpStatistics {
-    const { outgoing, incoming, invalid } = this;
+    const { outgoing, incoming } = this;
     const { remote } = this.rtcp;
-    const { packets, bytes, lost, duplicates, jitterMs } = incoming;
-    const lossPercent = (100 * lost) / Math.max(1, packets + lost);
+    const { packets, bytes, lost, duplicates, jitterMs, overflowed } = incoming;
+    const lossPercent = (100 * lost) / Math.max(1, packets + lost + overflowed);
     return {
       sent: {
         packets: outgoing.packets,
@@ -151,7 +173,18 @@ export class RtpSession {
         lost: remote.lost,
         jitterMs: remote.jitterMs,
       },
-      received: { packets, bytes, lost, duplicates, invalid, jitterMs, lossPercent },
+      received: {
+        packets,
+        bytes,
+        lost,
+        duplicates,
+        invalid: this.#invalid,
+        unusable: Object.fromEntries(this.#unusable),
+        jitterMs,
+        lossPercent,
+        stalledMs: this.#scheduler.stalledMs(this.#scheduler.now()) - this.#stalledBeforeMs,
+        dropped: overflowed,
+      },
       roundTripMs: remote.roundTripMs,
     };
   }
@@ -163,12 +196,16 @@ export class RtpSession {
     this.rtcp.close();
   }
 
-  #receiveRtp(nowMs: number): boolean {
-    if (!this.#media.receive(this.#header, nowMs)) return false;
-    if (this.#receiving && !this.#flowing && !this.#closed) {
+  /** If the datagram cannot be used, returns what it is. */
+  #use(packet: Block, length: number, nowMs: number): string | undefined {
+    const kind = length > MAX_PACKET_BYTES ? 'junk' : this.#header.parse(packet, length);
+    if (kind === 'rtcp' && this.rtcp.receive(packet.bytes.subarray(0, length), nowMs)) return undefined;
+    if (kind !== 'rtp') return nameOfDatagram(packet, length);
+    const unusable = this.#media.receive(this.#header, nowMs);
+    if (unusable === undefined && this.#receiving && !this.#flowing && !this.#closed) {
       this.#flowing = true;
       this.#media.flowing();
     }
-    return true;
+    return unusable;
   }
 }

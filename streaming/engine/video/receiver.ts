@@ -2,6 +2,7 @@ import { heap } from '../../kernel/kernel.js';
 import type { RtpHeader } from '../rtp/header.js';
 import { REMEMBERED_PACKETS, UNWANTED } from '../rtp/incoming-stream.js';
 import type { RtpSession } from '../rtp/rtp-session.js';
+import { nameOfPayload } from '../rtp/unusable.js';
 import { TICK_MS, type Alarm, type Scheduler } from '../scheduler.js';
 import { BitrateEstimate } from './bitrate-estimate.js';
 import { VIDEO_CLOCK_HZ, type FeedbackKinds, type VideoFormat } from './formats.js';
@@ -158,25 +159,34 @@ export class VideoReceiver {
     this.#arm(this.#scheduler.now());
   }
 
-  /** Takes a packet, and returns whether it is of this session. */
-  receive(header: RtpHeader, nowMs: number): boolean {
+  /** Takes a packet. If it cannot be used, returns what it is. */
+  receive(header: RtpHeader, nowMs: number): string | undefined {
     const format = this.#formats.get(header.payloadType);
-    if (!format) return false;
+    if (!format) return this.#passOver(header, nowMs);
     const resent = header.payloadType === format.rtxType;
-    if (!resent && !this.#isRepeat(header) && !this.#count(header, nowMs)) return true;
-    if (!this.#on) return true;
+    if (!resent && !this.#isRepeat(header) && !this.#count(header, nowMs)) return undefined;
+    if (!this.#on) return undefined;
     if (!resent) this.buffer.insert(header.sequence, header, format.packing, false);
     // RTX with no original in it is padding, with which a sender probes the bandwidth.
     else if (header.payloadBytes >= RTX_BYTES)
       this.buffer.insert(heap.readUInt16BE(header.payload), originalOf(header), format.packing, true);
     this.#arm(nowMs);
-    return true;
+    return undefined;
   }
 
   close(): void {
     this.#on = false;
     this.#alarm.close();
     this.buffer.close();
+  }
+
+  /** An empty packet takes its place like padding, so that no frame waits for it. */
+  #passOver(header: RtpHeader, nowMs: number): string {
+    const name = nameOfPayload(header);
+    const [format] = this.#formats.values();
+    if (this.#rtp.incoming.passOver(header, nowMs) && this.#on && format && header.payloadBytes === 0)
+      this.buffer.insert(header.sequence, header, format.packing, false);
+    return name;
   }
 
   /** Without RTX, a repair repeats an old packet. To the statistics, a run of those looks like a restart. */

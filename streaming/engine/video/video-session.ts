@@ -135,6 +135,14 @@ export class VideoSession extends Emitter<VideoSessionEvents> implements MediaSe
     this.#rtp.expectMedia(expected);
   }
 
+  farEndMoved(): void {
+    this.#rtp.farEndMoved();
+  }
+
+  noteUnusable(name: string): void {
+    this.#rtp.noteUnusable(name);
+  }
+
   /** Changes the controls that are given, and keeps the others. */
   control(controls: VideoControls): void {
     this.#lifetime.command(() => {

@@ -28,6 +28,7 @@ class Bundle {
     this.#passOnLocalNews();
     this.#passOnRemoteNews();
     shared.on('rekeyed', (security) => this.#members.forEach((member) => member.emit('rekeyed', security)));
+    shared.on('unusable', (name) => this.#members[0]?.emit('unusable', name));
     shared.on('failed', (...why) => this.#members.forEach((member) => member.emit('failed', ...why)));
   }
 

@@ -1,3 +1,4 @@
+import { isUnspecified } from '../../../src/model/candidates.js';
 import type { Address } from '../../../src/model/media.js';
 
 export interface LatchRules {
@@ -17,18 +18,35 @@ export const RTCP_RULES: LatchRules = { probationPackets: 1, likelyMoveMs: 8000,
 /** How long a renegotiation explains a move. */
 const RENEGOTIATION_MS = 5000;
 
+/** How long the packets of a party that was left may still be on their way. */
+const TAIL_MS = 400;
+const MAX_FORMER_ADDRESSES = 8;
+
+/** RFC 1918, 3927, 4193 and 6598. */
+const PRIVATE_HOST =
+  /^(10\.|192\.168\.|169\.254\.|172\.(1[6-9]|2\d|3[01])\.|100\.(6[4-9]|[7-9]\d|1[01]\d|12[0-7])\.|f[cd][\da-f]{2}:)/;
+
+/** Where the far end was, before its description named another place. */
+interface FormerAddress extends Address {
+  readonly leftMs: number;
+  /** Whether the new place may be this one after all, as it looks from behind a NAT. */
+  readonly mayReturn: boolean;
+}
+
 const isAt = (address: Address | undefined, host: string, port: number): boolean =>
   address?.port === port && address.host === host;
 
 /**
  * Decides whom one port listens to and where it replies (RFC 7362). It hears one source at a time. A live source
- * yields only to a better one: a signalled address beats the latched one, which beats one on probation.
+ * yields only to a better one: a signalled address beats the latched one, which beats one on probation, which beats
+ * one that the far end has just left.
  */
 export class Latch {
   readonly #rules: LatchRules;
   #signalled: readonly Address[] = [];
   #latched: Address | undefined;
   #source: Address | undefined;
+  #former: readonly FormerAddress[] = [];
   #packets = 0;
   #heardMs = -Infinity;
   #renegotiatedMs = -Infinity;
@@ -42,11 +60,17 @@ export class Latch {
     return this.#latched;
   }
 
-  /** Sets the far end's addresses, one for each fork. A change drops what was learned, but for one of these. */
-  signal(addresses: readonly Address[]): void {
+  /**
+   * Sets the far end's addresses, one for each fork. A change drops what was learned, but for one of these.
+   * A hold that names no address changes nothing.
+   */
+  signal(all: readonly Address[], nowMs: number): void {
+    const addresses = all.filter(({ host, port }) => port !== 0 && !isUnspecified(host));
+    if (addresses.length === 0) return;
     const changed =
       addresses.length !== this.#signalled.length ||
       addresses.some(({ host, port }) => !this.#isSignalled(host, port));
+    if (changed) this.#leave(addresses, nowMs);
     this.#signalled = addresses;
     if (!changed || (this.#latched && this.#isSignalled(this.#latched.host, this.#latched.port))) return;
     this.#latched = undefined;
@@ -62,7 +86,7 @@ export class Latch {
   admits(host: string, port: number, nowMs: number): boolean {
     const source = this.#source;
     if (!source || isAt(source, host, port)) return true;
-    if (this.#rank(host, port) > this.#rank(source.host, source.port)) return true;
+    if (this.#rank(host, port, nowMs) > this.#rank(source.host, source.port, nowMs)) return true;
     const likely =
       host === source.host ||
       this.#packets < this.#rules.probationPackets ||
@@ -81,12 +105,52 @@ export class Latch {
     this.#packets++;
     if (isAt(this.#latched, host, port)) return false;
     if (this.#packets < this.#rules.probationPackets && !this.#isSignalled(host, port)) return false;
+    const former = this.#formerAt(host, port);
+    if (former && (!former.mayReturn || nowMs - former.leftMs < TAIL_MS)) return false;
     this.#latched = this.#source;
     return true;
   }
 
-  #rank(host: string, port: number): number {
-    return this.#isSignalled(host, port) ? 2 : Number(isAt(this.#latched, host, port));
+  /** Whether this is where the far end says it is, or has proved to be. */
+  knows(host: string, port: number): boolean {
+    return this.#isSignalled(host, port) || isAt(this.#latched, host, port);
+  }
+
+  /** Remembers the addresses that `next` gives up, and the source that stood in for them. */
+  #leave(next: readonly Address[], nowMs: number): void {
+    const isNext = ({ host, port }: Address): boolean => next.some((address) => isAt(address, host, port));
+    const hidden = next.some(({ host }) => PRIVATE_HOST.test(host));
+    const left = this.#signalled
+      .filter((address) => !isNext(address))
+      .map(({ host, port }) => ({
+        host,
+        port,
+        leftMs: nowMs,
+        mayReturn: hidden && !PRIVATE_HOST.test(host),
+      }));
+    const learned = this.#latched;
+    if (left.length > 0 && learned && !this.#isSignalled(learned.host, learned.port)) {
+      const sameHost = next.some(({ host }) =>
+        [learned, ...this.#signalled].some((old) => old.host === host),
+      );
+      left.push({ ...learned, leftMs: nowMs, mayReturn: hidden || sameHost });
+    }
+    // A far end that comes back to an address may come back through the same NAT.
+    const returns = next.some(({ host, port }) => this.#formerAt(host, port));
+    this.#former = [...left, ...(returns ? [] : this.#former)]
+      .filter((address) => !isNext(address))
+      .slice(0, MAX_FORMER_ADDRESSES);
+  }
+
+  #formerAt(host: string, port: number): FormerAddress | undefined {
+    for (const address of this.#former) if (isAt(address, host, port)) return address;
+    return undefined;
+  }
+
+  #rank(host: string, port: number, nowMs: number): number {
+    if (this.#isSignalled(host, port)) return 2;
+    if (isAt(this.#latched, host, port)) return 1;
+    return nowMs - (this.#formerAt(host, port)?.leftMs ?? -Infinity) < RENEGOTIATION_MS ? -1 : 0;
   }
 
   #isSignalled(host: string, port: number): boolean {

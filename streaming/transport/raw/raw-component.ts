@@ -26,6 +26,8 @@ export interface ComponentOwner {
   /** Whether a packet from this host may be looked at. */
   trusts(host: string): boolean;
   moved(endpoint: string, pair: CandidatePair): void;
+  /** The far end has sent STUN, or an empty datagram. */
+  keptAlive(): void;
 }
 
 /** RTP or RTCP over plain UDP: its sockets, whom it hears, and where it sends. */
@@ -62,7 +64,10 @@ export class RawComponent {
 
   setDestinations(destinations: readonly Destination[]): void {
     this.#destinations = destinations;
-    this.latch.signal(destinations.map(({ remote }) => remote));
+    this.latch.signal(
+      destinations.map(({ remote }) => remote),
+      performance.now(),
+    );
     this.#route();
   }
 
@@ -73,8 +78,11 @@ export class RawComponent {
   #receive(local: LocalPort, datagram: Buffer, host: string, port: number): void {
     const nowMs = performance.now();
     // Port 0 can be forged as a source, but not replied to.
-    if (port === 0 || isStun(datagram) || !this.#owner.trusts(host) || !this.latch.admits(host, port, nowMs))
+    if (port === 0 || !this.#owner.trusts(host) || !this.latch.admits(host, port, nowMs)) return;
+    if (datagram.length === 0 || isStun(datagram)) {
+      if (this.latch.knows(host, port)) this.#owner.keptAlive();
       return;
+    }
     if (
       !deliver(datagram, local.candidate.component, this.#owner.receiver) ||
       !this.latch.heard(host, port, nowMs)

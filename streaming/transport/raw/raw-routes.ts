@@ -2,6 +2,7 @@ import { isPort, type CandidatePair } from '../../../src/model/candidates.js';
 import type { Address, Candidate, Component } from '../../../src/model/media.js';
 import { log, messageOf } from '../../../src/util/log.js';
 import type { PacketLink } from '../../engine/link.js';
+import { KEEP_ALIVE } from '../../engine/rtp/unusable.js';
 import type { Block } from '../../kernel/block.js';
 import { COMPONENTS, MAX_USED_CANDIDATES, type Report } from '../path-emitter.js';
 import type { PathReceiver } from '../transport.js';
@@ -42,11 +43,12 @@ export class RawRoutes implements PacketLink {
 
   constructor(receiver: PathReceiver, latching: boolean, report: Report) {
     const moved = (id: string, pair: CandidatePair): void => report('selected', id, pair);
-    const rtp = new RawComponent(1, { receiver, latching, moved, trusts: () => true });
+    const keptAlive = (): void => report('unusable', KEEP_ALIVE);
+    const rtp = new RawComponent(1, { receiver, latching, moved, keptAlive, trusts: () => true });
     // Reports are too rare to defend a latch of their own, so they must come from a host that is known already.
     const trusts = (host: string): boolean =>
       host === rtp.latch.latched?.host || host === rtcp.pair?.remote.host;
-    const rtcp: RawComponent = new RawComponent(2, { receiver, latching, moved, trusts });
+    const rtcp: RawComponent = new RawComponent(2, { receiver, latching, moved, keptAlive, trusts });
     this.#components = { 1: rtp, 2: rtcp };
     this.#report = report;
   }

@@ -2,6 +2,7 @@ import type { CandidatePair } from '../../../src/model/candidates.js';
 import type { Component, Security } from '../../../src/model/media.js';
 import { Emitter } from '../../../src/util/emitter.js';
 import type { PacketLink, PacketReceiver } from '../../engine/link.js';
+import { nameOfDatagram } from '../../engine/rtp/unusable.js';
 import type { Block } from '../../kernel/block.js';
 import type {
   IceServers,
@@ -15,7 +16,7 @@ import type {
 } from '../transport.js';
 import type { Protection } from './protection.js';
 
-const PASSED_ON = ['credentials', 'candidates', 'gathered', 'controlling', 'failed'] as const;
+const PASSED_ON = ['credentials', 'candidates', 'gathered', 'controlling', 'unusable', 'failed'] as const;
 
 type OpenPath = (receiver: PathReceiver) => Promise<Path>;
 
@@ -121,11 +122,17 @@ export class SecureTransport extends Emitter<PathEvents> implements Transport {
 
   #receive(packet: Block, length: number, component: Component): boolean {
     if (this.#link === this.#path) return this.#receiver(packet, length);
-    if (!this.#protection) return false;
-    const plainLength = this.#protection.unprotect(packet, length, component);
-    return plainLength > 0
-      ? this.#receiver(packet, plainLength)
-      : this.#protection.handshake(packet, length, component);
+    const plainLength = this.#protection?.unprotect(packet, length, component) ?? 0;
+    if (plainLength > 0) return this.#receiver(packet, plainLength);
+    if (this.#protection?.handshake(packet, length, component)) return true;
+    const name = nameOfDatagram(
+      packet,
+      length,
+      this.#flowing ? 'RTP that does not decrypt' : 'RTP before any keys',
+    );
+    // A handshake's last messages may come again.
+    if (name !== 'DTLS' || !this.security.startsWith('dtls')) this.emit('unusable', name);
+    return false;
   }
 
   async #negotiate(remote?: RemoteKeying): Promise<Security | undefined> {

@@ -1,4 +1,4 @@
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { Latch, RTP_RULES } from '../../../streaming/transport/raw/latch.js';
 import { fc } from '../../support/random.js';
 
@@ -11,12 +11,13 @@ const STRANGER = { host: '203.0.113.9', port: 666 };
 /** A latch on a virtual clock. */
 function port(signalled = [SIGNALLED]) {
   const latch = new Latch(RTP_RULES);
-  latch.signal(signalled);
+  latch.signal(signalled, 0);
   let nowMs = 0;
   const offer = ({ host, port }) => latch.admits(host, port, nowMs) && (latch.heard(host, port, nowMs), true);
   return {
     latch,
     offer,
+    signal: (...addresses) => latch.signal(addresses, nowMs),
     wait: (ms) => (nowMs += ms),
     renegotiate: () => latch.renegotiated(nowMs),
     /** Each sender sends every 20 ms. Returns how many packets of each were let in. */
@@ -79,24 +80,81 @@ test.each([
 });
 
 test('a new signalled address drops the latch; the same one again does not', () => {
-  const { latch, stream } = port();
+  const { latch, stream, signal } = port();
   stream(100, NAT);
-  latch.signal([{ ...SIGNALLED }]);
+  signal({ ...SIGNALLED });
   expect(latch.latched).toEqual(NAT);
-  latch.signal([FORK]);
+  signal(FORK);
   expect(latch.latched).toBeUndefined();
   expect(stream(60, STRANGER)).toEqual([3]);
 });
 
 test('the fork that talks keeps the stream until it falls silent or is removed', () => {
-  const { latch, stream } = port();
+  const { latch, stream, signal } = port();
   stream(100, SIGNALLED);
-  latch.signal([SIGNALLED, FORK]);
+  signal(SIGNALLED, FORK);
   expect(stream(1000, FORK, SIGNALLED)).toEqual([0, 50]);
   stream(300, FORK);
   expect(latch.latched).toEqual(FORK);
-  latch.signal([SIGNALLED]);
+  signal(SIGNALLED);
   expect(stream(100, SIGNALLED, FORK)).toEqual([5, 0]);
+});
+
+describe('when a description moves the media', () => {
+  const NEW = { host: '192.0.2.30', port: 6000 };
+  const PRIVATE = { host: '192.168.1.5', port: 5000 };
+  const HOLD = { host: '0.0.0.0', port: 5000 };
+
+  test.each([
+    ['at its signalled address', SIGNALLED, SIGNALLED],
+    ['behind a NAT', PRIVATE, NAT],
+  ])('an old party %s does not get it back, however long it goes on', (_, signalled, source) => {
+    const { latch, stream, signal } = port([signalled]);
+    stream(1000, source);
+    signal(NEW);
+    expect(stream(20_000, source)).toEqual([1000]);
+    expect(latch.latched).toBeUndefined();
+  });
+
+  test.each([NEW, REBOUND])('a new party at $host is heard at once, over the old one', (next) => {
+    const { latch, stream, signal } = port();
+    stream(1000, SIGNALLED);
+    signal(NEW);
+    stream(1000, SIGNALLED);
+    expect(stream(1000, next, SIGNALLED)).toEqual([50, 0]);
+    expect(latch.latched).toEqual(next);
+  });
+
+  test.each([
+    ['names another private port', PRIVATE, NAT],
+    ['no longer knows its public address', NAT, NAT],
+  ])('a party behind a NAT that %s is followed again once it has gone on', (_, signalled, source) => {
+    const { latch, stream, signal } = port([signalled]);
+    stream(1000, source);
+    signal({ ...PRIVATE, port: 5002 });
+    stream(300, source);
+    expect(latch.latched).toBeUndefined();
+    stream(120, source);
+    expect(latch.latched).toEqual(source);
+  });
+
+  test('a party that gets the media back is followed through its NAT again', () => {
+    const { latch, stream, signal } = port();
+    stream(1000, NAT);
+    signal(NEW);
+    stream(1000, NEW);
+    signal(SIGNALLED);
+    expect(stream(60, NAT, NEW)).toEqual([3, 0]);
+    expect(latch.latched).toEqual(NAT);
+  });
+
+  test('a hold that names no address keeps the latch', () => {
+    const { latch, stream, signal } = port([PRIVATE]);
+    stream(1000, NAT);
+    signal(HOLD);
+    signal(PRIVATE);
+    expect(latch.latched).toEqual(NAT);
+  });
 });
 
 test('whatever others send and whenever, a steady source keeps the latch and loses nothing', () => {

@@ -43,6 +43,18 @@ async function connected(options = {}) {
   return { near, local, localRtcp, far };
 }
 
+test("STUN and empty datagrams are keep-alives if they are the far end's", async () => {
+  const { near, local, far } = await connected();
+  const names = [];
+  near.path.on('unusable', (name) => names.push(name));
+  for (const peer of [await udpPeer(), far])
+    for (const datagram of [new Message(methods.BINDING, classes.INDICATION).bytes, Buffer.alloc(0)])
+      await peer.send(datagram, local);
+  await far.send('media', local);
+  await near.hears('media');
+  expect(names).toEqual(['keep-alive', 'keep-alive']);
+});
+
 describe('endpoints', () => {
   test('RTCP shares the RTP port when no other is given', async () => {
     const { near, far } = await connected();

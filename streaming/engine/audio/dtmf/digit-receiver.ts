@@ -1,69 +1,31 @@
 import { Block } from '../../../kernel/block.js';
 import { kernel } from '../../../kernel/kernel.js';
 import type { RtpHeader } from '../../rtp/header.js';
-import { DIGITS, logDigit, MAX_EVENT_DURATION } from './keypad.js';
+import { EventReceiver, type Press } from './event-receiver.js';
+import { DIGITS, logDigit } from './keypad.js';
 
-const REMEMBERED_PRESSES = 8;
-/** A first packet that comes this long after its press has ended is no duplicate: a capture is being replayed. */
-const REPLAY_MS = 300;
+const REMEMBERED_KEYS = 32;
+/** How long after a key's release the same press may still come another way. */
+const SAME_PRESS_MS = 400;
+/** The same, once the far end has shown that it signals what it also sends. An INFO may need repeating. */
+const DOUBLED_PRESS_MS = 2000;
+/** A press whose end has not come is taken to last this long after its latest packet. */
+const HELD_MS = 1600;
 
-/** A gateway may let a tone's start through before it sends the event. */
-const SAME_PRESS_MS = 500;
+/** How a key came: as a telephone event, as sound, or outside the media, as by SIP INFO. */
+export type Carrier = 'rtp' | 'in-band' | 'signalling';
 
-interface Press {
-  readonly ssrc: number;
+export type DigitListener = (digit: string, via: Carrier) => void;
+
+/** A key that has been told. */
+interface Key {
   readonly event: number;
-  readonly start: number;
-  /** Of the latest segment. */
-  timestamp: number;
-  duration: number;
-  endedMs: number;
+  readonly carriers: Carrier[];
+  releasedMs: number;
+  press?: Press;
 }
 
-/**
- * Turns RFC 4733 packets into key presses. A press is known by its timestamp, so any one of its packets is
- * enough, and neither the marker bit, the end bit, the pace nor the clock rate matters.
- */
-class EventReceiver {
-  /** The latest first. */
-  readonly #presses: Press[] = [];
-
-  /** Takes a packet. Returns the event of a key that was not known to be down. */
-  receive(header: RtpHeader, nowMs: number): number | undefined {
-    const fields = kernel.eventRead(header.payload, header.payloadBytes);
-    const event = fields >> 17;
-    if (fields < 0 || event >= DIGITS.length) return undefined;
-
-    const { ssrc, timestamp } = header;
-    const known = this.#find(header, event, nowMs);
-    const press = known ?? { ssrc, event, start: timestamp, timestamp, duration: 0, endedMs: Infinity };
-    if (((timestamp - press.timestamp) | 0) >= 0) {
-      press.timestamp = timestamp;
-      press.duration = fields & 0xffff;
-    }
-    if (fields & 0x10000) press.endedMs = Math.min(press.endedMs, nowMs);
-    if (known) return undefined;
-    if (this.#presses.unshift(press) > REMEMBERED_PRESSES) this.#presses.pop();
-    return event;
-  }
-
-  #find(header: RtpHeader, event: number, nowMs: number): Press | undefined {
-    for (const press of this.#presses) {
-      if (press.ssrc !== header.ssrc || press.event !== event) continue;
-      if (header.marker && nowMs - press.endedMs > REPLAY_MS) continue;
-      const step = (header.timestamp - press.timestamp) | 0;
-      if (step <= 0 && ((header.timestamp - press.start) | 0) >= 0) return press;
-      // The next segment of a long press, or a sender that moves the timestamp with every packet.
-      const adjoins = step > 0 && (step <= press.duration || step === MAX_EVENT_DURATION);
-      if (adjoins && !header.marker && press.endedMs === Infinity) return press;
-    }
-    return undefined;
-  }
-}
-
-export type DigitListener = (digit: string, via: 'rtp' | 'in-band') => void;
-
-/** Reports each key once, whether it comes as telephone events, as sound, or as both. */
+/** Reports each press once, in however many ways it comes. */
 export class DigitReceiver {
   digits = '';
 
@@ -73,8 +35,12 @@ export class DigitReceiver {
   #detectorRateHz = 0;
   /** What the detector has found and `report` has not yet told. */
   readonly #heard: number[] = [];
-  #lastHeard = { event: -1, atMs: 0 };
+  /** The key whose tone is still going on. */
+  #sounding: Key | undefined;
+  /** The oldest first. */
+  readonly #keys: Key[] = [];
   #farEndSendsEvents = false;
+  #farEndDoubles = false;
 
   constructor(listener: DigitListener) {
     this.#listener = listener;
@@ -82,12 +48,24 @@ export class DigitReceiver {
 
   /** Takes a telephone-event packet. */
   receiveEvent(header: RtpHeader, nowMs: number): void {
-    const event = this.#events.receive(header, nowMs);
-    if (event === undefined) return;
-    const { event: heard, atMs } = this.#lastHeard;
-    const told = !this.#farEndSendsEvents && event === heard && nowMs - atMs < SAME_PRESS_MS;
-    this.#farEndSendsEvents = true;
-    if (!told) this.#tell(event, 'rtp');
+    this.#events.receive(header, nowMs, (press, isNew) => {
+      this.#farEndSendsEvents = true;
+      const key = isNew
+        ? this.#take(press.event, 'rtp', nowMs)
+        : this.#keys.find((one) => one.press === press);
+      if (!key) return;
+      key.press = press;
+      key.releasedMs = press.hasEnded ? nowMs : nowMs + HELD_MS;
+    });
+  }
+
+  receiveSignalled(event: number, nowMs: number): void {
+    this.#take(event, 'signalling', nowMs);
+  }
+
+  /** Another party may send its keys another way. */
+  forgetHabits(): void {
+    this.#farEndSendsEvents = this.#farEndDoubles = false;
   }
 
   /** Listens to decoded audio, until the far end shows that it sends events. */
@@ -102,19 +80,37 @@ export class DigitReceiver {
 
   /** Tells what `listen` found. It is a step of its own because a listener may close the session. */
   report(nowMs: number): void {
+    if (this.#sounding) this.#followTone(this.#sounding, nowMs);
     if (this.#heard.length === 0) return;
-    for (const event of this.#heard.splice(0)) {
-      this.#lastHeard = { event, atMs: nowMs };
-      this.#tell(event, 'in-band');
-    }
+    for (const event of this.#heard.splice(0)) this.#sounding = this.#take(event, 'in-band', nowMs);
   }
 
   close(): void {
+    this.#sounding = undefined;
     this.#detector.free();
   }
 
-  #tell(event: number, via: 'rtp' | 'in-band'): void {
+  #followTone(key: Key, nowMs: number): void {
+    if (!this.#farEndSendsEvents && kernel.toneDetectorIsPressed(this.#detector.pointer))
+      key.releasedMs = nowMs;
+    else this.#sounding = undefined;
+  }
+
+  /** Tells a press, unless it has just come another way. */
+  #take(event: number, via: Carrier, nowMs: number): Key {
+    const sinceMs = nowMs - (this.#farEndDoubles ? DOUBLED_PRESS_MS : SAME_PRESS_MS);
+    const twin = this.#keys.find(
+      (key) => key.event === event && key.releasedMs > sinceMs && !key.carriers.includes(via),
+    );
+    if (twin) {
+      twin.carriers.push(via);
+      this.#farEndDoubles ||= twin.carriers.includes('signalling');
+      return twin;
+    }
+    const key = { event, carriers: [via], releasedMs: nowMs };
+    if (this.#keys.push(key) > REMEMBERED_KEYS) this.#keys.shift();
     this.digits = logDigit(this.digits, event);
     this.#listener(DIGITS.charAt(event), via);
+    return key;
   }
 }

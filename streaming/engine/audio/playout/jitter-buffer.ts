@@ -30,6 +30,9 @@ export class JitterBuffer {
   /** Packets that came after their turn, and the time that was made up for them and for lost ones. */
   late = 0;
   concealedMs = 0;
+  /** While this process is catching up, packets that miss their turn count as `dropped`, not as `late`. */
+  followsStall = false;
+  dropped = 0;
 
   readonly #formats: ReceiveFormats;
   readonly #digits: DigitReceiver;
@@ -80,8 +83,13 @@ export class JitterBuffer {
   insert(header: RtpHeader, atMs: number, durationMs: number, index: number): boolean {
     const queued =
       atMs > this.#playedMs - TOLERANCE_MS && this.#queue.insert(header, atMs, durationMs, index);
-    if (!queued) this.late++;
+    if (!queued) this.countMissed();
     return queued && atMs > this.#cursorMs - TOLERANCE_MS;
+  }
+
+  countMissed(): void {
+    if (this.followsStall) this.dropped++;
+    else this.late++;
   }
 
   /** Decodes until this much is pending. Returns false if the next packet is missing or not yet due. */
@@ -116,10 +124,12 @@ export class JitterBuffer {
     return holeMs > TOLERANCE_MS;
   }
 
-  /** Drops this much of what is to come. */
+  /** Drops up to this much of what waits. It stops at the newest packet, since what follows that may be on time. */
   discard(ms: number): void {
-    this.#cursorMs = this.#playedMs = this.#cursorMs + ms;
-    for (; (this.#queue.head?.atMs ?? Infinity) < this.#cursorMs; this.late++) this.#queue.dropHead();
+    const untilMs = Math.min(this.#cursorMs + ms, this.#queue.tail?.atMs ?? -Infinity);
+    if (untilMs <= this.#cursorMs) return;
+    this.#cursorMs = this.#playedMs = untilMs;
+    for (; (this.#queue.head?.atMs ?? Infinity) < untilMs; this.countMissed()) this.#queue.dropHead();
   }
 
   close(): void {
@@ -160,7 +170,7 @@ export class JitterBuffer {
       return lostMs === 0 || holeMs > KEY_PAUSE_MS;
     }
     this.concealedMs += this.#gapMs;
-    if (packet.atMs < this.#cursorMs - TOLERANCE_MS) this.late++;
+    if (packet.atMs < this.#cursorMs - TOLERANCE_MS) this.countMissed();
     return holeMs > KEY_PAUSE_MS;
   }
 

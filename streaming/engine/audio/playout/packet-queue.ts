@@ -31,6 +31,10 @@ export class PacketQueue {
     return this.#count > 0 ? this.#packets[0] : undefined;
   }
 
+  get tail(): QueuedPacket | undefined {
+    return this.#count > 0 ? this.#packets[this.#count - 1] : undefined;
+  }
+
   /** A pointer to the payload of `head`. */
   get payload(): number {
     return this.#block.pointer;

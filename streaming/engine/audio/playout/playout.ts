@@ -1,5 +1,5 @@
 import type { RtpHeader } from '../../rtp/header.js';
-import { TICK_MS, tickAfter, tickBefore, type Alarm, type Scheduler } from '../../scheduler.js';
+import { STALL_MS, TICK_MS, tickAfter, tickBefore, type Alarm, type Scheduler } from '../../scheduler.js';
 import type { DigitReceiver } from '../dtmf/digit-receiver.js';
 import { sharedFrame } from '../frame.js';
 import { LevelMeter } from '../level.js';
@@ -24,6 +24,8 @@ const MAX_HEAD_START_MS = 60;
 const MAX_CATCH_UP_MS = 2000;
 /** A larger backlog is dropped instead of being played faster. */
 const MAX_EXCESS_MS = 1500;
+/** For how long after a stall of this process a packet that misses its turn is not the network's fault. */
+const AFTER_STALL_MS = 60;
 
 /** Plays the jitter buffer to a port at a steady pace, and steers its delay. */
 export class Playout {
@@ -45,6 +47,7 @@ export class Playout {
   #alarmMs = 0;
   #adjustedMs = 0;
   #waitedFrames = 0;
+  #stallEndMs = -Infinity;
 
   constructor(
     scheduler: Scheduler,
@@ -79,19 +82,25 @@ export class Playout {
     return this.#dueMs - this.buffer.positionMs;
   }
 
-  /** Takes a packet, with its place on the timeline. */
-  insert(header: RtpHeader, atMs: number, durationMs: number, index: number, nowMs: number): void {
-    if (atMs === -Infinity) {
-      this.buffer.late++;
-      return;
-    }
+  /** Takes a packet, with its place on the timeline and the time that it waited for this process to read it. */
+  insert(
+    header: RtpHeader,
+    atMs: number,
+    durationMs: number,
+    index: number,
+    nowMs: number,
+    waitedMs: number,
+  ): void {
+    this.#noteStall(waitedMs > STALL_MS, nowMs);
+    if (atMs === -Infinity) return this.buffer.countMissed();
     if (!this.#playing) {
       this.#playing = this.#starting = true;
       this.#dueMs = Infinity;
       this.buffer.start(atMs);
     }
+    this.#timeline.keepUp(atMs, nowMs - waitedMs);
     // While a frame is overdue, the time at which a packet is read says nothing of the network.
-    if (nowMs <= this.#dueMs) this.#timeline.observe(atMs, nowMs);
+    if (nowMs <= this.#dueMs && waitedMs === 0) this.#timeline.observe(atMs, nowMs);
     if (this.#starting) this.#planFirstFrame(atMs, nowMs);
     const inTime = this.buffer.insert(header, atMs, durationMs, index);
     this.#target.observe(atMs, this.#dueMs);
@@ -102,6 +111,11 @@ export class Playout {
   couldRepair(atMs: number): void {
     this.#target.observe(atMs, this.#dueMs);
     if (atMs < this.buffer.positionMs) this.#target.missed();
+  }
+
+  /** The packets come over another network from now on. */
+  forgetNetwork(): void {
+    this.#target = new DelayTarget();
   }
 
   /** Hands the port what is still buffered, and rests until the next packet. */
@@ -138,7 +152,13 @@ export class Playout {
     this.#alarm.set(atMs);
   }
 
+  #noteStall(stalled: boolean, nowMs: number): void {
+    if (stalled) this.#stallEndMs = nowMs;
+    this.buffer.followsStall = nowMs - this.#stallEndMs < AFTER_STALL_MS;
+  }
+
   #catchUp(nowMs: number): void {
+    this.#noteStall(nowMs - this.#alarmMs > STALL_MS, nowMs);
     if (nowMs - this.#dueMs > MAX_CATCH_UP_MS) this.#dueMs = tickBefore(nowMs);
     while (this.#playing && this.#dueMs <= nowMs) {
       const frameMs = this.waitMs > LONG_WAIT_MS ? SHORT_FRAME_MS : FRAME_MS;

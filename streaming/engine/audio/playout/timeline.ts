@@ -53,7 +53,12 @@ export class Timeline {
       return sameClock && atMs < this.#atMs && atMs > usualMs - MAX_LAG_MS ? atMs : -Infinity;
 
     const holeMs = atMs - this.#endMs;
-    const leapt = holeMs > 1 && atMs - usualMs > this.#maxEarlyMs;
+    // With no packet missing, a hole is a pause only if the packet comes later by about as much.
+    const isNext = sequence === this.#sequence + 1;
+    const maxEarlyMs = isNext
+      ? Math.min(holeMs / 2 + 4 * this.#deviationMs, this.#maxEarlyMs)
+      : this.#maxEarlyMs;
+    const leapt = holeMs > 1 && atMs - usualMs > maxEarlyMs;
     if (!sameClock || holeMs < -1 || leapt)
       atMs = usualMs - this.#endMs < MIN_HOLE_MS ? this.#endMs : usualMs;
 
@@ -66,12 +71,14 @@ export class Timeline {
     return atMs;
   }
 
+  /** Some senders stop their timestamps during a hold, which looks like a transit of that length. */
+  keepUp(atMs: number, arrivalMs: number): void {
+    this.typicalTransitMs = Math.max(this.typicalTransitMs, arrivalMs - atMs - MAX_LAG_MS);
+  }
+
   /** Takes the arrival of a packet into the typical transit. */
   observe(atMs: number, nowMs: number): void {
-    const transitMs = nowMs - atMs;
-    // Some senders stop their timestamps during a hold, which looks like a transit of that length.
-    this.typicalTransitMs = Math.max(this.typicalTransitMs, transitMs - MAX_LAG_MS);
-    const errorMs = transitMs - this.typicalTransitMs;
+    const errorMs = nowMs - atMs - this.typicalTransitMs;
     this.typicalTransitMs += errorMs / 16;
     this.#deviationMs += (Math.abs(errorMs) - this.#deviationMs) / 16;
   }

@@ -169,6 +169,142 @@ describe('receiving events', () => {
     expect(a.events.slice(1)).toEqual([...'11#1'].map((digit) => `digit ${digit} rtp`));
   });
 
+  /** A press as `[duration in ms, ticks after its start, flags]` for each packet, which go 20 ms apart. */
+  const PLAIN = [
+    [20, 0, 'M'],
+    [40, 0],
+    [60, 0],
+    [80, 0],
+    [100, 0, 'E'],
+    [100, 0, 'E'],
+    [100, 0, 'E'],
+  ];
+  const restamped = (ticksOf) => PLAIN.map(([ms, , flags], i) => [ms, ticksOf(i), flags]);
+  const without = (flag, packets) =>
+    packets.map(([ms, ticks, flags]) => [ms, ticks, flags?.replace(flag, '')]);
+  const eventPayload = (event, ms, ends) => [event, ends ? 0x8a : 0x0a, (8 * ms) >> 8, (8 * ms) & 255];
+
+  function sendPackets(far, event, packets, start = far.timestamp) {
+    for (const [ms, ticks, flags = ''] of packets) {
+      const fields = { timestamp: start + ticks, marker: flags.includes('M') };
+      far.send(EVENTS.payloadType, eventPayload(event, ms, flags.includes('E')), fields);
+      far.pause(20);
+    }
+  }
+
+  const FORMS = {
+    'end copies that each move on by a packet': restamped((i) => 160 * Math.max(0, i - 4)),
+    "end copies that carry the audio's time": restamped((i) => (i > 4 ? 160 * i : 0)),
+    'one end copy that goes back': restamped((i) => (i === 5 ? -4000 : 0)),
+    'a timestamp that moves with every packet': restamped((i) => 160 * i),
+    'a timestamp that moves only for the ends': restamped((i) => Math.max(0, i - 3) * 160),
+    'a timestamp that jumps half-way': restamped((i) => (i > 1 ? 90_000 : 0)),
+    'a marker on every packet': PLAIN.map(([ms, ticks, flags = '']) => [ms, ticks, `M${flags}`]),
+    'three starts of no duration': [[0, 0, 'M'], [0, 0, 'M'], [0, 0, 'M'], ...PLAIN.slice(1)],
+    'nothing but its ends': PLAIN.slice(4),
+    'nothing but ends that move on': restamped((i) => 160 * (i - 4)).slice(4),
+    'a single packet': [[20, 0, 'ME']],
+    'no end bit': without('E', restamped((i) => 160 * i).slice(0, 5)),
+    'an update numbered after its end': [...PLAIN.slice(0, 3), PLAIN[4], PLAIN[3], ...PLAIN.slice(5)],
+  };
+
+  describe.each(['with', 'without'])('%s a marker bit', (marking) => {
+    const marked = (packets) => (marking === 'with' ? packets : without('M', packets));
+
+    test.each(Object.keys(FORMS))('a press with %s is one digit, and two are two', (form) => {
+      const a = party();
+      const far = farEnd(a);
+      far.say(noise(480));
+      for (const event of [1, 1, 11, 1]) {
+        sendPackets(far, event, marked(FORMS[form]));
+        far.pause(100);
+      }
+      expect(a.received().digits).toBe('11#1');
+    });
+
+    test('presses that all have one timestamp stay apart', () => {
+      const a = party();
+      const far = farEnd(a);
+      for (const event of [0, 0, 10, 0, 0]) sendPackets(far, event, marked(PLAIN), 8000);
+      expect(a.received().digits).toBe('00*00');
+    });
+
+    test('a moving timestamp is one digit whichever packet is lost or overtaken', () => {
+      for (const delaysMs of [[], [25]])
+        for (let index = 0; index < PLAIN.length; index++) {
+          const a = party();
+          const far = farEnd(a);
+          far.delaysMs = (count) => (count % PLAIN.length === index ? delaysMs : [1]);
+          for (const event of [7, 7]) {
+            sendPackets(far, event, marked(restamped((i) => 160 * i)));
+            far.pause(60);
+          }
+          expect(a.received().digits, `packet ${index}`).toBe('77');
+        }
+    });
+  });
+
+  test('a press that a relay carries on under another SSRC is one digit', () => {
+    const a = party();
+    const far = farEnd(a);
+    sendPackets(far, 3, PLAIN.slice(0, 2));
+    sendPackets(Object.assign(far, { ssrc: 7, sequence: 9 }), 3, PLAIN.slice(2));
+    expect(a.received().digits).toBe('3');
+  });
+
+  test('several events in one packet are each a digit, and zeros after them are none', () => {
+    const a = party();
+    const far = farEnd(a);
+    const packed = [1, 1, 2].flatMap((event) => eventPayload(event, 60, true));
+    far.send(EVENTS.payloadType, packed.slice(0, 4), { marker: true });
+    far.send(EVENTS.payloadType, [...packed.slice(0, 4), ...eventPayload(1, 20, false)]);
+    for (let copy = 0; copy < 3; copy++) far.send(EVENTS.payloadType, [...packed, 0, 0, 0, 0]);
+    far.send(EVENTS.payloadType, packed.slice(8), { timestamp: far.timestamp + 960 });
+    far.pause(20);
+    expect(a.received().digits).toBe('112');
+  });
+
+  test.each([
+    ['before', 0],
+    ['during', 3],
+    ['after', 7],
+  ])('a key that is signalled %s its event is one digit', (_, packetsBefore) => {
+    const a = party();
+    const far = farEnd(a);
+    for (const event of [1, 1, 2]) {
+      const start = far.timestamp;
+      sendPackets(far, event, PLAIN.slice(0, packetsBefore), start);
+      a.session.receiveKey(`${event}`);
+      sendPackets(far, event, PLAIN.slice(packetsBefore), start);
+    }
+    expect(a.received().digits).toBe('112');
+  });
+
+  test('a long tone that is signalled on its release is one digit', () => {
+    const a = party();
+    farEnd(a).say(joined([key('5', 2000), new Int16Array(800)]));
+    a.session.receiveKey('5');
+    expect(a.events.slice(1)).toEqual(['digit 5 in-band']);
+  });
+
+  test('signalled keys are digits of their own when no event goes with them', () => {
+    const a = party();
+    const far = farEnd(a);
+    sendPackets(far, 1, PLAIN);
+    far.pause(500);
+    for (const digit of ['1', '1', '', '12', 'x']) a.session.receiveKey(digit);
+    expect(a.events).toEqual(['digit 1 rtp', 'flowing', 'digit 1 signalling', 'digit 1 signalling']);
+  });
+
+  test('after a transfer, the tones of a party that sends no events are heard', () => {
+    const a = party();
+    const far = farEnd(a);
+    sendPackets(far, 1, PLAIN);
+    far.pause(1000);
+    Object.assign(far, { ssrc: 7 }).say(joined([key('2', 100), noise(800)]));
+    expect(a.received().digits).toBe('12');
+  });
+
   test('event 16 is no digit', () => {
     const a = party();
     const far = farEnd(a);

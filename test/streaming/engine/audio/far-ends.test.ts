@@ -1,6 +1,17 @@
 // What real far ends do to their streams.
 import { expect, test } from 'vitest';
-import { L16, farEnd, joined, l16Payload, noise, party, rtpPacket } from '../../../support/engine.js';
+import {
+  G722,
+  L16,
+  PCMU,
+  farEnd,
+  joined,
+  l16Payload,
+  noise,
+  party,
+  rtpPacket,
+  sines,
+} from '../../../support/engine.js';
 
 const bytesOf = (samples) => Buffer.from(samples.buffer, samples.byteOffset, samples.byteLength);
 
@@ -87,6 +98,75 @@ test('timestamps that stand still during a pause add no delay', () => {
   expect(a.received().bufferMs).toBeLessThanOrEqual(32);
 });
 
+test.each([
+  ['just then', 3000, 15],
+  ['for long', 3000, 300],
+  ['after a short hold', 700, 15],
+])('timestamps that stood still cost no sound, though this process is held up %s', (_, holdMs, stallMs) => {
+  for (let phaseMs = 0; phaseMs < 20; phaseMs += 3) {
+    const a = party();
+    const far = farEnd(a);
+    far.say(noise(8000, 1));
+    a.clock.advance(holdMs + phaseMs);
+    const voice = noise(32_000, 2);
+    far.delaysMs = () => [0];
+    let at = 0;
+    for (; at < 8 * stallMs; at += 160) {
+      far.send(L16.payloadType, l16Payload(voice.subarray(at, at + 160)), { marker: at === 0 });
+      far.timestamp += 160;
+      a.clock.stall(20);
+    }
+    far.say(voice.subarray(at));
+    expect(a.received().audibleMs).toBeGreaterThan(4800 - stallMs);
+    expect(a.received().late).toBeLessThanOrEqual(1);
+    expect(a.received().jitterMs).toBeLessThan(1);
+  }
+});
+
+test('after a move, the new party is heard from its first packet, and does not inherit the delay', () => {
+  const a = party();
+  const old = farEnd(a);
+  old.delaysMs = (index) => [index < 245 ? (index * 37) % 150 : 1];
+  old.say(noise(40_000, 1));
+  expect(a.received().bufferMs).toBeGreaterThan(60);
+  a.session.farEndMoved();
+  const { packets } = a.received();
+  a.clock.advance(0);
+  Object.assign(farEnd(a), { ssrc: 7 }).say(sines(3000, [[200, 8000]]));
+  expect(a.received().packets - packets).toBeGreaterThanOrEqual(150);
+  expect(a.received().bufferMs).toBeLessThanOrEqual(32);
+});
+
+test('timestamps that jump again and again, as after a call is unparked, add no delay', () => {
+  const a = party();
+  const far = farEnd(a);
+  for (let i = 0; i < 50; i++) {
+    far.say(sines(200, [[200, 8000]]));
+    far.timestamp += [1600, 48_000, 160, -800][i % 4];
+  }
+  expect(a.received()).toMatchObject({ lost: 0, late: 0 });
+  expect(a.received().bufferMs).toBeLessThanOrEqual(60);
+});
+
+test.each([
+  ['G.722 in samples', G722, 320, 20],
+  ['G.722 as it should', G722, 160, 20],
+  ['G.711 at 48 kHz', PCMU, 960, 20],
+  ['G.722 as it should, and pauses after each packet', G722, 320, 40],
+])('a sender that counts %s is played whole and on time', (_, format, ticks, everyMs) => {
+  const a = party({ codecs: [format] });
+  const far = farEnd(a);
+  far.delaysMs = (index) => (index === 100 ? [] : [1 + (index % 3)]);
+  for (let i = 0; i < 300; i++) {
+    far.send(format.payloadType, Buffer.alloc(160, i));
+    far.timestamp += ticks;
+    a.clock.advance(everyMs);
+  }
+  expect(a.received()).toMatchObject({ packets: 299, lost: 1, late: 0, concealedMs: 20 });
+  expect(a.received().jitterMs).toBeLessThan(2);
+  expect(a.received().bufferMs).toBeLessThanOrEqual(32);
+});
+
 test('reordered packets are put right, and duplicates are played once', () => {
   const a = party();
   const far = farEnd(a);
@@ -134,4 +214,53 @@ test('datagrams that are not ours are refused and counted, and the sound goes on
   });
   expect(a.heard()).toEqual(joined(voices));
   expect(a.received().invalid).toBe(junk.length);
+});
+
+test.each([
+  ['keep-alive', '00'],
+  ['keep-alive', '0d0a0d0a'],
+  ['keep-alive', '80140000000000000000fa12'],
+  ['ZRTP', '100000015a5254500000fa12505a0003'],
+  ['DTLS', '16fefd000000000000000000000100'],
+  ['SRTP', `80c900010000fa12${'5f'.repeat(20)}80000001${'a7'.repeat(10)}`],
+  ['payload type 18', '80120000000000000000fa120000'],
+  ['malformed L16/8000', '80600000000000000000fa1200'],
+  ['malformed RTP', '90600000000000000000fa12bedeffff'],
+  ['not RTP', Buffer.from('OPTIONS sip:a SIP/2.0').toString('hex')],
+])('%s is named, and only a keep-alive keeps the stream up: %s', (name, hex) => {
+  const a = party({ options: { mediaTimeoutMs: 3000 } });
+  for (let i = 0; i < 5; i++) {
+    a.deliver(Buffer.from(hex, 'hex'));
+    a.clock.advance(1100);
+  }
+  const count = name === 'keep-alive' ? 5 : 3;
+  expect(a.received().unusable).toEqual({ [name]: count });
+  const failure = `failed no RTP or RTCP came from the far end for 3 s, but for packets that could not be used: ${name} (3)`;
+  expect(a.events).toEqual(name === 'keep-alive' ? [] : ['quiet', failure]);
+});
+
+test.each([4, 10, 16])(
+  'SRTP with a tag of %i bytes on a clear stream is named, and not played',
+  (tagBytes) => {
+    const a = party({ codecs: [PCMU] });
+    const far = farEnd(a);
+    for (let i = 0; i < 100; i++) {
+      far.send(PCMU.payloadType, Buffer.from(noise(160 + tagBytes, i)));
+      far.pause(20);
+    }
+    expect(a.received()).toMatchObject({ unusable: { SRTP: 99 }, lost: 0 });
+    expect(a.received().audibleMs).toBeLessThanOrEqual(100);
+  },
+);
+
+test.each([[[]], [[1, 2, 3]]])('packets of a payload type that was not agreed are no loss: %j', (payload) => {
+  const a = party();
+  const far = farEnd(a);
+  const voices = Array.from({ length: 20 }, (_, i) => noise(800, i));
+  for (const voice of voices) {
+    far.send(20, payload);
+    far.say(voice);
+  }
+  expect(a.heard()).toEqual(joined(voices));
+  expect(a.received()).toMatchObject({ packets: 100, lost: 0, invalid: 20, concealedMs: 0 });
 });

@@ -80,6 +80,47 @@ describe('on a steady link', () => {
   });
 });
 
+describe('a stall of this process', () => {
+  /** The socket holds 100 packets, and one turn of the event loop reads 32. */
+  function stall({ a, far }, stallMs) {
+    const { delaysMs } = far;
+    for (let i = 0; i < stallMs / 20; i++) {
+      far.delaysMs = () => (i < 100 ? [stallMs - 20 * i + Math.floor(i / 32)] : []);
+      far.send(L16.payloadType, l16Payload(vowel(20)));
+      far.timestamp += 160;
+      a.clock.stall(20);
+    }
+    far.delaysMs = delaysMs;
+  }
+
+  test.each([40, 700, 1900, 3000, 20_000])("of %i ms is not the network's loss or jitter", (stallMs) => {
+    const { a, far } = call({ options: { mediaTimeoutMs: 0 } });
+    far.delaysMs = () => [4];
+    for (let i = 0; i < 3; i++) {
+      far.say(vowel(400));
+      stall({ a, far }, stallMs);
+    }
+    far.say(vowel(200));
+    const { stalledMs, dropped, jitterMs, ...received } = a.received();
+    expect(received).toMatchObject({ lost: 0, late: 0, lossPercent: 0 });
+    expect(jitterMs).toBeLessThan(1);
+    expect(Math.abs(stalledMs / 3 - stallMs)).toBeLessThanOrEqual(20);
+    expect(dropped).toBeGreaterThanOrEqual(3 * (stallMs / 20 - 100));
+  });
+
+  test("does not hide the network's", () => {
+    const { a, far } = call();
+    far.delaysMs = (index) => (index % 10 === 5 ? [] : [index % 2 ? 14 : 4]);
+    for (let i = 0; i < 5; i++) {
+      far.say(vowel(1000));
+      stall({ a, far }, 200);
+    }
+    far.say(vowel(200));
+    expect(a.received().lost).toBe(26);
+    expect(a.received().jitterMs).toBeGreaterThan(7);
+  });
+});
+
 describe('the delay', () => {
   test('follows the jitter up and down, without clicks', () => {
     const { a, far } = call();

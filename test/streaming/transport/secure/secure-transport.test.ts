@@ -103,6 +103,16 @@ describe.each(['sdes', 'dtls'])('%s', (keying) => {
     expect(b.heard).toEqual([]);
   });
 
+  test('what is kept out is named', async () => {
+    const [a, b] = [await party(), await party({ keying: [keying] })];
+    await call(a, b);
+    const names = [];
+    a.transport.on('unusable', (name) => names.push(name));
+    for (const hex of ['00', '100000015a5254500000fa12505a0003', '80'.padEnd(80, '0')])
+      a.wire.arrive(Buffer.from(hex, 'hex'));
+    expect(names).toEqual(['keep-alive', 'ZRTP', 'RTP that does not decrypt']);
+  });
+
   test('an encrypted call never becomes clear', async () => {
     const [a, b] = [await party({ keying: [keying] }), await party()];
     await call(a, b);
