@@ -1,7 +1,9 @@
 import { connectBus, ConnectionManager } from '../../src/cm/index.js';
 import { MANAGER_NAME, sipProtocol } from '../../src/sip/cm/protocol.js';
+import { useWildcardSockets } from '../../src/sip/network/datagrams.js';
 import { InputError } from '../../src/util/input-error.js';
 import { log } from '../../src/util/log.js';
+import { bindWildcard } from '../../streaming/native/wildcard-socket.js';
 import { defineCommand, EXIT } from '../command.js';
 import { toggle, type FlagValues } from '../flags.js';
 import { LOCAL_FLAGS, localOptions, MEDIA_FLAGS, mediaOptions, toArguments } from '../media-flags.js';
@@ -42,6 +44,7 @@ export const command = defineCommand({
       throw new InputError(`--${forHandler} has no effect with --no-media`);
     if (forHandler) await checkHandlerFlags(flags);
 
+    useWildcardSockets(bindWildcard);
     const bus = await connectBus();
     const stop = watchForStop();
     const metrics = flags.metrics && new ManagerMetrics();

@@ -80,9 +80,13 @@ export function accountParameters(flags: FlagValues<typeof ACCOUNT_FLAGS & typeo
   if (account && /:.*@/.test(account.replace(/sips?:/i, ''))) throw secretRefused('--account', 'a password');
   const [, turnUser, turnServer] = /^(?:(.*)@)?(.+)$/s.exec(turn ?? '') ?? [];
   const keying = security === 'none' ? undefined : security;
+  const others = Object.fromEntries((flags.set ?? []).map(assignment));
+  // The variable may be left over from another command, and whoever asks for a login gets a digest to crack.
+  const namesUser = [account, flags['auth-user'], others['account'], others['auth-user']].some(Boolean);
+  const inherited = namesUser ? process.env[PASSWORD_VARIABLE] : undefined;
   return {
     account: account ?? NOBODY,
-    password: passwordFile === undefined ? process.env[PASSWORD_VARIABLE] : readPasswordFile(passwordFile),
+    password: passwordFile === undefined ? inherited : readPasswordFile(passwordFile),
     'auth-user': flags['auth-user'],
     'use-registrar': account !== undefined && !flags['no-register'],
     'proxy-host': flags.proxy ?? (flags['no-register'] ? account : undefined),
@@ -97,7 +101,7 @@ export function accountParameters(flags: FlagValues<typeof ACCOUNT_FLAGS & typeo
     'media-encryption': encryption ?? (security && (keying ? 'required' : 'off')),
     'media-keying': keying,
     presence: 'off',
-    ...Object.fromEntries((flags.set ?? []).map(assignment)),
+    ...others,
   };
 }
 

@@ -1,10 +1,12 @@
 import { Account, BusError, MemoryBus } from '../../src/client/index.js';
 import { ConnectionManager, errorName } from '../../src/cm/index.js';
 import { accountOf, MANAGER_NAME, sipProtocol } from '../../src/sip/cm/protocol.js';
+import { useWildcardSockets } from '../../src/sip/network/datagrams.js';
 import { InputError } from '../../src/util/input-error.js';
 import { messageOf } from '../../src/util/log.js';
 import { Handler } from '../../streaming/handler.js';
 import type { AttachOptions, Call } from '../../streaming/media/call.js';
+import { bindWildcard } from '../../streaming/native/wildcard-socket.js';
 import { serveHandlerMetrics, threadsOf, type ScaleFlags } from '../scale-flags.js';
 import { tuneWhenBusy } from '../tuning.js';
 import { PASSWORD_VARIABLE, type Parameters } from './account-flags.js';
@@ -40,6 +42,7 @@ export interface Phone {
 
 /** @throws InputError for a bad parameter. */
 export async function openPhone({ parameters, media, maxCalls, scale }: PhoneOptions): Promise<Phone> {
+  useWildcardSockets(bindWildcard);
   const bus = new MemoryBus();
   const lines = new Map<string, Line>();
   const handlerBus = await bus.connect();

@@ -6,6 +6,8 @@ export const MAX_TRANSACTIONS = 10_000;
 export const MAX_CONNECTIONS = 1024;
 export const MAX_FORKS = 16;
 export const MAX_REDIRECTS = 3;
+/** Addresses that a call tries after its first, because redirections named them. */
+export const MAX_TARGETS = 8;
 export const MAX_CHALLENGES = 5;
 export const MAX_RINGING_MS = 300_000;
 /** For the answer to a re-INVITE, which may wait for a person to agree to video. */

@@ -57,6 +57,7 @@ export class Simulation {
       locate: async (uri) =>
         (this.names[uri.host] ?? [uri.host]).map((found) => ({ transport: 'udp', host: found, port: 5060 })),
       open: async (hop) => this.flow(host, hop.host),
+      openBeside: async () => undefined,
     };
     const agent = new UserAgent(
       { uri: parseUri(`sip:alice@${host}`), logins: [], ...identity },

@@ -8,10 +8,9 @@ import { parseHostPort, type HostPort, type Uri } from '../message/uri.js';
 import type { NetworkOptions } from '../network/socket-network.js';
 import type { Login } from '../stack/digest.js';
 import type { RegistrationOptions } from '../stack/registration.js';
+import { KEEP_ALIVE_MS } from '../stack/transactions.js';
 import type { Identity } from '../stack/user-agent.js';
 
-/** NATs forget an idle UDP binding after as little as 30 s (RFC 5626 section 4.4). */
-const KEEP_ALIVE_SECONDS = 25;
 const LONGEST_KEEP_ALIVE_SECONDS = 3600;
 
 /** docs/sip.md says what each means. */
@@ -131,6 +130,7 @@ export function readSettings(parameters: SipParameters): Settings {
       uri,
       displayName: parameters.alias,
       logins: loginsOf(parameters, account.user ?? ''),
+      loginHosts: account.host.endsWith('.invalid') ? undefined : [account.host, registrar.host],
       // The default port is left unsaid, so that SRV records and the transport can choose it.
       proxy: proxy && {
         ...proxy,
@@ -180,7 +180,7 @@ function registrationOf(parameters: SipParameters, registrar: Uri): Registration
   const mechanisms = oneOf('auto', 'register', 'options', 'stun', 'off', 'none');
   const mechanism = read(parameters, 'keepalive-mechanism', mechanisms) ?? 'auto';
   const seconds = Math.min(
-    parameters['keepalive-interval'] || KEEP_ALIVE_SECONDS,
+    parameters['keepalive-interval'] || KEEP_ALIVE_MS / 1000,
     LONGEST_KEEP_ALIVE_SECONDS,
   );
   return {

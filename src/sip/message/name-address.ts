@@ -8,16 +8,30 @@ export interface NameAddress {
   readonly parameters: Parameters;
 }
 
+const URI = /^[a-z][a-z\d+.-]*:[^\s\p{Cc}<>"]+$/iu;
+/** Brackets that only parameters follow. */
+const BRACKETED = /<([^<>"\p{Cc}]*)>\s*(?=;|$)/u;
+
 export function parseNameAddress(text: string): NameAddress {
   const [address = '', ...items] = split(text, ';');
   const open = address.endsWith('>') ? address.lastIndexOf('<') : -1;
   const uri = open < 0 ? address : address.slice(open + 1, -1).trim();
-  if (!/^[a-z][a-z\d+.-]*:[^\s\p{Cc}<>"]+$/iu.test(uri))
-    throw new Malformed(`expected an address, got "${text}"`);
+  if (!URI.test(uri)) return salvage(text);
   return {
     name: unquote(address.slice(0, Math.max(open, 0)).trim()),
     uri,
     parameters: parseParameters(items),
+  };
+}
+
+/** Gateways copy a caller's name and number into the header as they are, with any quote, backslash or space. */
+function salvage(text: string): NameAddress {
+  const found = BRACKETED.exec(text);
+  if (!found) throw new Malformed(`expected an address, got "${text}"`);
+  return {
+    name: text.slice(0, found.index).trim().replace(/^"|"$/g, ''),
+    uri: (found[1] ?? '').trim().replace(/\s/g, '%20'),
+    parameters: parseParameters(split(text.slice(found.index + found[0].length), ';')),
   };
 }
 

@@ -1,3 +1,4 @@
+import { isUtf8 } from 'node:buffer';
 import { MAX_MESSAGE_BYTES } from '../limits.js';
 import { Headers } from './headers.js';
 import type { Message, Request, Response } from './message.js';
@@ -23,9 +24,17 @@ export function endOfHead(bytes: Buffer, from = 0): number {
 }
 
 export function splitMessage(bytes: Buffer): Parts {
-  const found = endOfHead(bytes);
+  const found = endOfHead(
+    bytes,
+    Math.max(
+      bytes.findIndex((byte) => byte > 0x20),
+      0,
+    ),
+  );
   const end = found < 0 ? bytes.length : found;
-  const [startLine, lines = ''] = cut(bytes.toString('utf8', 0, end).trim(), '\n');
+  // Older gateways write a caller's name in Latin-1.
+  const head = bytes.toString(isUtf8(bytes.subarray(0, end)) ? 'utf8' : 'latin1', 0, end);
+  const [startLine, lines = ''] = cut(head.trim(), '\n');
   return { startLine: startLine.trim(), headers: new Headers(lines), rest: bytes.subarray(end) };
 }
 
@@ -35,10 +44,10 @@ export function parseMessage(bytes: Buffer): Request | Response {
   const { startLine, headers, rest } = splitMessage(bytes);
   const message = interpret(headers, rest);
 
-  const [, status, reason = ''] = /^SIP\/2\.0 ([1-6]\d\d)(?: (.*))?$/is.exec(startLine) ?? [];
+  const [, status, reason = ''] = /^SIP\/2\.0 +([1-6]\d\d)(?: (.*))?$/is.exec(startLine) ?? [];
   if (status) return { ...message, status: Number(status), reason };
 
-  const [, method, uri] = /^(\S+) ([a-z][a-z\d+.-]*:\S+) SIP\/2\.0$/i.exec(startLine) ?? [];
+  const [, method, uri] = /^(\S+) +([a-z][a-z\d+.-]*:\S+) +SIP\/2\.0$/i.exec(startLine) ?? [];
   if (!uri) throw new Malformed('the first line is neither a request nor a status');
   if (method !== message.method) throw new Malformed('CSeq names another method');
   return { ...message, uri };
@@ -58,7 +67,7 @@ function interpret(headers: Headers, rest: Buffer): Message {
   if (headers.fault) throw headers.fault;
   const only = (name: string): string => {
     const [value, ...others] = headers.all(name);
-    if (!value || others.length > 0) throw new Malformed(`expected one ${name} header`);
+    if (!value || others.some((other) => other !== value)) throw new Malformed(`expected one ${name} header`);
     return value;
   };
   const [digits, method = '', ...extra] = only('cseq').split(/\s+/);

@@ -1,7 +1,7 @@
 import type { Address } from '../../model/media.js';
 import type { Headers } from './headers.js';
 import { formatMessage, type Content } from './message.js';
-import { parseValue } from './syntax.js';
+import { parseNameAddress } from './name-address.js';
 import { stampVia } from './via.js';
 
 const PHRASES: Readonly<Record<number, string>> = {
@@ -51,6 +51,14 @@ export function statusLine(status: number): string {
   return `SIP/2.0 ${status} ${PHRASES[status] ?? ''}`;
 }
 
+function hasTag(address: string): boolean {
+  try {
+    return parseNameAddress(address).parameters.has('tag');
+  } catch {
+    return false;
+  }
+}
+
 /** Answers the request that had these headers (RFC 3261 section 8.2.6). `tag` is used if its To has none. */
 export function formatResponse(
   request: Headers,
@@ -61,7 +69,7 @@ export function formatResponse(
 ): Buffer {
   const [top = '', ...others] = request.list('via');
   const to = request.get('to');
-  const keepsTo = to === undefined || status === 100 || parseValue(to).parameters.has('tag');
+  const keepsTo = to === undefined || status === 100 || hasTag(to);
   const echoed = {
     Via: [stampVia(top, source), ...others],
     From: request.get('from'),

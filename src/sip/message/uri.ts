@@ -44,6 +44,16 @@ export function formatUri(uri: Uri): string {
   return `${uri.scheme}:${user}${formatHostPort(uri)}${parameters.join('')}`;
 }
 
+/** The machine that takes requests for this URI (RFC 3261 section 19.1.1). */
+export function hostOf({ host, parameters }: Uri): string {
+  return (
+    parameters
+      .get('maddr')
+      ?.toLowerCase()
+      .replace(/^\[(.*)\]$/, '$1') || host
+  );
+}
+
 export function parseHostPort(text: string): HostPort {
   const [, address, name, digits] = /^(?:\[([\da-f:.]+)\]|([\w.-]{1,255}))(?::(\d+))?$/i.exec(text) ?? [];
   const host = address && isIPv6(address) ? address : name;

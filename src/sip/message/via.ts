@@ -1,3 +1,4 @@
+import { isIP } from 'node:net';
 import type { Address } from '../../model/media.js';
 import { Malformed, parseParameters, split, type Parameters } from './syntax.js';
 import { parseHostPort, type HostPort } from './uri.js';
@@ -17,6 +18,11 @@ export function parseVia(text: string): Via {
   const parameters = parseParameters(items);
   const branch = parameters.get('branch') ?? '';
   return { transport: transport.toLowerCase(), ...parseHostPort(sentBy), branch, parameters };
+}
+
+/** Whether a request with this top Via has passed a NAT on its way from `source`. */
+export function isTranslated({ host, port = 5060, parameters }: Via, source: Address): boolean {
+  return isIP(host) !== 0 && (host !== source.host || (parameters.has('rport') && port !== source.port));
 }
 
 /** Notes in a request's top Via where it really came from (RFC 3261 section 18.2.1, RFC 3581). */

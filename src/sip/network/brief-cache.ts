@@ -8,6 +8,10 @@ const MAX_ENTRIES = 1024;
 export class BriefCache<Value> {
   readonly #entries = new Map<string, { value: Promise<Value>; expiresMs: number }>();
 
+  has(key: string): boolean {
+    return (this.#entries.get(key)?.expiresMs ?? 0) > performance.now();
+  }
+
   get(key: string, lookUp: () => Promise<Value>): Promise<Value> {
     const known = this.#entries.get(key);
     if (known && known.expiresMs > performance.now()) return known.value;

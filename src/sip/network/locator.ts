@@ -1,7 +1,7 @@
 import type { SrvRecord } from 'node:dns';
 import dns from 'node:dns/promises';
 import { isIP } from 'node:net';
-import { formatUri, type Uri } from '../message/uri.js';
+import { formatUri, hostOf, type Uri } from '../message/uri.js';
 import type { Hop, SipTransport } from '../stack/environment.js';
 import { Failure } from '../stack/failure.js';
 import { BriefCache } from './brief-cache.js';
@@ -49,15 +49,18 @@ export class Locator {
 
   async #lookUp(uri: Uri): Promise<Hop[]> {
     const { host: domain } = uri;
+    const host = hostOf(uri);
+    if (host.endsWith('.invalid'))
+      throw new Failure('network', `no address was found for ${host}`, 'ENOTFOUND');
     const chosen = this.#transportOf(uri);
-    if (uri.port === undefined && !isIP(domain) && domain !== 'localhost') {
+    if (uri.port === undefined && !isIP(host) && host !== 'localhost') {
       for (const transport of chosen ? [chosen] : (['udp', 'tcp', 'tls'] as const)) {
-        const records = await this.#names.services(`${SERVICES[transport]}.${domain}`).catch(() => []);
+        const records = await this.#names.services(`${SERVICES[transport]}.${host}`).catch(() => []);
         if (records.length > 0) return this.#hops(domain, transport, orderServices(records));
       }
     }
     const port = uri.port ?? (chosen === 'tls' ? 5061 : 5060);
-    return this.#hops(domain, chosen ?? 'udp', [{ name: domain, port }]);
+    return this.#hops(domain, chosen ?? 'udp', [{ name: host, port }]);
   }
 
   #transportOf({ scheme, parameters }: Uri): SipTransport | undefined {

@@ -1,17 +1,22 @@
 import { once, setMaxListeners } from 'node:events';
 import { createServer, isIP, type Server, type Socket } from 'node:net';
+import { within } from '../../util/deadline.js';
 import { Emitter } from '../../util/emitter.js';
 import { log, messageOf } from '../../util/log.js';
 import { MAX_CONNECTIONS } from '../limits.js';
 import { formatHostPort, type Uri } from '../message/uri.js';
 import type { Flow, Hop, Network, SipTransport } from '../stack/environment.js';
 import { Failure } from '../stack/failure.js';
+import { BriefCache } from './brief-cache.js';
 import { Datagrams } from './datagrams.js';
 import { dial } from './dial.js';
 import { LocalAddress } from './local-address.js';
 import { Locator, systemNames, type NameService } from './locator.js';
 import { StreamFlow } from './stream-flow.js';
 import { Tap } from './tap.js';
+
+/** A firewall that drops TCP says nothing, and a call should not wait long to find that out. */
+const TCP_WAIT_MS = 1000;
 
 export interface NetworkOptions {
   /** Unset: each URI decides. With `tls`, nothing is sent or taken in the clear, and no port is opened. */
@@ -27,6 +32,7 @@ interface Pooled {
   readonly connection: Promise<StreamFlow>;
   /** The name that its certificate was checked against. */
   readonly domain: string;
+  opened?: StreamFlow;
 }
 
 /** An account's sockets: UDP and TCP on one port, and the connections that it opens. */
@@ -38,8 +44,9 @@ export class SocketNetwork extends Emitter<{ message: [bytes: Buffer, flow: Flow
   readonly #local: LocalAddress;
   readonly #connections = new Set<StreamFlow>();
   readonly #pool = new Map<string, Pooled>();
+  readonly #withoutTcp = new BriefCache<void>();
   readonly #closing = new AbortController();
-  #datagrams?: Datagrams;
+  readonly #datagrams: Datagrams;
   #server?: Server;
 
   constructor(options: NetworkOptions, names = systemNames()) {
@@ -48,11 +55,14 @@ export class SocketNetwork extends Emitter<{ message: [bytes: Buffer, flow: Flow
     this.#names = names;
     this.#locator = new Locator(names, options.transport);
     this.#local = new LocalAddress(options.localAddress);
+    this.#datagrams = new Datagrams(this.#local, this.tap, (bytes, flow) =>
+      this.emit('message', bytes, flow),
+    );
     setMaxListeners(0, this.#closing.signal);
   }
 
   get port(): number | undefined {
-    return this.#datagrams?.port;
+    return this.#datagrams.port;
   }
 
   /** Rejects with a `Failure`. */
@@ -93,7 +103,6 @@ export class SocketNetwork extends Emitter<{ message: [bytes: Buffer, flow: Flow
   async open(hop: Hop): Promise<Flow> {
     if (hop.transport !== 'udp') return this.#connect(hop);
     try {
-      if (!this.#datagrams) throw new Error('UDP is off');
       return await this.#datagrams.flowTo({ host: hop.host, port: hop.port });
     } catch (error) {
       const { code } = error as NodeJS.ErrnoException;
@@ -102,28 +111,37 @@ export class SocketNetwork extends Emitter<{ message: [bytes: Buffer, flow: Flow
     }
   }
 
+  openBeside({ remote }: Flow): Promise<Flow | undefined> {
+    const address = formatHostPort(remote);
+    if (this.#options.transport === 'udp' || this.#withoutTcp.has(address)) return Promise.resolve(undefined);
+    return within(TCP_WAIT_MS, this.#connect({ transport: 'tcp', ...remote, domain: remote.host })).catch(
+      (error: unknown) => {
+        log.sip.debug(`large requests to ${address} stay on UDP: ${messageOf(error)}`);
+        void this.#withoutTcp.get(address, () => Promise.resolve());
+        return undefined;
+      },
+    );
+  }
+
   close(): void {
     this.#closing.abort();
     this.#names.close();
-    this.#datagrams?.close();
+    this.#datagrams.close();
     this.#server?.close();
-    this.#datagrams = this.#server = undefined;
+    this.#server = undefined;
     for (const connection of this.#connections) connection.close();
   }
 
   async #bind(host: string, port: number): Promise<void> {
-    const datagrams = await Datagrams.bind({ host, port }, this.#local, this.tap, (bytes, flow) =>
-      this.emit('message', bytes, flow),
-    );
+    await this.#datagrams.bind({ host, port });
     const server = createServer((socket) => this.#adopt(socket, 'tcp'));
     server.maxConnections = MAX_CONNECTIONS;
     try {
-      await once(server.listen(datagrams.port, host), 'listening');
+      await once(server.listen(this.port, host), 'listening');
     } catch (error) {
-      datagrams.close();
+      this.#datagrams.close();
       throw error;
     }
-    this.#datagrams = datagrams;
     this.#server = server.on('error', (error) => log.sip.warn(`SIP over TCP: ${error.message}`));
   }
 
@@ -134,25 +152,28 @@ export class SocketNetwork extends Emitter<{ message: [bytes: Buffer, flow: Flow
     const first = this.#pool.get(address);
     const key = isNamed && first && first.domain !== hop.domain ? `${address} ${hop.domain}` : address;
     const pooled = this.#pool.get(key);
-    if (pooled) return pooled.connection;
+    // One that is closing stays in the pool until it has closed.
+    if (pooled && !pooled.opened?.closed) return pooled.connection;
     if (this.#pool.size >= MAX_CONNECTIONS)
       return Promise.reject(new Failure('network', `more than ${MAX_CONNECTIONS} connections are open`));
 
     const transport = hop.transport === 'tls' ? 'tls' : 'tcp';
     const options = { ...this.#options, localAddress: this.#local.fixed, signal: this.#closing.signal };
-    const connection = dial(hop, options).then((socket) => this.#adopt(socket, transport));
-    const forget = (): void => void this.#pool.delete(key);
-    connection.then((opened) => opened.on('close', forget), forget);
-    this.#pool.set(key, { connection, domain: hop.domain });
+    const connection = dial(hop, options).then((socket) => this.#adopt(socket, transport, hop));
+    const entry: Pooled = { connection, domain: hop.domain };
+    const forget = (): boolean => this.#pool.get(key) === entry && this.#pool.delete(key);
+    connection.then((opened) => (entry.opened = opened).on('close', forget), forget);
+    this.#pool.set(key, entry);
     return connection;
   }
 
-  #adopt(socket: Socket, transport: 'tcp' | 'tls'): StreamFlow {
+  #adopt(socket: Socket, transport: 'tcp' | 'tls', hop?: Hop): StreamFlow {
     const connection = new StreamFlow(
       socket,
       transport,
       this.tap,
       transport === 'tcp' ? this.port : undefined,
+      hop,
     );
     this.#connections.add(connection);
     connection.on('message', (bytes) => this.emit('message', bytes, connection));

@@ -5,14 +5,15 @@ import { log, messageOf } from '../../util/log.js';
 import { MAX_IDLE_MS, MAX_UNSENT_BYTES } from '../limits.js';
 import { Framer, PING, PONG } from '../message/framer.js';
 import { formatHostPort } from '../message/uri.js';
-import type { Flow } from '../stack/environment.js';
+import type { Connection, Flow, Hop } from '../stack/environment.js';
 import { plainAddress } from './local-address.js';
 import type { Tap } from './tap.js';
 
 const LINGER_MS = 250;
 
 /** One TCP or TLS connection, whichever end opened it. */
-export class StreamFlow extends Emitter<{ message: [bytes: Buffer]; close: [] }> implements Flow {
+export class StreamFlow extends Emitter<{ message: [bytes: Buffer]; close: [] }> implements Flow, Connection {
+  receivedBytes = 0;
   readonly local: Address;
   readonly remote: Address;
   readonly #socket: Socket;
@@ -26,6 +27,7 @@ export class StreamFlow extends Emitter<{ message: [bytes: Buffer]; close: [] }>
     readonly transport: 'tcp' | 'tls',
     tap: Tap,
     listeningPort?: number,
+    readonly hop?: Hop,
   ) {
     super();
     this.#socket = socket;
@@ -36,8 +38,12 @@ export class StreamFlow extends Emitter<{ message: [bytes: Buffer]; close: [] }>
     socket.setNoDelay().setKeepAlive(true, 60_000).setTimeout(MAX_IDLE_MS);
     socket.on('data', (chunk: Buffer) => this.#read(chunk));
     socket.on('timeout', () => (this.#users > 0 ? socket.setTimeout(MAX_IDLE_MS) : socket.destroy()));
-    socket.on('error', (error) => this.#abort(error.message));
+    socket.on('error', (error) => this.drop(error.message));
     socket.on('close', () => this.emit('close'));
+  }
+
+  get connection(): Connection {
+    return this;
   }
 
   get closed(): boolean {
@@ -46,7 +52,7 @@ export class StreamFlow extends Emitter<{ message: [bytes: Buffer]; close: [] }>
 
   send(bytes: Buffer): void {
     if (this.closed) return;
-    if (this.#socket.writableLength > MAX_UNSENT_BYTES) return this.#abort('the peer is not reading');
+    if (this.#socket.writableLength > MAX_UNSENT_BYTES) return this.drop('the peer is not reading');
     this.#note('sent', bytes);
     this.#socket.write(bytes);
   }
@@ -75,6 +81,7 @@ export class StreamFlow extends Emitter<{ message: [bytes: Buffer]; close: [] }>
   }
 
   #read(chunk: Buffer): void {
+    this.receivedBytes += chunk.length;
     try {
       for (const item of this.#framer.push(chunk)) {
         if (item === 'ping') this.send(PONG);
@@ -84,11 +91,11 @@ export class StreamFlow extends Emitter<{ message: [bytes: Buffer]; close: [] }>
         }
       }
     } catch (error) {
-      this.#abort(messageOf(error));
+      this.drop(messageOf(error));
     }
   }
 
-  #abort(reason: string): void {
+  drop(reason: string): void {
     log.sip.debug(`closing the connection with ${formatHostPort(this.remote)}: ${reason}`);
     this.#socket.destroy();
   }

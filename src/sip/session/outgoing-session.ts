@@ -1,5 +1,5 @@
 import { log, messageOf } from '../../util/log.js';
-import { MAX_FORKS, MAX_REDIRECTS } from '../limits.js';
+import { MAX_FORKS } from '../limits.js';
 import type { Fields, Response } from '../message/message.js';
 import { tagOf } from '../message/name-address.js';
 import { parseCount } from '../message/syntax.js';
@@ -36,7 +36,6 @@ export class OutgoingSession extends Session {
   /** The fork whose answer the media follows. */
   #heard?: Fork;
   #invite?: OutgoingRequest;
-  #redirects = 0;
 
   constructor(agent: UserAgent, target: string, media: Negotiator, { headers, identity }: Invitation = {}) {
     super(agent, media, true);
@@ -67,16 +66,15 @@ export class OutgoingSession extends Session {
         else if (this.#mayRetry(response)) this.#send(offer);
         else this.#onFailure(Failure.refusal(response));
       },
-      failure: (failure) => this.#onFailure(failure),
+      failure: (failure) => (this.#mayRetry() ? this.#send(offer) : this.#onFailure(failure)),
     });
     this.#invite = invite;
   }
 
-  #mayRetry(response: Response): boolean {
+  #mayRetry(refusal?: Response): boolean {
     this.#closeEarlyForks();
     if (this.ended) return false;
-    const isRedirect = response.status <= 302 && ++this.#redirects <= MAX_REDIRECTS;
-    return isRedirect ? this.#origin.redirect(response) : this.timer.lengthen(response);
+    return (refusal !== undefined && this.timer.lengthen(refusal)) || this.#origin.redirect(refusal);
   }
 
   #onFailure(failure: Failure): void {

@@ -11,6 +11,13 @@ export interface Hop extends Address {
   readonly domain: string;
 }
 
+/** What only TCP and TLS have. */
+export interface Connection {
+  /** Keep-alives count. */
+  readonly receivedBytes: number;
+  drop(reason: string): void;
+}
+
 /** A way to one peer: a connection, or a pair of UDP addresses. */
 export interface Flow {
   readonly transport: SipTransport;
@@ -18,6 +25,9 @@ export interface Flow {
   readonly local: Address;
   readonly remote: Address;
   readonly closed: boolean;
+  /** Where we opened it to. Unset if the peer began it. */
+  readonly hop?: Hop;
+  readonly connection?: Connection;
   /** `port` replaces the remote one, on UDP only. */
   send(bytes: Buffer, port?: number): void;
   /** Keeps NAT bindings open. */
@@ -26,11 +36,13 @@ export interface Flow {
   onClose(listener: () => void): () => void;
 }
 
-/** Both methods reject with a `Failure`. */
+/** `locate` and `open` reject with a `Failure`. */
 export interface Network {
   /** Best first, and never empty. */
   locate(uri: Uri): Promise<readonly Hop[]>;
   open(hop: Hop): Promise<Flow>;
+  /** A TCP connection to the far end of a UDP flow, if one is to be had soon (RFC 3261 section 18.1.1). */
+  openBeside(flow: Flow): Promise<Flow | undefined>;
 }
 
 export interface TimerClock {

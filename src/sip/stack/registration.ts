@@ -8,6 +8,8 @@ import { formatUri, parseUri, type Uri } from '../message/uri.js';
 import { Dialog } from './dialog.js';
 import type { Flow } from './environment.js';
 import { Failure } from './failure.js';
+import { KeepAlive } from './keep-alive.js';
+import { isPublic, isSameAddress } from './next-hop.js';
 import { TIMEOUT_MS, Timer } from './timer.js';
 import type { UserAgent } from './user-agent.js';
 
@@ -37,11 +39,14 @@ export class Registration extends Emitter<Events> {
   readonly #options: RegistrationOptions;
   readonly #dialog: Dialog;
   readonly #next: Timer;
-  readonly #keepAlive: Timer;
+  readonly #probes: Timer;
+  readonly #pings: KeepAlive;
   #wantedSeconds = WANTED_SECONDS;
   #retryMs = FIRST_RETRY_MS;
   /** The Contact that the registrar holds. */
   #bound?: string;
+  /** The flow that is being kept alive: none while we register, or wait to. */
+  #watched?: Flow;
   #unwatch?: () => void;
   #stopped = false;
 
@@ -51,7 +56,8 @@ export class Registration extends Emitter<Events> {
     this.#options = options;
     this.#dialog = Dialog.toward(agent, formatUri(agent.identity.uri), formatUri(options.registrar));
     this.#next = new Timer(agent.clock);
-    this.#keepAlive = new Timer(agent.clock);
+    this.#probes = new Timer(agent.clock);
+    this.#pings = new KeepAlive(agent.clock);
     this.#register();
   }
 
@@ -70,8 +76,10 @@ export class Registration extends Emitter<Events> {
 
   #pause(): void {
     this.#next.stop();
-    this.#keepAlive.stop();
+    this.#probes.stop();
+    this.#pings.stop();
     this.#unwatch?.();
+    this.#watched = undefined;
   }
 
   #register(mayRebind = true): void {
@@ -89,6 +97,7 @@ export class Registration extends Emitter<Events> {
           if (this.#stopped || response.status < 200) return;
           if (response.status >= 300) return this.#onRefusal(response);
           this.#bound = contact;
+          this.#agent.home = flow;
           if (this.#options.discoverBinding) this.#discoverBinding(response, flow);
           // Only once in a row: some NATs choose a new port for every request.
           if (mayRebind && this.#agent.contact(flow) !== contact) this.#register(false);
@@ -104,7 +113,10 @@ export class Registration extends Emitter<Events> {
     const port = parseCount(via.parameters.get('rport')) ?? local.port;
     // A connection's source port is never the one that we listen on, so that alone shows no NAT.
     const isMapped = isIP(host) && (host !== local.host || (transport === 'udp' && port !== local.port));
-    this.#agent.binding = isMapped ? { server: remote.host, local, public: { host, port } } : undefined;
+    // No server on the Internet sees a private address: a router has rewritten the response.
+    const isForged = isMapped && isPublic(remote.host) && !isPublic(host);
+    this.#agent.binding =
+      isMapped && !isForged ? { server: remote.host, local, public: { host, port } } : undefined;
   }
 
   #onRegistered(seconds: number, flow: Flow): void {
@@ -115,16 +127,31 @@ export class Registration extends Emitter<Events> {
     this.#next.start(keepAlive === 'register' ? Math.min(refreshMs, keepAliveMs) : refreshMs, () =>
       this.#register(),
     );
+    this.#watched = flow;
     this.#unwatch = flow.onClose(() => this.#onFailure(new Failure('network', 'the connection was closed')));
-    if (keepAlive === 'ping') this.#keepAlive.repeat(keepAliveMs, keepAliveMs, () => flow.ping());
-    if (keepAlive === 'options') this.#keepAlive.repeat(keepAliveMs, keepAliveMs, () => this.#probe());
+    if (keepAlive === 'ping') this.#pings.start(flow, keepAliveMs, () => this.#probe(flow));
+    if (keepAlive === 'options') this.#probes.repeat(keepAliveMs, keepAliveMs, () => this.#probe(flow));
     this.emit('registered');
   }
 
-  #probe(): void {
-    Dialog.toward(this.#agent, formatUri(this.#options.registrar))
-      .request('OPTIONS')
-      .catch((error) => this.#onFailure(Failure.from(error, 'network')));
+  /** Registers afresh if a NAT has given us another address, or another server has had to answer. */
+  #probe(flow: Flow): void {
+    const isCurrent = (): boolean => this.#watched === flow;
+    const probe = Dialog.toward(this.#agent, formatUri(this.#options.registrar));
+    probe.send(
+      'OPTIONS',
+      {},
+      {
+        response: (response, arrival) => {
+          if (response.status < 200 || !isCurrent()) return;
+          if (this.#options.discoverBinding) this.#discoverBinding(response, arrival);
+          this.#agent.home = arrival;
+          if (!isSameAddress(arrival.remote, flow.remote) || this.#agent.contact(flow) !== this.#bound)
+            this.#register(false);
+        },
+        failure: (failure) => isCurrent() && this.#onFailure(failure),
+      },
+    );
   }
 
   #onRefusal(response: Response): void {
@@ -139,6 +166,7 @@ export class Registration extends Emitter<Events> {
 
   #onFailure(failure: Failure, soonestMs = 0): void {
     if (this.#stopped) return;
+    this.#agent.home = undefined;
     if (!this.#bound || failure.kind === 'certificate' || FINAL_STATUSES.includes(failure.code)) {
       this.#halt();
       return this.emit('failed', failure);

@@ -16,12 +16,21 @@ interface Events {
   unacknowledged: [];
 }
 
+/** All that is kept of a transaction that waits for nothing: enough to answer its repeats. */
+export interface Outcome {
+  readonly branch: string;
+  readonly tag: string;
+  readonly status: number;
+  /** Unset for an INVITE: its ACK has shown that the response arrived. */
+  readonly response?: string;
+}
+
 /** A request that came in. Repeats of it are absorbed, and responses are repeated (RFC 3261 section 17.2). */
 export class ServerTransaction extends Emitter<Events> {
   /** Our tag in the To of its responses. */
   readonly tag: string;
   readonly #send: (bytes: Buffer) => void;
-  readonly #onEnd: () => void;
+  readonly #onEnd: (outcome?: Outcome) => void;
   readonly #resend: Timer;
   readonly #deadline: Timer;
   #last?: Buffer;
@@ -33,7 +42,7 @@ export class ServerTransaction extends Emitter<Events> {
     readonly flow: Flow,
     clock: TimerClock,
     send: (bytes: Buffer) => void,
-    onEnd: () => void,
+    onEnd: (outcome?: Outcome) => void,
   ) {
     super();
     this.tag = tagOf(request.to) || randomToken();
@@ -48,9 +57,9 @@ export class ServerTransaction extends Emitter<Events> {
     return this.#status >= 200;
   }
 
-  /** It stays only for repeats: no call waits for its response, or for the ACK of its 2xx. */
-  get finished(): boolean {
-    return this.#status >= 300 || (this.answered && !this.#awaitsAck);
+  /** No call waits for it: it stays only for the ACK of its refusal. */
+  get refused(): boolean {
+    return this.#status >= 300;
   }
 
   /** Does nothing after a final response. */
@@ -58,8 +67,10 @@ export class ServerTransaction extends Emitter<Events> {
     if (this.answered) return;
     this.#status = status;
     this.#last = formatResponse(this.request.headers, this.flow.remote, status, this.tag, content);
-    if (this.answered) this.#linger();
     this.repeat();
+    if (!this.answered) return;
+    if (this.request.method === 'INVITE') this.#awaitAck();
+    else this.#settle(this.#last.toString());
   }
 
   /** Sends the last response again. */
@@ -75,27 +86,31 @@ export class ServerTransaction extends Emitter<Events> {
 
   acknowledge(ack: Request): void {
     const accepted = this.#status < 300;
-    if (!this.#awaitsAck || (accepted && tagOf(ack.to) !== this.tag)) return;
+    const isOurs = tagOf(ack.to) === this.tag || (!accepted && ack.via.branch === this.request.via.branch);
+    if (!this.#awaitsAck || !isOurs) return;
     this.#awaitsAck = false;
-    this.#resend.stop();
+    this.#settle();
     if (accepted) this.emit('acknowledged', ack);
   }
 
-  end(): void {
+  end(outcome?: Outcome): void {
     this.#resend.stop();
     this.#deadline.stop();
-    this.#onEnd();
+    this.#onEnd(outcome);
   }
 
-  #linger(): void {
+  #settle(response?: string): void {
+    this.end({ branch: this.request.via.branch, tag: this.tag, status: this.#status, response });
+  }
+
+  #awaitAck(): void {
     const accepted = this.#status < 300;
-    this.#awaitsAck = this.request.method === 'INVITE';
+    this.#awaitsAck = true;
     // A 2xx is repeated on every transport, because a later hop may be UDP (section 13.3.1.4).
-    if (this.#awaitsAck && (accepted || this.flow.transport === 'udp'))
-      this.#resend.repeat(T1_MS, T2_MS, () => this.repeat());
+    if (accepted || this.flow.transport === 'udp') this.#resend.repeat(T1_MS, T2_MS, () => this.repeat());
     this.#deadline.start(TIMEOUT_MS, () => {
       this.end();
-      if (this.#awaitsAck && accepted) this.emit('unacknowledged');
+      if (accepted) this.emit('unacknowledged');
     });
   }
 }

@@ -14,6 +14,11 @@ export class Timer {
     this.#clock = clock;
   }
 
+  /** Started, and not stopped since. */
+  get running(): boolean {
+    return this.#cancel !== undefined;
+  }
+
   start(delayMs: number, action: () => void): void {
     this.stop();
     this.#cancel = this.#clock.after(delayMs, action);

@@ -6,6 +6,7 @@ import { Malformed } from '../message/syntax.js';
 import { formatUri, type Uri } from '../message/uri.js';
 import type { Login } from './digest.js';
 import type { Flow, Network, TimerClock } from './environment.js';
+import { isPublic } from './next-hop.js';
 import type { ServerTransaction } from './server-transaction.js';
 import { Transactions, warning } from './transactions.js';
 
@@ -15,6 +16,8 @@ export interface Identity {
   readonly displayName?: string;
   /** Tried in this order against each realm. */
   readonly logins: readonly Login[];
+  /** With no proxy, the hosts that the logins are for. Unset: whichever is called, but none that it redirects to. */
+  readonly loginHosts?: readonly string[];
   readonly proxy?: Uri;
   /** Whether the proxy is also named in a Route header. */
   readonly looseRouting?: boolean;
@@ -25,6 +28,8 @@ export type RequestHandler = (transaction: ServerTransaction) => void;
 
 const EXTENSIONS = ['100rel', 'timer', 'replaces'];
 const ALWAYS_ALLOWED = ['ACK', 'CANCEL', 'BYE', 'UPDATE', 'PRACK', 'INFO'];
+/** The rest of IANA's list. One of these that we lack gets 405, and a method that no RFC defines gets 501. */
+const OTHER_METHODS = ['INVITE', 'OPTIONS', 'REGISTER', 'SUBSCRIBE', 'NOTIFY', 'PUBLISH', 'REFER', 'MESSAGE'];
 const MAX_KNOWN_SERVERS = 64;
 
 /** One account's end of SIP. It checks each new request, and hands it to its dialog or its method's handler. */
@@ -34,6 +39,8 @@ export class UserAgent {
   draining = false;
   /** How one server sees us, where a NAT is between. */
   binding?: { readonly server: string; readonly local: Address; readonly public: Address };
+  /** The way to the server that holds our registration. Its fellows in DNS may know nothing of us. */
+  home?: Flow;
   readonly #handlers = new Map<string, RequestHandler>();
   readonly #dialogs = new Map<string, RequestHandler>();
   readonly #knownServers = new Set<string>();
@@ -71,21 +78,24 @@ export class UserAgent {
   }
 
   /** The value of our Contact header on this flow. */
-  contact({ transport, local, remote }: Flow): string {
+  contact({ transport, local, remote }: Flow, secure = false): string {
     const { binding } = this;
-    const isMapped = binding?.server === remote.host && binding.local.port === local.port;
+    const isMapped =
+      binding?.local.port === local.port &&
+      (binding.server === remote.host || (binding.local.host === local.host && isPublic(remote.host)));
     const parameters = new Map(transport === 'udp' ? [] : [['transport', transport]]);
-    const { scheme, user } = this.identity.uri;
+    const { user } = this.identity.uri;
+    const scheme = secure ? 'sips' : this.identity.uri.scheme;
     return formatNameAddress(formatUri({ scheme, user, ...(isMapped ? binding.public : local), parameters }));
   }
 
-  /**
-   * Whether to answer a challenge from this peer. Anyone may call us and challenge our BYE, to get a digest
-   * to crack or to replay; so inside a dialog we answer only servers that have challenged us outside one.
-   */
-  mayAuthenticate({ remote }: Flow, inDialog: boolean): boolean {
-    if (!inDialog && this.#knownServers.size < MAX_KNOWN_SERVERS) this.#knownServers.add(remote.host);
-    return !inDialog || this.#knownServers.has(remote.host);
+  /** Notes a server that our logins are for. */
+  meet({ remote }: Flow): void {
+    if (this.#knownServers.size < MAX_KNOWN_SERVERS) this.#knownServers.add(remote.host);
+  }
+
+  knows({ remote }: Flow): boolean {
+    return this.#knownServers.has(remote.host);
   }
 
   #serve(transaction: ServerTransaction): void {
@@ -101,6 +111,8 @@ export class UserAgent {
   /** RFC 3261 section 8.2. */
   #dispatch(transaction: ServerTransaction): void {
     const { method, uri, headers, callId, from, to } = transaction.request;
+    if (!ALWAYS_ALLOWED.includes(method) && !OTHER_METHODS.includes(method) && !this.#handlers.has(method))
+      return transaction.respond(501, { headers: this.capabilities });
     if (!/^(sips?|tel):/i.test(uri)) return transaction.respond(416);
     const unsupported = headers.list('require').filter((name) => !EXTENSIONS.includes(name.toLowerCase()));
     if (unsupported.length > 0)

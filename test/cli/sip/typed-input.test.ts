@@ -1,6 +1,6 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { describe, expect, test, vi } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { accountParameters } from '../../../cli/sip/account-flags.js';
 import { normalizeContact } from '../../../src/sip/identifiers.js';
 import { log } from '../../../src/util/log.js';
@@ -16,6 +16,18 @@ test.each([
   ['Bob <tel:+1-555>', 'tel:+1555'],
 ])('the address %s is %s', (typed, id) => {
   expect(normalizeContact(typed)).toBe(id);
+});
+
+test.each([
+  [{}, undefined],
+  [{ proxy: 'example.org' }, undefined],
+  [{ account: 'a@example.org' }, 'secret'],
+  [{ 'auth-user': 'a' }, 'secret'],
+  [{ set: ['auth-user=a'] }, 'secret'],
+])('with %j, the password from the environment is %s', (flags, password) => {
+  vi.stubEnv('TELEPATHY_MEDIA_PASSWORD', 'secret');
+  onTestFinished(() => vi.unstubAllEnvs());
+  expect(accountParameters(flags).password).toBe(password);
 });
 
 describe('a password file', () => {

@@ -32,6 +32,25 @@ describe('reading', () => {
     });
   });
 
+  test.each([
+    ['"Bob\\" <sip:b@h>', 'Bob\\', 'sip:b@h'],
+    ['"Bob\\" <sip:b@h>;+sip.instance="<urn:uuid:1>"', 'Bob\\', 'sip:b@h'],
+    ['"Bob 6" nail" <sip:b@h>', 'Bob 6" nail', 'sip:b@h'],
+    ['"Bob <sip:b@h>', 'Bob', 'sip:b@h'],
+    ['Sales; Bob <sip:b@h>', 'Sales; Bob', 'sip:b@h'],
+    ['Bob <sip:No Number@h>', 'Bob', 'sip:No%20Number@h'],
+    ['"Bob" <anonymous>', 'Bob', 'anonymous'],
+  ])('takes the address %s', (text, name, uri) => {
+    const address = parseNameAddress(`${text};tag=1`);
+    expect([address.name, address.uri, address.parameters.get('tag')]).toEqual([name, uri, '1']);
+  });
+
+  test('takes Latin-1, blank lines first, doubled spaces and a header that is there twice', () => {
+    const head = ['', '', HEAD[0].replaceAll(' ', '  '), ...HEAD.slice(1)].join('\r\n').replace(' 山田', '');
+    const parsed = parseMessage(Buffer.from(`${head}\r\nCall-ID: one\r\n\r\n`, 'latin1'));
+    expect(parsed).toMatchObject({ callId: 'one', from: { name: 'Zoë, <the "first">;' } });
+  });
+
   test('finds SDP inside nested multipart bodies', () => {
     const inner = '--in\r\nContent-Type: application/sdp\r\n\r\nv=0\r\n\r\n--in--';
     const body = `--o t\r\n\r\nplain\r\n--o t\r\nc: multipart/alternative;boundary=in\r\n\r\n${inner}\r\n--o t--`;

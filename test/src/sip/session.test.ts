@@ -87,7 +87,7 @@ describe('a call that we place', () => {
     const [first, second] = proxy.all('ACK');
     expect(first).toMatchObject({ uri, sequence: 2, text: second.text });
     expect(first.headers.list('route')).toEqual(routes);
-    expect(first.headers.get('proxy-authorization')).toContain('username="alice"');
+    expect(first.headers.get('proxy-authorization')).toBeUndefined();
     expect(events).toEqual(['answered']);
   });
 

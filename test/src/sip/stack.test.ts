@@ -70,6 +70,13 @@ describe('requests that we send', () => {
 });
 
 describe('a request for a sips: address', () => {
+  test('has a sips: Contact, also from a sip: account', async () => {
+    const { world, peer, ask } = setUp();
+    void ask('INVITE', `sips:bob@${PEER}`);
+    await world.run();
+    expect(peer.last('INVITE').headers.get('contact')).toMatch(/^<sips:alice@/);
+  });
+
   test('needs TLS to the proxy, and after a redirection too', async () => {
     for (const proxy of [parseUri(`sip:${PEER}`), undefined]) {
       const { world, agent, peer } = setUp({ proxy });
@@ -79,7 +86,7 @@ describe('a request for a sips: address', () => {
       await world.run();
       peer.reply(peer.last('OPTIONS'), 302, { Contact: `<sip:carol@${OTHER}>` });
       await world.run();
-      dialog.redirect(await redirection);
+      expect(dialog.redirect(await redirection)).toBe(true);
       void dialog.request('OPTIONS');
       await world.run();
       expect(locate.mock.calls.map(([uri]) => uri.scheme)).toEqual(['sips', 'sips']);
@@ -177,6 +184,8 @@ describe('requests that we get', () => {
   test.each([
     ['OPTIONS', {}, 200],
     ['MESSAGE', {}, 405],
+    ['FROBNICATE', {}, 501],
+    ['FROBNICATE', { To: '<sip:alice@example.org>;tag=any' }, 501],
     ['BYE', {}, 481],
     ['CANCEL', {}, 481],
     ['OPTIONS', { To: '<sip:alice@example.org>;tag=gone' }, 481],
