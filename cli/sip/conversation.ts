@@ -60,7 +60,6 @@ export class Conversation {
     const summary = line?.media
       .then((media) => results.watch(this.#follow(media), call.peerId))
       .catch(() => undefined);
-    if (line) line.onDigit = (digit) => this.#onDigit(digit);
     call.on('ringing', () => this.#display?.step('ringing'));
     call.on('remoteHold', (held) => this.#display?.step(held ? 'put on hold' : 'taken off hold'));
     call.on('contentAdded', (content) => this.#attempt(content.setSending(true)));

@@ -22,8 +22,6 @@ export interface PhoneOptions {
 /** What the client's side of the bus cannot know of a call. */
 export interface Line {
   readonly media: Promise<Call>;
-  /** Hears each key press that comes by SIP INFO, and not with the media. */
-  onDigit?: (digit: string) => void;
 }
 
 /** The SIP connection manager, a handler and a client, all in this process and on a bus of their own. */
@@ -75,7 +73,6 @@ export async function openPhone({ parameters, media, maxCalls, scale }: PhoneOpt
     throw new InputError(messageOf(error));
   });
   const sip = accountOf((await made)[0]);
-  sip.calls.on('digit', ({ channel }, digit) => lines.get(channel.path)?.onDigit?.(digit));
 
   let onLost: (cause: string) => void;
   const lost = new Promise<string>((resolve) => (onLost = resolve));

@@ -5,6 +5,7 @@ export type { Call } from './call/call.js';
 export { Calls, type CallsOptions, type IncomingCall } from './call/calls.js';
 export type { Content } from './call/content.js';
 export type { MediaSettings } from './call/context.js';
+export type { Negotiation } from './call/negotiation.js';
 export type { Stream } from './call/stream.js';
 export type { MediaHandler, MediaOption } from './switchboard.js';
 export type * from './call/types.js';

@@ -29,7 +29,10 @@ const WITHOUT_RECEIVING: Readonly<Record<Direction, Direction>> = {
 function split(sdp: string): string[][] {
   if (sdp.length > MAX_LENGTH) throw new SdpError(`the SDP is longer than ${MAX_LENGTH} characters`);
   const parts: string[][] = [[]];
-  for (const [index, raw] of sdp.split(/\r?\n/).entries()) {
+  // Some far ends send the NUL that ends a C string.
+  let end = sdp.length;
+  while (end > 0 && '\0\r\n'.includes(sdp.charAt(end - 1))) end--;
+  for (const [index, raw] of sdp.slice(0, end).split(/\r?\n/).entries()) {
     const line = raw.replaceAll('\t', ' ').trim();
     if (line.length > MAX_LINE_LENGTH)
       throw new SdpError(`line ${index + 1} of the SDP is longer than ${MAX_LINE_LENGTH} characters`);

@@ -20,6 +20,8 @@ export interface Accepted {
 }
 
 type Numbering = ReadonlyMap<Format, number>;
+/** What each payload type has stood for in a call, which must not change (RFC 3264 section 8.3.2). */
+type Meanings = ReadonlyMap<number, string>;
 
 const DYNAMIC_TYPES = Array.from({ length: 32 }, (_, index) => 96 + index);
 /** On a shared transport no two media may use one number (RFC 9143 section 9.1), so video has its own. */
@@ -29,20 +31,43 @@ const USUAL_EVENTS_TYPE = 101;
 
 const carriesMedia = ({ rule }: Format): boolean => rule < Rule.events;
 
-/** Gives a number to each format that has none yet. */
-function numberAll(type: MediaType, formats: readonly Format[], given: Numbering): Numbering {
+/** Tells apart the formats of one media type, also those of two negotiations. */
+function keyOf({ name, clockRateHz, parameters, repeats }: Format): string {
+  return [name, clockRateHz, parameters['packetization-mode'], repeats && keyOf(repeats)].join('/');
+}
+
+/** Gives a number to each format that has none yet: the one that it had before, or else one that is unspent. */
+function numberAll(
+  type: MediaType,
+  formats: readonly Format[],
+  given: Numbering,
+  spent: Meanings,
+): Numbering {
   const numbering = new Map(given);
   const assign = (format: Format, candidates: readonly number[]): void => {
     const free = candidates.find((number) => ![...numbering.values()].includes(number));
     if (free !== undefined && !numbering.has(format)) numbering.set(format, free);
   };
+  const unspent = (numbers: readonly number[]): number[] => numbers.filter((number) => !spent.has(number));
   for (const format of formats) {
     if (format.staticType !== undefined) assign(format, [format.staticType]);
-    if (format.rule === Rule.events) assign(format, [USUAL_EVENTS_TYPE]);
+    assign(
+      format,
+      DYNAMIC_TYPES.filter((number) => spent.get(number) === keyOf(format)),
+    );
+    if (format.rule === Rule.events) assign(format, unspent([USUAL_EVENTS_TYPE]));
   }
   const preferred = DYNAMIC_TYPES.filter((number) => number >= FIRST_TYPE[type]);
-  for (const format of formats) assign(format, [...preferred, ...DYNAMIC_TYPES]);
+  for (const format of formats)
+    assign(format, [...unspent([...preferred, ...DYNAMIC_TYPES]), ...DYNAMIC_TYPES]);
   return numbering;
+}
+
+/** Some phones write G.722's sample rate, where RFC 3551 section 4.5.2 has a clock of 8000. */
+function corrected(codec: Codec): Codec {
+  return codec.name.toUpperCase() === 'G722' && codec.clockRateHz === 16000
+    ? { ...codec, clockRateHz: 8000 }
+    : codec;
 }
 
 function describe(format: Format, numbering: Numbering, parameters: Codec['parameters']): Codec {
@@ -85,12 +110,13 @@ export function withParameterSets(local: MediaDescription, text: string | undefi
 /** The offers and answers (RFC 3264) of one content with one contact. */
 export class Negotiation {
   readonly #type: MediaType;
-  readonly #preferred: readonly Format[];
-  readonly #formats: readonly Format[];
+  #preferred: readonly Format[];
+  #formats: readonly Format[];
   /** The payload types that the far end was last told. */
   #told: Numbering = new Map();
   /** Of those, the ones that stay whatever number the far end uses. */
-  #promised = new Set<Format>();
+  #promised: ReadonlySet<Format> = new Set();
+  #spent: Meanings = new Map();
 
   /** @throws InputError for an unknown codec. */
   constructor(type: MediaType, options: NegotiationOptions = {}) {
@@ -99,14 +125,32 @@ export class Negotiation {
     this.#formats = withCompanions(type, this.#preferred);
   }
 
-  /** Everything that we can do. A codec keeps the payload type that it already has in this call. */
+  /** One that goes on from here by itself, so that an exchange can be tried and thrown away. */
+  copy(): Negotiation {
+    const copy = new Negotiation(this.#type);
+    copy.#preferred = this.#preferred;
+    copy.#formats = this.#formats;
+    copy.#told = this.#told;
+    copy.#promised = this.#promised;
+    return copy.follow(this);
+  }
+
+  /** Takes over from an earlier negotiation of the same stream, whose payload types keep their meanings. */
+  follow(earlier: Negotiation): this {
+    this.#spent = earlier.#spent;
+    return this;
+  }
+
+  /** What we can do. A codec keeps the payload type that it already has in this call. */
   offer(): MediaDescription {
-    this.#told = numberAll(this.#type, this.#formats, this.#told);
-    this.#promised = new Set(this.#formats);
-    const describeAll = (formats: readonly Format[]): Codec[] =>
-      formats.map((format) => describe(format, this.#told, format.parameters));
-    const mediaTypes = describeAll(this.#formats.filter(carriesMedia)).map(({ payloadType }) => payloadType);
-    return { codecs: describeAll(this.#formats), ssrcs: [], ...offerExtensions(this.#type, mediaTypes) };
+    const formats = this.#listed();
+    this.#told = numberAll(this.#type, formats, this.#told, this.#spent);
+    this.#promised = new Set(formats);
+    this.#spend([...this.#told].map(([format, number]) => [number, keyOf(format)]));
+    const describeAll = (some: readonly Format[]): Codec[] =>
+      some.map((format) => describe(format, this.#told, format.parameters));
+    const mediaTypes = describeAll(formats.filter(carriesMedia)).map(({ payloadType }) => payloadType);
+    return { codecs: describeAll(formats), ssrcs: [], ...offerExtensions(this.#type, mediaTypes) };
   }
 
   /** Takes the far end's offer or answer. With no codec in common, gives undefined and changes nothing. */
@@ -119,6 +163,10 @@ export class Negotiation {
     const ours = new Map(matches.map(({ format, receiveType }) => [format, receiveType]));
     const theirs = new Map(matches.map(({ format, remote }) => [format, remote.payloadType]));
     this.#told = ours;
+    this.#spend([
+      ...remote.codecs.map(({ payloadType, name }) => [payloadType, name] as const),
+      ...[...theirs, ...ours].map(([format, number]) => [number, keyOf(format)] as const),
+    ]);
     // Where the two ends use one number, the far end's next offer may change it.
     this.#promised = new Set([...ours.keys()].filter((format) => ours.get(format) !== theirs.get(format)));
 
@@ -158,9 +206,27 @@ export class Negotiation {
     };
   }
 
+  #spend(meanings: readonly (readonly [payloadType: number, meaning: string])[]): void {
+    const dynamic = meanings.filter(([number]) => DYNAMIC_TYPES.includes(number));
+    this.#spent = new Map([...this.#spent, ...dynamic]);
+  }
+
+  /** L16 is offered only if it is asked for or in use: with its events, it takes an INVITE past one packet. */
+  #listed(): readonly Format[] {
+    if (this.#preferred.length > 0) return this.#formats;
+    const media = this.#formats.filter(
+      (format) => carriesMedia(format) && (format.name !== 'L16' || this.#told.has(format)),
+    );
+    return this.#formats.filter((format) =>
+      format.rule === Rule.events
+        ? media.some(({ clockRateHz }) => clockRateHz === format.clockRateHz)
+        : media.includes(format) || !carriesMedia(format),
+    );
+  }
+
   /** Those that carry media come first: in the user's order if there is one, else in the far end's. */
   #match(remote: MediaDescription): Match[] {
-    const numbering = numberAll(this.#type, this.#formats, this.#told);
+    const numbering = numberAll(this.#type, this.#formats, this.#told, this.#spent);
     const local = this.#formats.map((format): LocalCodec => ({
       ...describe(format, numbering, format.parameters),
       format,
@@ -168,7 +234,7 @@ export class Negotiation {
     }));
     const rank = ({ format }: Match): number =>
       carriesMedia(format) ? this.#preferred.indexOf(format) : this.#formats.length;
-    return intersect(local, remote.codecs).toSorted((a, b) => rank(a) - rank(b));
+    return intersect(local, remote.codecs.map(corrected)).toSorted((a, b) => rank(a) - rank(b));
   }
 
   #rtcp(

@@ -45,6 +45,7 @@ export class MediaStream extends Emitter<MediaStreamEvents> {
   #codec = '';
   #connected = false;
   #sending = false;
+  #silence = false;
   #receiving = false;
   #videoMuted = false;
   #closed = false;
@@ -105,6 +106,10 @@ export class MediaStream extends Emitter<MediaStreamEvents> {
     return this.#sending;
   }
 
+  get receiving(): boolean {
+    return this.#receiving;
+  }
+
   configure({ agreement, coders }: Accepted): void {
     this.audio?.configure(agreement, coders);
     this.video?.configure(agreement);
@@ -117,8 +122,16 @@ export class MediaStream extends Emitter<MediaStreamEvents> {
 
   setSending(on: boolean): void {
     if (on === this.#sending) return;
-    this.session.setSending(on && !this.#videoMuted);
+    if (this.audio) this.audio.setSending(on || this.#silence, !on);
+    else this.session.setSending(on && !this.#videoMuted);
     this.emit('sending', (this.#sending = on));
+  }
+
+  /** Whether an audio stream that is not sending sends silence. Nothing is read from its source. */
+  setSilence(on: boolean): void {
+    if (on === this.#silence) return;
+    this.#silence = on;
+    if (!this.#sending) this.audio?.setSending(on, true);
   }
 
   setReceiving(on: boolean): void {

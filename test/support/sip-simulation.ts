@@ -161,7 +161,14 @@ export function labelledMedia(name = 'ours') {
     told,
     offer: async () => `${name}-offer-${++version}`,
     answer: async (offer) => (take('offer')(offer), `${name}-answer-${++version}`),
-    takeAnswer: take('answer'),
+    takeEarlyAnswer: (sdp, fork) => told.push(`early ${sdp} from ${fork}`),
+    takeAnswer: (sdp, fork) => {
+      if (sdp !== undefined) return take('answer')(sdp);
+      if (!told.some((line) => line.endsWith(` from ${fork}`)))
+        throw new Error('the far end sent no SDP answer');
+      told.push(`kept ${fork}`);
+    },
+    dropFork: (fork) => told.push(`dropped ${fork}`),
     withdrawOffer: () => told.push('withdrawn'),
   };
 }

@@ -10,9 +10,9 @@ import { CallStatus } from './call-status.js';
 import { Contents, type Content } from './content.js';
 import { BY_USER, PROGRESS, type CallContext, type MediaSettings, type Origin } from './context.js';
 import { addChannelDtmf, relayTones, type Tones } from './dtmf.js';
-import { Exchange } from './exchange.js';
 import { Hold } from './hold.js';
 import { Mute } from './mute.js';
+import { Negotiation } from './negotiation.js';
 import { Signalling } from './signalling.js';
 import type { Stream } from './stream.js';
 import type { CallDescription, CallHooks, MemberFlags, NewContent } from './types.js';
@@ -40,20 +40,23 @@ interface CallEvents {
 /** One call. Its methods report what the far end did; its hooks hear what the far end must be told. */
 export class Call extends Emitter<CallEvents> {
   readonly channel: Channel;
-  readonly #context: CallContext;
-  readonly #status: CallStatus;
-  readonly #service: Service<typeof tp.Call>;
-  readonly #contents: Contents;
-  readonly #mute: Mute;
-  readonly #dtmf: ReturnType<typeof addChannelDtmf>;
-  readonly #exchange = new Exchange({
+  /** Offer and answer for all of its streams at once. */
+  readonly negotiation: Negotiation = new Negotiation({
     streams: () => this.streams,
     ended: () => this.ended,
     addOffered: (content) => {
       const carried = this.channel.connection.protocol.calls?.includes(content.type);
       if (carried && !this.#contents.hasHad(content.name)) this.addContent(content);
     },
+    setHeld: (held) => this.#context.settings.holdsByDirection && this.setMember(this.peer, { held }),
+    renegotiate: () => this.#context.renegotiate(),
   });
+  readonly #context: CallContext;
+  readonly #status: CallStatus;
+  readonly #service: Service<typeof tp.Call>;
+  readonly #contents: Contents;
+  readonly #mute: Mute;
+  readonly #dtmf: ReturnType<typeof addChannelDtmf>;
   /** Unset until the protocol has given its hooks. */
   #signalling: Signalling | undefined;
   #initialTones: string;
@@ -135,18 +138,23 @@ export class Call extends Emitter<CallEvents> {
     return this.contents.flatMap((content) => content.streams);
   }
 
-  /** Our offer for every stream. */
+  // Short for the same methods of `negotiation`.
+
   offer(): Promise<CallDescription> {
-    return this.#exchange.offer();
+    return this.negotiation.offer();
   }
 
-  /** Takes an offer, which may add and remove contents. The answer leaves out those that were declined. */
   answer(offer: CallDescription): Promise<CallDescription> {
-    return this.#exchange.answer(offer);
+    return this.negotiation.answer(offer);
   }
 
   acceptAnswer(answer: CallDescription): Promise<void> {
-    return this.#exchange.acceptAnswer(answer);
+    return this.negotiation.acceptAnswer(answer);
+  }
+
+  /** A key press has come with the signalling. The handler tells of it, unless the media carried it too. */
+  remotePressed(key: string): void {
+    this.contents.find(({ type }) => type === 'audio')?.remotePressed(key);
   }
 
   /** The contact who was called is being alerted. */
@@ -293,7 +301,7 @@ export class Call extends Emitter<CallEvents> {
     this.#service.emit('ContentRemoved', content.path, this.#wire(reason, origin));
     if (this.contents.length === 0) this.#end(reason, origin);
     content.close(reason);
-    if (origin === 'local') this.#context.renegotiate();
+    if (origin === 'local' && content.streams.some(({ told }) => told)) this.#context.renegotiate();
     this.#update();
   }
 
@@ -319,10 +327,10 @@ export class Call extends Emitter<CallEvents> {
     if (!signalling || this.ended) return;
     const { streams } = this;
     const { hold, ownMedia } = this.#context;
-    for (const { media, directions, content } of streams) {
+    for (const { media, directions, content, open } of streams) {
       media.receiving.want(directions.shouldReceive);
       // Another's handler may know nothing of Mute, so it is told to stop sending.
-      media.sending.want(directions.shouldSend && (ownMedia || !content.mute.muted));
+      media.sending.want(open && directions.shouldSend && (ownMedia || !content.mute.muted));
     }
     this.#updateState(streams);
 
@@ -341,8 +349,7 @@ export class Call extends Emitter<CallEvents> {
   #updateState(streams: readonly Stream[]): void {
     if (!this.#status.accepted) return;
     // Only a conference has no streams, when other calls carry its media.
-    const connected =
-      streams.length === 0 || streams.some(({ media }) => media.endpoints.all.some((one) => one.connected));
+    const connected = streams.length === 0 || streams.some((stream) => stream.connected);
     const lost: CallReason = { reason: 'ConnectivityError', error: errorName('ConnectionLost') };
     this.#status.setState(
       connected ? CallState.Active : CallState.Accepted,

@@ -17,7 +17,7 @@ export interface CallsOptions extends MediaSettings {
 
 export interface IncomingCall {
   readonly from: string;
-  /** An offer will do. Types that the protocol does not carry are left out. */
+  /** An offer will do. Types that the protocol does not carry are left out, and alternatives are one content. */
   readonly contents: readonly NewContent[];
   /** Default: the connection's. */
   readonly transport?: TransportKind;
@@ -68,7 +68,11 @@ export class Calls {
   receive({ from, contents, transport }: IncomingCall, hooksFor: HooksFor): Call | undefined {
     const { protocol, switchboard } = this.#connection;
     if (switchboard.full) return undefined;
-    const usable = contents.filter(({ type }) => protocol.calls?.includes(type));
+    const usable = contents.filter(
+      ({ type, name }, index) =>
+        protocol.calls?.includes(type) &&
+        !(name && contents.slice(0, index).some((other) => other.name === name && other.type === type)),
+    );
     const call = this.#open({ target: this.#target(from), initiator: from }, usable, transport, '', hooksFor);
     call.channel.announce();
     return call;

@@ -1,5 +1,6 @@
 import type { ExportedObject, Service } from '../../bus/index.js';
 import { constants } from '../../bus/service.js';
+import { DIGITS } from '../../model/keypad.js';
 import type { Direction, MediaType } from '../../model/media.js';
 import {
   BusError,
@@ -50,6 +51,7 @@ export class Content {
   readonly #options: ContentOptions;
   readonly #object: ExportedObject;
   readonly #service: Service<typeof tp.Content>;
+  readonly #keys: Service<typeof tp.SignalledKeys> | undefined;
   readonly #streams = new Set<Stream>();
   #streamsMade = 0;
   #closed = false;
@@ -73,6 +75,7 @@ export class Content {
     );
     if (type === 'audio') {
       addContentDtmf(object, this.tones);
+      this.#keys = object.implement(tp.SignalledKeys, {});
       this.audio = new AudioControl(object);
     } else this.video = new VideoControl(object);
     this.#service = object.implement(tp.Content, {
@@ -109,6 +112,13 @@ export class Content {
     this.#remove(reason, 'remote');
   }
 
+  /** @internal @throws BusError */
+  remotePressed(key: string): void {
+    const event = DIGITS.split('').indexOf(key.toUpperCase());
+    if (event < 0) throw BusError.telepathy('InvalidArgument', 'a key is one of 0-9, *, # and A-D');
+    this.#keys?.emit('KeyPressed', event);
+  }
+
   /** @internal */
   openStream(member: number, direction: Direction, offered: boolean): Stream {
     const id = this.#call.connection.contacts.inspect(member);
@@ -132,7 +142,7 @@ export class Content {
     this.#streams.delete(stream);
     this.#service.emit('StreamsRemoved', [stream.path], reasonToWire(reason));
     stream.close(reason);
-    if (origin === 'local') this.#call.renegotiate();
+    if (origin === 'local' && stream.told) this.#call.renegotiate();
     this.#call.update();
   }
 

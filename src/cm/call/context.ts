@@ -1,5 +1,6 @@
 import type { TransportKind } from '../../model/candidates.js';
-import type { CallReason } from '../../spec/reasons.js';
+import { BusError, errorName } from '../../spec/index.js';
+import { reasonToWire, type CallReason } from '../../spec/reasons.js';
 import type { Connection } from '../connection.js';
 import type { CallStatus } from './call-status.js';
 import type { Hold } from './hold.js';
@@ -13,6 +14,8 @@ export interface MediaSettings {
   readonly trickle?: boolean;
   /** The optional parts of a description that the protocol can carry. Default: none. */
   readonly carries?: readonly DescriptionPart[];
+  /** For a protocol with no word for hold: a far end that receives on no stream has put us on hold. */
+  readonly holdsByDirection?: boolean;
   /** False keeps the user from adding contents, even though the protocol can renegotiate. */
   readonly mutableContents?: boolean;
   /** A key that a client holds down is let go after this long, since some never call StopTone. Default 5000. */
@@ -39,6 +42,11 @@ export interface CallContext {
 
 export const BY_USER: CallReason = { reason: 'UserRequested' };
 export const PROGRESS: CallReason = { reason: 'ProgressMade' };
+
+export function errorFor(reason: CallReason): BusError {
+  const [, , name, message] = reasonToWire(reason);
+  return new BusError(name || errorName('Cancelled'), message || 'the stream has closed');
+}
 
 /** Which end caused a change. The far end must be told of a local one. */
 export type Origin = 'local' | 'remote';

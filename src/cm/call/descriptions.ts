@@ -79,6 +79,8 @@ export class Descriptions {
   readonly #path: string;
   readonly #service: () => Service<typeof tp.ContentMedia>;
   readonly #local = new Map<number, Local>();
+  /** What the handler last said to a description from the far end. */
+  readonly #agreed = new Map<number, Local>();
   readonly #remote = new Map<number, Variants>();
   #queue: Offer[] = [];
   #current: { readonly offer: Offer; readonly object: ExportedObject } | undefined;
@@ -108,7 +110,8 @@ export class Descriptions {
   offer(member: number, kind: Offer['kind'], description = NOTHING): Promise<Ruling> {
     const { carries = [] } = this.#call.settings;
     const parts = carries.filter((part) => kind === 'empty' || description[part]);
-    const interfaces = parts.map((part) => PART_INTERFACES[part]);
+    const hasTerms = Object.values(description.terms ?? {}).some(Boolean);
+    const interfaces = [...parts.map((part) => PART_INTERFACES[part]), ...(hasTerms ? [tp.Terms] : [])];
     const wire = descriptionToWire({
       description,
       contact: member,
@@ -136,12 +139,22 @@ export class Descriptions {
     if (changed || furtherNegotiationRequired) this.#call.renegotiate();
   }
 
+  /** The far end has refused the handler's new codecs. Its keys stay, since they are in use already. */
+  revertCodecs(member: number): void {
+    const agreed = this.#agreed.get(member);
+    const now = this.localFor(member);
+    if (!agreed || !now || isDeepStrictEqual(now.codecs, agreed.description.codecs)) return;
+    const security = agreed.description.security && now.security;
+    this.#setLocal(member, { ...agreed, description: { ...agreed.description, security } });
+  }
+
   /** A member's stream has gone, and its offers with it. */
   forget(member: number, reason: CallReason): void {
     const dropped = this.#queue.filter((offer) => offer.member === member);
     this.#queue = this.#queue.filter((offer) => offer.member !== member);
     if (this.#current?.offer.member === member) this.#finish({ accepted: false, reason });
     for (const { settle } of dropped) settle({ accepted: false, reason });
+    this.#agreed.delete(member);
     this.#remote.delete(member);
     if (this.#local.delete(member)) this.#service().emit('MediaDescriptionsRemoved', [member]);
   }
@@ -175,6 +188,7 @@ export class Descriptions {
       throw invalid(`this offer is for contact ${member}, not ${contact}`);
     this.#setLocal(member, { wire, description });
     if (kind !== 'empty') {
+      this.#agreed.set(member, { wire, description });
       this.#remote.set(member, offer.wire);
       this.#service().emit('RemoteMediaDescriptionsChanged', new Map([[member, offer.wire]]));
     }

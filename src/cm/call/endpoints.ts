@@ -10,7 +10,7 @@ import { BusError } from '../../spec/index.js';
 import { Emitter } from '../../util/emitter.js';
 import { Endpoint, type EndpointOptions } from './endpoint.js';
 
-const MAX_FORKS = 16;
+export const MAX_FORKS = 16;
 
 interface Fork {
   endpoint?: Endpoint;
@@ -98,6 +98,14 @@ export class Endpoints extends Emitter<EndpointsEvents> {
       if (endpoint) this.emit('changed', [], [endpoint.path]);
     }
     if (this.all.length > 0) this.emit('state');
+  }
+
+  /** Forgets every far end. */
+  clear(): void {
+    const paths = this.all.map(({ path }) => path);
+    this.close();
+    this.#forks.clear();
+    if (paths.length > 0) this.emit('changed', [], paths);
   }
 
   close(): void {

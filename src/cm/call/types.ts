@@ -28,6 +28,8 @@ export interface StreamDescription {
   /** Present when this end does ICE. */
   readonly credentials?: Credentials;
   readonly iceLite?: boolean;
+  /** Labels the entries of an offer that share a name, best first. The answer repeats the one that it took. */
+  readonly alternative?: number;
 }
 
 /** An offer or an answer for a whole call. Both ends know a stream by its `name`. */
@@ -35,6 +37,18 @@ export type CallDescription = readonly (StreamDescription & {
   readonly name: string;
   readonly type: MediaType;
 })[];
+
+export interface OfferOptions {
+  /** The far end has asked for an offer, perhaps for another party: list all that we can do, not what is in use. */
+  readonly everything?: boolean;
+}
+
+export interface AnswerOptions {
+  /** Names the early dialog that the exchange belongs to. What it agrees is provisional until `keepFork`. */
+  readonly fork?: string;
+  /** The far end has cancelled its offer. */
+  readonly signal?: AbortSignal;
+}
 
 export interface NewContent {
   readonly type: MediaType;

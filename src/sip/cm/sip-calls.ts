@@ -16,8 +16,6 @@ import { callReasonOf, missedReasonOf, reportProgress, statusOf } from './reason
 import type { Settings } from './settings.js';
 
 interface Events {
-  /** A key press that came by INFO. Call1 has no signal for it. */
-  digit: [call: Call, digit: string];
   /** An INVITE has come. A listener may refuse it, and then it makes no call. */
   invite: [invite: ServerTransaction];
   /** A call has its session: an incoming one as it is made, an outgoing one just before its INVITE leaves. */
@@ -51,6 +49,7 @@ export class SipCalls extends Emitter<Events> {
     this.calls = new Calls(connection, {
       transport: settings.ice === 'offered' ? 'ice' : 'raw',
       carries: ['security', 'feedback', 'extendedReports'],
+      holdsByDirection: true,
       mutableContents: settings.mutableContents,
       maxToneMs: settings.maxToneMs,
       servers: settings.stun || settings.turn ? () => surroundings.servers() : undefined,
@@ -133,7 +132,7 @@ export class SipCalls extends Emitter<Events> {
 
   #join(call: Call, session: Session, invite?: ServerTransaction): void {
     this.#sessions.add(session);
-    session.on('digit', (digit) => this.emit('digit', call, digit));
+    session.on('digit', (digit) => call.remotePressed(digit));
     session.on('ended', (failure) => call.end(failure && callReasonOf(failure)));
     session.on('finished', () => {
       this.#sessions.delete(session);

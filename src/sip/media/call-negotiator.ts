@@ -1,23 +1,32 @@
-import { errorName, type Call, type CallDescription, type CallReason } from '../../cm/index.js';
+import type { AnswerOptions, Call, OfferOptions } from '../../cm/index.js';
+import { log, messageOf } from '../../util/log.js';
 import type { Negotiator } from '../session/negotiator.js';
 import type { MediaLines, RemoteOffer } from './media-lines.js';
 
-const REFUSED: CallReason = {
-  reason: 'MediaError',
-  error: errorName('Media.UnsupportedType'),
-  message: 'the far end refused the change',
-};
+/** What one far end has said to our INVITE so far. */
+interface Fork {
+  readonly lines: MediaLines;
+  /** Its last answer that could be read. */
+  answer?: string;
+  /** It has made an offer of its own since. */
+  updated?: boolean;
+  /** Why its last answer could not be read. */
+  fault?: unknown;
+}
+
+/** A response may repeat an answer that an UPDATE has replaced (RFC 6337 section 3.1.1). */
+function isNews(sdp: string, { lines, answer, updated }: Fork): boolean {
+  return sdp !== answer && !(updated && lines.isOvertaken(sdp));
+}
 
 /** Joins a session's SDP to a call of the core. */
 export class CallNegotiator implements Negotiator {
   readonly #call: Call;
-  readonly #lines: MediaLines;
+  readonly #forks = new Map<string, Fork>();
+  #lines: MediaLines;
   /** The INVITE's offer, which had to be read before there could be a call. */
   #first?: RemoteOffer;
-  #offered: CallDescription = [];
-  /** The far end's next offer may come while its last answer is still with the handler. */
-  #answerTaken?: Promise<void>;
-  #held = false;
+  #established = false;
 
   constructor(call: Call, lines: MediaLines, first?: RemoteOffer) {
     this.#call = call;
@@ -25,52 +34,64 @@ export class CallNegotiator implements Negotiator {
     this.#first = first;
   }
 
-  async offer(): Promise<string> {
-    this.#offered = await this.#call.offer();
-    return this.#lines.writeOffer(this.#offered);
+  async offer(options?: OfferOptions): Promise<string> {
+    const offer = await this.#call.negotiation.offer(options);
+    return this.#lines.writeOffer(offer);
   }
 
-  takeAnswer(sdp: string): void {
-    const answer = this.#lines.readAnswer(sdp);
-    // A PBX often ends a hold with an INVITE that has no SDP, so the news comes in an answer.
-    if (!isHold(answer)) this.#setHeld(false);
-    this.#answerTaken = this.#call.acceptAnswer(answer).catch((error: unknown) => this.#call.fail(error));
-  }
-
-  async answer(sdp: string): Promise<string> {
-    if (this.#answerTaken) await this.#answerTaken;
-    const offer = this.#first ?? this.#lines.readOffer(sdp);
-    const wasHeld = this.#held;
+  async answer(sdp: string, options: AnswerOptions = {}): Promise<string> {
+    const fork = options.fork === undefined ? undefined : this.#forkOf(options.fork);
+    const lines = fork?.lines ?? this.#lines;
+    const offer = this.#first ?? lines.readOffer(sdp);
     this.#first = undefined;
-    this.#setHeld(isHold(offer.description));
+    const answer = await this.#call.negotiation.answer(offer.description, options);
+    if (fork) Object.assign(fork, { updated: true, answer: fork.answer ?? sdp });
+    else this.#established = true;
+    return lines.writeAnswer(offer, answer);
+  }
+
+  takeEarlyAnswer(sdp: string, name: string): void {
+    const fork = this.#forkOf(name);
+    const passOver = (error: unknown): void =>
+      log.sip.debug(`an early answer is of no use: ${messageOf(error)}`);
     try {
-      return this.#lines.writeAnswer(offer, await this.#call.answer(offer.description));
+      if (!isNews(sdp, fork)) return;
+      const answer = fork.lines.readAnswer(sdp);
+      fork.answer = sdp;
+      this.#call.negotiation.acceptAnswer(answer, { fork: name }).catch(passOver);
     } catch (error) {
-      this.#setHeld(wasHeld);
-      this.#dropNew(offer.description);
-      throw error;
+      fork.fault = error;
+      passOver(error);
     }
   }
 
+  takeAnswer(sdp: string | undefined, name = ''): void {
+    const { negotiation } = this.#call;
+    const fork = this.#forkOf(name);
+    this.#forks.clear();
+    const hasNews = sdp !== undefined && isNews(sdp, fork);
+    if (!hasNews && fork.answer === undefined) {
+      // Some far ends send no answer when nothing has changed.
+      if (this.#established && !fork.fault) return negotiation.withdrawOffer();
+      throw fork.fault ?? new Error('the far end sent no SDP answer');
+    }
+    const taken = hasNews ? negotiation.acceptAnswer(fork.lines.readAnswer(sdp)) : negotiation.keepFork(name);
+    taken.catch((error: unknown) => this.#call.fail(error));
+    this.#lines = fork.lines;
+    this.#established = true;
+  }
+
+  dropFork(name: string): void {
+    if (this.#forks.delete(name)) this.#call.negotiation.dropFork(name);
+  }
+
   withdrawOffer(): void {
-    this.#dropNew(this.#offered);
+    this.#call.negotiation.withdrawOffer();
   }
 
-  /** Removes the streams that a refused offer would have added. */
-  #dropNew(offer: CallDescription): void {
-    for (const stream of this.#call.streams)
-      if (!stream.negotiated && offer.some(({ name }) => name === stream.content.name))
-        stream.remove(REFUSED);
+  #forkOf(name: string): Fork {
+    const fork = this.#forks.get(name) ?? { lines: this.#lines.fork() };
+    this.#forks.set(name, fork);
+    return fork;
   }
-
-  #setHeld(held: boolean): void {
-    if (held === this.#held) return;
-    this.#held = held;
-    this.#call.setMember(this.#call.peer, { held });
-  }
-}
-
-/** SIP has no word for hold: the far end just stops receiving on every stream (RFC 3264 section 8.4). */
-function isHold(description: CallDescription): boolean {
-  return description.every(({ direction }) => direction === 'sendonly' || direction === 'inactive');
 }

@@ -44,10 +44,17 @@ export function allowedKeys(
   return encryption === 'off' ? withKeys(all, undefined) : keying ? withKeys(all, keying) : all;
 }
 
-/** Whether this section has the keys that the policy, or its own profile, demands. */
-export function isSafe(
+/** Whether the policy, or a section's own profile, rules out clear media. */
+export function needsKeys(
   { encryption }: EncryptionPolicy,
-  { profile, description }: Pick<RtpSection, 'description' | 'profile'>,
+  { profile }: Pick<RtpSection, 'profile'>,
 ): boolean {
-  return keyingOf(description) !== undefined || (encryption !== 'required' && !profile.includes('SAVP'));
+  return encryption === 'required' || profile.includes('SAVP');
+}
+
+export function isSafe(
+  policy: EncryptionPolicy,
+  section: Pick<RtpSection, 'description' | 'profile'>,
+): boolean {
+  return keyingOf(section.description) !== undefined || !needsKeys(policy, section);
 }

@@ -1,43 +1,25 @@
 import { randomInt } from 'node:crypto';
-import { isIP } from 'node:net';
 import type { CallDescription, MediaType } from '../../cm/index.js';
-import type { Candidate } from '../../model/media.js';
-import { decline, parseSdp, writeSdp, type MediaSection, type RtpSection } from '../../sdp/index.js';
+import { sameCandidate } from '../../model/candidates.js';
+import {
+  decline,
+  parseSdp,
+  writeSdp,
+  type MediaSection,
+  type RtpSection,
+  type SessionDescription,
+} from '../../sdp/index.js';
 import { MAX_MEDIA_LINES } from '../limits.js';
-import { allowedKeys, firstOffer, isSafe, keyingOf, withKeys, type EncryptionPolicy } from './encryption.js';
-
-/**
- * One candidate of each component, for `c=` and the m-line. Beyond a NAT only a relayed or reflexive one
- * works; otherwise the address that signalling uses is the one that the far end is known to reach.
- * `theirHost` is from their last offer, whose address family an answer must keep (RFC 6157 section 4.1).
- * On Raw_UDP, Call1 has the lowest priority win. That chooses a port, which may be open on several addresses.
- */
-function defaultCandidates(
-  candidates: readonly Candidate[],
-  isRaw: boolean,
-  signallingHost = '',
-  theirHost = signallingHost,
-): Candidate[] {
-  const fits = ({ host }: Candidate): number =>
-    Number(isIP(host) === (isIP(theirHost) || isIP(signallingHost) || 4));
-  const merit = ({ type, host }: Candidate): number =>
-    4 * Number(type === 'relay') + 2 * Number(type === 'srflx') + Number(host === signallingHost);
-  const udp = candidates.filter(({ protocol }) => protocol === 'udp');
-  const rank = ({ type, port }: Candidate): number =>
-    Math.min(...udp.filter((one) => one.type === type && one.port === port).map((one) => one.priority));
-  const ranked = [...udp].sort(
-    (a, b) =>
-      fits(b) - fits(a) ||
-      (isRaw ? rank(a) - rank(b) || merit(b) - merit(a) || a.priority - b.priority : merit(b) - merit(a)),
-  );
-  return [1, 2].flatMap((wanted) => ranked.find(({ component }) => component === wanted) ?? []);
-}
-
-/** False also when something on the path has put its own address in, as SBCs do (RFC 8839 section 4.2.5). */
-function hasUsableIce({ ice, candidates: [usual] }: RtpSection): boolean {
-  if (!ice || !usual) return ice !== undefined;
-  return ice.candidates.some(({ host, port }) => host === usual.host && port === usual.port);
-}
+import { defaultCandidates, hasUsableIce } from './addresses.js';
+import {
+  allowedKeys,
+  firstOffer,
+  isSafe,
+  keyingOf,
+  needsKeys,
+  withKeys,
+  type EncryptionPolicy,
+} from './encryption.js';
 
 type Entry = CallDescription[number];
 type Style = Pick<RtpSection, 'profile' | 'mid' | 'rtcpMux' | 'description'> & { readonly usesIce: boolean };
@@ -52,38 +34,73 @@ export interface RemoteOffer {
   readonly lines: readonly Line[];
   /** Where it wants media, if it says. */
   readonly host?: string;
+  readonly origin: Pick<SessionDescription, 'id' | 'version'>;
 }
 
-/** Maps a call's named contents to SDP's m-lines, which keep their places for good (RFC 3264 section 8). */
+/** A phone offers optional SRTP as two lines on one port, of which it expects one to be declined. */
+function areAlternatives({ type, candidates: [one] }: RtpSection, other: RtpSection): boolean {
+  const [another] = other.candidates;
+  return type === other.type && one !== undefined && another !== undefined && sameCandidate(one, another);
+}
+
+/** RFC 5888: where there are several lines, each gets a mid, without which browsers cannot tell them apart. */
+function withMids(lines: readonly Line[]): Line[] {
+  const taken = new Set(lines.map(({ section }) => section.mid));
+  return lines.map((line, index) => {
+    if (line.section.mid !== undefined || lines.length === 1) return line;
+    let number = index;
+    while (taken.has(String(number))) number++;
+    taken.add(String(number));
+    return { ...line, section: { ...line.section, mid: String(number) } } as Line;
+  });
+}
+
+/** Maps a call's named contents to one dialog's m-lines, which keep their places for good (RFC 3264 section 8). */
 export class MediaLines {
   /** The address that our SIP messages leave from. */
   signallingHost?: string;
   readonly #policy: EncryptionPolicy;
-  readonly #id = String(randomInt(2 ** 31));
-  /** Of the contents that our user has added. */
-  readonly #names = new Set<string>();
-  /** How many the far end has offered. */
-  readonly #counts = { audio: 0, video: 0 };
-  #theirHost?: string;
+  /** Every name that a content of the call has had, in any of its dialogs. */
+  #names = new Set<string>();
+  #origin = { id: String(randomInt(2 ** 31)), version: 0, lastWritten: '' };
+  /** The far end's last offer that we answered. */
+  #theirs?: RemoteOffer;
   /** Our half of the last exchange that was completed. */
   #agreed: readonly Line[] = [];
   #offered: readonly Line[] = [];
-  #version = 0;
-  #lastWritten = '';
 
   constructor(policy: EncryptionPolicy) {
     this.#policy = policy;
+  }
+
+  /** A copy for an early dialog, or for a re-INVITE that may yet fail. Only the former counts versions alone. */
+  fork(): MediaLines {
+    const fork = new MediaLines(this.#policy);
+    fork.signallingHost = this.signallingHost;
+    fork.#names = this.#names;
+    fork.#origin = this.#agreed.length > 0 ? this.#origin : { ...this.#origin };
+    fork.#theirs = this.#theirs;
+    fork.#agreed = this.#agreed;
+    fork.#offered = this.#offered;
+    return fork;
+  }
+
+  /** Whether the far end wrote this no later than an offer of its own that we have answered since. */
+  isOvertaken(sdp: string): boolean {
+    const { id, version } = parseSdp(sdp);
+    return id === this.#theirs?.origin.id && Number(version) <= Number(this.#theirs.origin.version);
   }
 
   writeOffer(offer: CallDescription): string {
     const lines = this.#agreed.map(({ section, name }): Line => {
       const entry = offer.find((one) => one.name === name);
       if (!entry || name === undefined) return { section: decline(section) };
-      return this.#line(entry, {
-        ...section,
-        description: entry.description,
-        usesIce: section.ice !== undefined,
-      });
+      // The handler may list every kind of key, as it does for an INVITE with no SDP.
+      const keying = keyingOf(section.description);
+      const description = keying
+        ? withKeys(entry.description, keying)
+        : firstOffer(this.#policy, entry.description).description;
+      return this.#line(entry, { ...section, description, usesIce: section.ice !== undefined });
     });
     // A place is free only once both ends know that it is.
     const free = this.#agreed.flatMap(({ name }, index) => (name === undefined ? index : []));
@@ -91,59 +108,71 @@ export class MediaLines {
       this.#names.add(entry.name);
       lines[free.shift() ?? lines.length] = this.#line(entry, this.#styleOfNew(entry));
     }
-    this.#offered = lines;
-    return this.#write(lines);
+    this.#offered = withMids(lines);
+    return this.#write(this.#offered);
   }
 
-  /** Throws if the answer is unreadable, or takes nothing that we can use. */
+  /** Throws, and changes nothing, if the answer is unreadable or takes nothing that we can use. */
   readAnswer(sdp: string): CallDescription {
     const { media, iceLite } = parseSdp(sdp);
+    const unmatched = [...media];
     const entries: Entry[] = [];
-    this.#agreed = this.#offered.map(({ section: ours, name }, index): Line => {
-      const theirs = media[index];
-      if (name === undefined || theirs?.kind !== 'rtp' || theirs.type !== ours.type)
-        return { section: decline(ours) };
+    const agreed = this.#offered.map(({ section: ours, name }): Line => {
+      // By type, since some far ends leave out the lines that they decline, or put them in their own order.
+      const at = unmatched.findIndex(({ type }) => type === ours.type);
+      const [theirs] = at < 0 ? [] : unmatched.splice(at, 1);
+      if (name === undefined || theirs?.kind !== 'rtp') return { section: decline(ours) };
       const description = withKeys(theirs.description, keyingOf(ours.description));
-      if (!isSafe(this.#policy, { profile: ours.profile, description }))
-        throw new Error('the far end answered without encryption');
+      const keying = keyingOf(description);
       const rtcpMux = ours.rtcpMux && theirs.rtcpMux;
       const usesIce = ours.ice !== undefined && this.#keepsIce(theirs, name);
-      entries.push(
-        entryFor({ ...theirs, description, rtcpMux, ice: usesIce ? theirs.ice : undefined }, name, iceLite),
-      );
-      const agreed = withKeys(ours.description, keyingOf(description));
-      return {
-        name,
-        section: { ...ours, description: agreed, rtcpMux, ice: usesIce ? ours.ice : undefined },
-      };
+      const section = { ...theirs, description, rtcpMux, ice: usesIce ? theirs.ice : undefined };
+      entries.push(entryFor(section, name, iceLite, keying !== undefined || needsKeys(this.#policy, ours)));
+      const ice = usesIce ? ours.ice : undefined;
+      return { name, section: { ...ours, description: withKeys(ours.description, keying), rtcpMux, ice } };
     });
     if (entries.length === 0) throw new Error('the far end declined all media');
+    if (entries.every(({ description }) => description.terms?.keysRequired && !keyingOf(description)))
+      throw new Error('the far end answered without encryption');
+    this.#agreed = agreed;
     return entries;
   }
 
   /** Throws if the offer is unreadable, or has nothing that we can use. */
   readOffer(sdp: string): RemoteOffer {
-    const { media, iceLite } = parseSdp(sdp);
-    const lines = media.map((theirs, index): Line => {
-      if (theirs.kind !== 'rtp' || index >= MAX_MEDIA_LINES) return { section: theirs };
+    const { id, version, media, iceLite } = parseSdp(sdp);
+    const usable = media.slice(0, MAX_MEDIA_LINES).map((theirs) => {
+      if (theirs.kind !== 'rtp') return undefined;
       const section = { ...theirs, description: allowedKeys(this.#policy, theirs.description) };
-      if (!isSafe(this.#policy, section)) return { section };
-      const known = this.#agreed[index];
-      const name = (known?.section.type === section.type && known.name) || this.#newName(section.type);
+      return isSafe(this.#policy, section) ? section : undefined;
+    });
+    const names = this.#namesFor(usable);
+    const lines = media.map((theirs, index): Line => {
+      const [section, name] = [usable[index], names[index]];
+      if (!section || name === undefined) return { section: theirs };
       return { name, section: { ...section, ice: this.#keepsIce(section, name) ? section.ice : undefined } };
     });
-    const description = lines.flatMap(({ section, name }) =>
-      name === undefined ? [] : entryFor(section, name, iceLite),
+    const entries = lines.flatMap(({ section, name }, alternative) =>
+      name === undefined
+        ? []
+        : { ...entryFor(section, name, iceLite, needsKeys(this.#policy, section)), alternative },
     );
     const first = media.find((section) => section.kind === 'rtp');
-    if (description.length > 0) return { description, lines, host: first?.candidates[0]?.host };
-    throw new Error(first ? 'no way of encrypting media suits both ends' : 'the offer has no audio or video');
+    if (entries.length === 0)
+      throw new Error(
+        first ? 'no way of encrypting media suits both ends' : 'the offer has no audio or video',
+      );
+    // Of alternatives, those with keys are tried first.
+    const rank = ({ name, description }: Entry): number =>
+      2 * names.indexOf(name) + Number(!keyingOf(description));
+    const description = entries.sort((a, b) => rank(a) - rank(b));
+    return { description, lines, host: first?.candidates[0]?.host, origin: { id, version } };
   }
 
   writeAnswer(offer: RemoteOffer, answer: CallDescription): string {
-    this.#theirHost = offer.host;
-    const lines = offer.lines.map(({ section, name }): Line => {
-      const entry = answer.find((one) => one.name === name);
+    this.#theirs = offer;
+    this.#agreed = offer.lines.map(({ section, name }, index): Line => {
+      const entry = answer.find((one) => one.name === name && (one.alternative ?? index) === index);
       if (!entry || name === undefined) return { section: decline(section) };
       return this.#line(
         entry,
@@ -151,8 +180,27 @@ export class MediaLines {
         true,
       );
     });
-    this.#agreed = lines;
-    return this.#write(lines);
+    return this.#write(this.#agreed);
+  }
+
+  /**
+   * The content of each line of an offer: the one in that place, or else that of an alternative, or else one of
+   * its type that has lost its place, as when a PBX writes its lines afresh after a transfer.
+   */
+  #namesFor(sections: readonly (RtpSection | undefined)[]): (string | undefined)[] {
+    const names = sections.map((section, index) => {
+      const known = this.#agreed[index];
+      return known?.section.type === section?.type ? known?.name : undefined;
+    });
+    for (const [index, section] of sections.entries())
+      if (section)
+        names[index] ??=
+          names.find((name, at) => name && sections[at] && areAlternatives(section, sections[at])) ??
+          this.#agreed.find(
+            ({ name, section: { type } }) => name && type === section.type && !names.includes(name),
+          )?.name ??
+          this.#newName(section.type);
+    return names;
   }
 
   /** After ICE has run, a far end may name as its default a candidate that it only found by the checks. */
@@ -162,9 +210,10 @@ export class MediaLines {
   }
 
   #newName(type: MediaType): string {
-    const number = ++this.#counts[type];
-    const name = number === 1 ? type : `${type} ${number}`;
-    return this.#names.has(name) ? this.#newName(type) : name;
+    let name: string = type;
+    for (let number = 2; this.#names.has(name); number++) name = `${type} ${number}`;
+    this.#names.add(name);
+    return name;
   }
 
   /** A stream that joins an encrypted call is encrypted in the same way. */
@@ -177,8 +226,7 @@ export class MediaLines {
     const usesIce = credentials !== undefined;
     const rtcpMux =
       usesIce || keyingOf(keyed.description) === 'dtls' || !candidates.some((one) => one.component === 2);
-    const mid = others.some((section) => section.mid !== undefined) ? `m${this.#names.size}` : undefined;
-    return { ...keyed, usesIce, rtcpMux, mid };
+    return { ...keyed, usesIce, rtcpMux };
   }
 
   #line(entry: Entry, { profile, mid, rtcpMux, description, usesIce }: Style, isAnswer = false): Line {
@@ -188,7 +236,7 @@ export class MediaLines {
     // An offer keeps its RTCP candidates for a far end that will not mux (RFC 5761 section 5.1.3).
     const all = entry.candidates.filter(({ component }) => component === 1 || !(rtcpMux && isAnswer));
     const ice = usesIce && credentials ? { credentials, candidates: all } : undefined;
-    const candidates = defaultCandidates(all, !credentials, this.signallingHost, this.#theirHost);
+    const candidates = defaultCandidates(all, !credentials, this.signallingHost, this.#theirs?.host);
     return {
       name,
       section: { kind: 'rtp', type, profile, mid, direction, rtcpMux, description, candidates, ice },
@@ -198,10 +246,11 @@ export class MediaLines {
   /** The version moves only when something else does, which is how a refresh is told from a change. */
   #write(lines: readonly Line[]): string {
     const media = lines.map(({ section }) => section);
+    const origin = this.#origin;
     const write = (): string =>
-      writeSdp({ id: this.#id, version: String(this.#version), iceLite: false, bundles: [], media });
-    if (write() !== this.#lastWritten) this.#version++;
-    return (this.#lastWritten = write());
+      writeSdp({ id: origin.id, version: String(origin.version), iceLite: false, bundles: [], media });
+    if (write() !== origin.lastWritten) origin.version++;
+    return (origin.lastWritten = write());
   }
 }
 
@@ -209,7 +258,16 @@ function entryFor(
   { type, description, direction, rtcpMux, ice, candidates }: RtpSection,
   name: string,
   iceLite: boolean,
+  keysRequired: boolean,
 ): Entry {
   const usable = (ice?.candidates ?? candidates).filter(({ component }) => component === 1 || !rtcpMux);
-  return { name, type, description, direction, candidates: usable, credentials: ice?.credentials, iceLite };
+  return {
+    name,
+    type,
+    description: { ...description, terms: { keysRequired } },
+    direction,
+    candidates: usable,
+    credentials: ice?.credentials,
+    iceLite,
+  };
 }

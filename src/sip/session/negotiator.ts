@@ -3,12 +3,21 @@ import type { Body, Message } from '../message/message.js';
 
 const SDP = 'application/sdp';
 
-/** The media side of a session, in offers and answers (RFC 3264). Each method throws if media cannot go on. */
+/**
+ * The media side of a session, in offers and answers (RFC 3264). A fork is one far end's reply to one INVITE of
+ * ours, until its final response.
+ */
 export interface Negotiator {
-  offer(): Promise<string>;
-  /** One offer may get several answers, from early media and from forks. The last one holds. */
-  takeAnswer(sdp: string): void;
-  answer(offer: string): Promise<string>;
+  /** `everything` is for an INVITE with no SDP. Rejects if media cannot go on. */
+  offer(options?: { readonly everything?: boolean }): Promise<string>;
+  /** Rejects, with nothing changed, if the offer cannot be used or is cancelled. */
+  answer(offer: string, options?: { readonly fork?: string; readonly signal?: AbortSignal }): Promise<string>;
+  /** The answer in a provisional response. Whatever it says, the call goes on. */
+  takeEarlyAnswer(sdp: string, fork: string): void;
+  /** The last word on our offer, which may leave out what its fork has said. Throws if media cannot go on. */
+  takeAnswer(sdp: string | undefined, fork?: string): void;
+  /** A fork has ended without a 2xx. */
+  dropFork(fork: string): void;
   /** Our offer was refused for good: what was agreed before it still holds. */
   withdrawOffer(): void;
 }

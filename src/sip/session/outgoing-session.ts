@@ -1,26 +1,17 @@
-import { log, messageOf } from '../../util/log.js';
 import { MAX_FORKS } from '../limits.js';
 import type { Fields, Response } from '../message/message.js';
 import { tagOf } from '../message/name-address.js';
-import { parseCount } from '../message/syntax.js';
 import { Dialog, type DialogId } from '../stack/dialog.js';
 import type { Flow } from '../stack/environment.js';
 import { Failure } from '../stack/failure.js';
 import type { OutgoingRequest } from '../stack/outgoing-request.js';
 import type { Identity, UserAgent } from '../stack/user-agent.js';
+import { Fork } from './fork.js';
 import { sdpBody, sdpOf, type Negotiator } from './negotiator.js';
 import { Session } from './session.js';
 
-/** One of the phones that a proxy may ring for our INVITE. */
-interface Fork {
-  readonly dialog: Dialog;
-  /** The CSeq of the INVITE that it answers. One sent again, as after a challenge, starts afresh. */
-  readonly sequence: number;
-  answer?: string;
-  /** The RSeq of its last reliable provisional response. */
-  reliableSequence?: number;
-  accepted?: boolean;
-}
+/** Early Dialog Terminated (RFC 6228). */
+const FORK_ENDED = 199;
 
 /** What sets the INVITE of one call apart from the account's others. */
 export interface Invitation {
@@ -32,9 +23,10 @@ export interface Invitation {
 export class OutgoingSession extends Session {
   readonly #origin: Dialog;
   readonly #headers?: Fields;
+  /** The phones that a proxy has rung for our INVITE, by their tags. */
   readonly #forks = new Map<string, Fork>();
-  /** The fork whose answer the media follows. */
-  #heard?: Fork;
+  /** Those that have sent a 2xx. The first has the call. */
+  readonly #accepted = new Set<Fork>();
   #invite?: OutgoingRequest;
 
   constructor(agent: UserAgent, target: string, media: Negotiator, { headers, identity }: Invitation = {}) {
@@ -88,30 +80,19 @@ export class OutgoingSession extends Session {
     const tag = tagOf(response.to);
     if (!this.#forks.has(tag) && this.#forks.size >= MAX_FORKS) return;
     const fork = this.#forkOf(response);
-    if (!this.#acknowledgeProvisional(fork, response) || this.ended) return;
-    if (sdpOf(response) !== undefined) this.#follow(fork, response);
+    if (!fork.acknowledge(response) || this.ended) return;
+    if (response.status === FORK_ENDED) return fork.drop();
+    fork.follow(response);
     if (!this.ended) this.emit('progress', response.status, response.reason);
   }
 
-  /** Sends PRACK if the response asks for it, and says whether the response is new (RFC 3262 section 4). */
-  #acknowledgeProvisional(fork: Fork, { headers, sequence }: Response): boolean {
-    const number = parseCount(headers.get('rseq'));
-    if (!number || !headers.includes('require', '100rel')) return true;
-    if (fork.reliableSequence !== undefined && number !== fork.reliableSequence + 1) return false;
-    fork.reliableSequence = number;
-    fork.dialog
-      .request('PRACK', { headers: { RAck: `${number} ${sequence} INVITE` } })
-      .catch((error) => log.sip.debug(`PRACK failed: ${messageOf(error)}`));
-    return true;
-  }
-
   #onSuccess(response: Response, flow: Flow, invite: OutgoingRequest): void {
-    const isLate = [...this.#forks.values()].some(({ accepted }) => accepted);
+    const isLate = this.#accepted.size > 0;
     if (isLate && !this.#forks.has(tagOf(response.to)) && this.#forks.size >= MAX_FORKS) return;
     const fork = this.#forkOf(response);
-    const isRepeat = fork.accepted;
+    const isRepeat = this.#accepted.has(fork);
     if (!isRepeat) fork.dialog.confirm(response);
-    fork.accepted = true;
+    this.#accepted.add(fork);
     void fork.dialog.acknowledge(response, invite.credentials);
     if (isRepeat) return;
     this.#closeEarlyForks();
@@ -121,34 +102,31 @@ export class OutgoingSession extends Session {
 
     this.establish(fork.dialog, response, flow);
     this.timer.confirm(response);
-    this.#follow(fork, response);
+    this.takeAnswer(sdpOf(response), fork);
     if (this.ended) return;
     this.emit('answered');
     this.offerIfWanted();
   }
 
-  /** Points the media at this fork. A 2xx may leave out an answer that it has given before. */
-  #follow(fork: Fork, response: Response): void {
-    const answer = sdpOf(response) ?? fork.answer;
-    if (fork === this.#heard && answer === fork.answer) return;
-    this.#heard = fork;
-    fork.answer = answer;
-    this.takeAnswer(answer);
-  }
-
   #forkOf(response: Response): Fork {
     const known = this.#forks.get(tagOf(response.to));
-    if (known && (known.accepted || known.sequence === response.sequence)) return known;
-    const dialog = this.#origin.fork(response);
-    dialog.listen((transaction) => this.serve(dialog, transaction));
-    const fork = { dialog, sequence: response.sequence };
+    if (known && (this.#accepted.has(known) || known.sequence === response.sequence)) return known;
+    known?.drop();
+    const fork = new Fork(this.#origin.fork(response), response, this.media);
+    fork.dialog.listen((transaction) => {
+      const isEarly = !this.#accepted.has(fork);
+      this.serve(fork.dialog, transaction, isEarly ? fork : undefined);
+      if (isEarly && transaction.request.method === 'BYE') fork.drop();
+    });
     this.#forks.set(tagOf(response.to), fork);
     return fork;
   }
 
   #closeEarlyForks(): void {
     for (const [tag, fork] of this.#forks) {
-      if (fork.accepted) continue;
+      if (this.#accepted.has(fork)) continue;
+      // A 2xx settles the media by itself.
+      if (this.#accepted.size === 0) fork.drop();
       fork.dialog.close();
       this.#forks.delete(tag);
     }

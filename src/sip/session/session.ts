@@ -11,6 +11,7 @@ import type { ServerTransaction } from '../stack/server-transaction.js';
 import { TIMEOUT_MS, Timer } from '../stack/timer.js';
 import { warning } from '../stack/transactions.js';
 import type { RequestHandler, UserAgent } from '../stack/user-agent.js';
+import { Fork } from './fork.js';
 import { sdpBody, sdpOf, type Negotiator } from './negotiator.js';
 import { SessionTimer } from './session-timer.js';
 
@@ -50,6 +51,8 @@ export abstract class Session extends Emitter<Events> {
   readonly #ownsCallId: boolean;
   readonly #handlers = new Map<string, RequestHandler>();
   #dialog?: Dialog;
+  /** What the far end has said to our re-INVITE, until its final response. */
+  #change?: Fork;
   #releaseFlow?: () => void;
   #ended = false;
   #allowsUpdate = false;
@@ -157,13 +160,12 @@ export abstract class Session extends Emitter<Events> {
     dialog.close();
   }
 
-  /** Takes the answer to our offer. A missing or unusable one ends the call (RFC 3261 section 13.2.2.4). */
-  protected takeAnswer(sdp: string | undefined): void {
+  /** Takes the answer to our offer. An unusable one ends the call (RFC 3261 section 13.2.2.4). */
+  protected takeAnswer(sdp: string | undefined, fork?: Fork): void {
     this.offering = undefined;
     if (this.#ended) return;
     try {
-      if (sdp === undefined) throw new Error('the far end sent no SDP answer');
-      this.media.takeAnswer(sdp);
+      this.media.takeAnswer(sdp, fork?.name);
     } catch (error) {
       this.fail(Failure.from(error, 'media'));
     }
@@ -178,8 +180,8 @@ export abstract class Session extends Emitter<Events> {
     this.offerIfWanted();
   }
 
-  /** Serves a request inside one of the call's dialogs. */
-  protected serve(dialog: Dialog, transaction: ServerTransaction): void {
+  /** Serves a request inside one of the call's dialogs. `fork` is for one whose INVITE of ours is still open. */
+  protected serve(dialog: Dialog, transaction: ServerTransaction, fork = this.#change): void {
     const { method } = transaction.request;
     const handler = dialog === this.#dialog ? this.#handlers.get(method) : undefined;
     if (handler) return handler(transaction);
@@ -187,7 +189,7 @@ export abstract class Session extends Emitter<Events> {
       transaction.respond(200);
       if (dialog === this.#dialog) this.drop();
     } else if (this.#ended || method === 'PRACK') transaction.respond(481);
-    else if (method === 'INVITE' || method === 'UPDATE') void this.#serveChange(dialog, transaction);
+    else if (method === 'INVITE' || method === 'UPDATE') this.#serveChange(dialog, transaction, fork);
     else if (method === 'INFO') this.#serveInfo(transaction);
     else transaction.respond(method === 'OPTIONS' ? 200 : 405, { headers: this.agent.capabilities });
   }
@@ -208,28 +210,44 @@ export abstract class Session extends Emitter<Events> {
   }
 
   /** RFC 3261 section 14.2, and RFC 3311 section 5.2. */
-  async #serveChange(dialog: Dialog, transaction: ServerTransaction): Promise<void> {
+  #serveChange(dialog: Dialog, transaction: ServerTransaction, fork: Fork | undefined): void {
     const offer = sdpOf(transaction.request);
     const isInvite = transaction.request.method === 'INVITE';
     if (Session.refuses(transaction)) return;
     if (!isInvite && offer === undefined) return this.confirm(dialog, transaction, undefined);
+    if (!isInvite && fork?.answered) return void this.#takeChange(dialog, transaction, fork);
     if (this.offering === 'us') return transaction.respond(491);
     if (this.offering || (isInvite && !this.#dialog))
       return transaction.respond(500, { headers: { 'Retry-After': Math.ceil(Math.random() * 10) } });
 
     if (isInvite) transaction.respond(100);
     this.offering = offer === undefined ? 'us' : 'them';
+    void this.#takeChange(dialog, transaction).then((taken) => {
+      if (taken) return;
+      this.offering = undefined;
+      this.offerIfWanted();
+    });
+  }
+
+  /** Answers a request's offer, or makes ours if it has none. Says whether a 2xx was sent. */
+  async #takeChange(dialog: Dialog, transaction: ServerTransaction, fork?: Fork): Promise<boolean> {
+    const offer = sdpOf(transaction.request);
+    const cancel = new AbortController();
+    transaction.on('cancelled', () => cancel.abort());
     try {
-      const sdp = await (offer === undefined ? this.media.offer() : this.media.answer(offer));
-      if (!this.#ended && !transaction.answered) return this.confirm(dialog, transaction, sdp);
+      const sdp = await (offer === undefined
+        ? this.media.offer({ everything: true })
+        : this.media.answer(offer, { fork: fork?.name, signal: cancel.signal }));
+      if (!this.#ended && !transaction.answered) {
+        this.confirm(dialog, transaction, sdp);
+        return true;
+      }
       transaction.respond(487);
-      // A cancelled change has reached our media already, so tell the far end where we now stand.
-      this.#wantsOffer = true;
+      if (offer === undefined) this.media.withdrawOffer();
     } catch (error) {
       transaction.respond(this.#ended ? 487 : 488, warning(messageOf(error)));
     }
-    this.offering = undefined;
-    this.offerIfWanted();
+    return false;
   }
 
   #serveInfo(transaction: ServerTransaction): void {
@@ -257,7 +275,7 @@ export abstract class Session extends Emitter<Events> {
     let answered = false;
     const request = dialog.send('INVITE', content, {
       response: (response) => {
-        if (response.status < 200) return;
+        if (response.status < 200) return this.#onChangeProgress(dialog, response);
         if (response.status < 300) void dialog.acknowledge(response, request.credentials);
         if (!answered && !this.#ended) this.#onOfferOutcome(response);
         answered = true;
@@ -266,11 +284,22 @@ export abstract class Session extends Emitter<Events> {
     });
   }
 
+  #onChangeProgress(dialog: Dialog, response: Response): void {
+    if (response.status === 100 || this.#ended) return;
+    if (this.#change?.sequence !== response.sequence) {
+      this.#change?.drop();
+      this.#change = new Fork(dialog, response, this.media);
+    }
+    if (this.#change.acknowledge(response)) this.#change.follow(response);
+  }
+
   #onOfferOutcome(response: Response): void {
-    this.offering = undefined;
+    const fork = this.#change;
+    this.offering = this.#change = undefined;
+    if (response.status >= 300) fork?.drop();
     if (response.status < 300) {
       this.timer.confirm(response);
-      this.takeAnswer(sdpOf(response));
+      this.takeAnswer(sdpOf(response), fork);
     } else if (this.timer.lengthen(response)) this.#wantsOffer = true;
     else if (response.status === 491 || (response.status === 500 && response.headers.get('retry-after')))
       this.#offerLater();

@@ -1,4 +1,5 @@
 import type { Peer, Proxy } from '../../../src/bus/index.js';
+import { DIGITS } from '../../../src/model/keypad.js';
 import type { MediaType } from '../../../src/model/media.js';
 import { CallContentPacketizationType, MediaStreamType, SendingState, tp } from '../../../src/spec/index.js';
 import type { VideoControls } from '../../engine/video/port.js';
@@ -99,6 +100,11 @@ export class ContentDriver {
       expectsMediaFrom: (contact) => this.#channel.expectsMediaFrom(contact),
     };
     if (this.#closed) return this.close();
+    if (Interfaces.includes(tp.SignalledKeys.name))
+      peer.proxy(path, tp.SignalledKeys).on('KeyPressed', (event) => {
+        const key = DIGITS[event];
+        if (key) streams.all[0]?.media?.audio?.receiveKey(key);
+      });
     [this.#streams, this.#descriptions] = [streams, descriptions];
     await Promise.all([this.#followStreams(content, streams), this.#followMedia(descriptions, tones)]);
   }

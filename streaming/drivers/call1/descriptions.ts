@@ -1,5 +1,5 @@
 import type { Peer, Proxy } from '../../../src/bus/index.js';
-import type { Codec, MediaDescription, MediaType, Security } from '../../../src/model/media.js';
+import type { Codec, MediaDescription, MediaType, Security, Terms } from '../../../src/model/media.js';
 import {
   descriptionFromWire,
   descriptionToWire,
@@ -9,7 +9,7 @@ import {
   type PropertyValues,
   type Variants,
 } from '../../../src/spec/index.js';
-import { messageOf } from '../../../src/util/log.js';
+import { log, messageOf } from '../../../src/util/log.js';
 import { Turns } from '../../../src/util/turns.js';
 import { withParameterSets, type Accepted, type Negotiation } from '../../codecs/negotiation.js';
 import type { MediaCall } from '../../media/media-call.js';
@@ -42,9 +42,13 @@ interface Context {
 /** Where the negotiation with one contact stands. */
 interface Contact {
   readonly negotiation: Negotiation;
+  /** The one before a change of codecs that has not been agreed yet. */
+  readonly fallback?: Negotiation;
   /** Our last description, as the connection manager has it. */
   readonly local: DescriptionProperties;
   readonly agreed?: Accepted;
+  /** The far end's description is early, and another may take its place. */
+  readonly provisional?: boolean;
   /** If keys were agreed, the stream that has them. Any other would send in the clear. */
   readonly keyed?: DescribedStream;
 }
@@ -112,9 +116,12 @@ export class DescriptionDriver {
 
   /** The newest agreement that applies to a stream. */
   agreedFor(stream: DescribedStream): Accepted | undefined {
-    const applying = [...this.#contacts].filter(([handle]) => this.#streamsOf(handle).includes(stream));
-    const [, contact] = applying.findLast(([, { agreed }]) => agreed) ?? [];
+    const contact = this.#contactOf(stream);
     return (contact?.keyed ?? stream) === stream ? contact?.agreed : undefined;
+  }
+
+  isProvisional(stream: DescribedStream): boolean {
+    return this.#contactOf(stream)?.provisional === true;
   }
 
   /** Offers other codecs. They are used once the far end's answer has come. */
@@ -122,7 +129,9 @@ export class DescriptionDriver {
     return this.#turns.take(async () => {
       for (const [handle, contact] of [...this.#contacts]) {
         if (handle === 0 && this.#contacts.size > 1) continue;
-        const negotiation = this.#context.call.negotiation(this.#context.type, codecs);
+        const negotiation = this.#context.call
+          .negotiation(this.#context.type, codecs)
+          .follow(contact.negotiation);
         const { ssrcs, security, codecs: previous } = contact.local.description;
         const description = {
           ...withParameterSets(negotiation.offer(), this.#parameterSets),
@@ -132,7 +141,9 @@ export class DescriptionDriver {
         const updated = changedCodecs(previous, description.codecs);
         const local = { ...contact.local, description, updated, furtherNegotiationRequired: true };
         await this.#context.media.update(handle, descriptionToWire(local));
-        if (this.#contacts.has(handle)) this.#contacts.set(handle, { ...contact, negotiation, local });
+        const fallback = contact.agreed && (contact.fallback ?? contact.negotiation);
+        if (this.#contacts.has(handle))
+          this.#contacts.set(handle, { ...contact, negotiation, fallback, local });
       }
       this.#codecs = codecs;
     });
@@ -179,11 +190,13 @@ export class DescriptionDriver {
   async #answer(offer: Proxy<typeof tp.MediaDescription>, properties: Variants): Promise<void> {
     await Promise.all(this.#context.streams.all.map(({ opened }) => opened));
     if (this.#pendingOffer !== offer.path) return;
+    let remote: DescriptionProperties | undefined;
     let contact: Contact;
     try {
-      contact = await this.#negotiate(descriptionFromWire(properties));
+      remote = descriptionFromWire(properties);
+      contact = await this.#negotiate(remote);
     } catch (error) {
-      return this.#reject(offer, MediaFailure.from(error));
+      return this.#reject(offer, MediaFailure.from(error), remote?.description.terms);
     }
     if (this.#pendingOffer !== offer.path) return;
 
@@ -200,6 +213,7 @@ export class DescriptionDriver {
     this.#refreshStreams();
   }
 
+  /** Keys are agreed last, and codecs on a copy, so that a refusal leaves all as it was. */
   async #negotiate(remote: DescriptionProperties): Promise<Contact> {
     const known = this.#contacts.get(remote.contact);
     if (!known && this.#contacts.size >= MAX_CONTACTS)
@@ -207,14 +221,23 @@ export class DescriptionDriver {
         'NotAvailable',
         `a content has descriptions for at most ${MAX_CONTACTS} contacts`,
       );
-    const negotiation = known?.negotiation ?? this.#newNegotiation();
-
-    let agreed = known?.agreed;
+    const before = known?.negotiation ?? this.#newNegotiation();
+    let negotiation = before.copy();
+    let { agreed, provisional, fallback } = known ?? {};
     let description: MediaDescription;
     if (remote.hasRemoteInformation) {
       agreed = await negotiation.accept(remote.description);
+      if (!agreed && fallback) {
+        negotiation = fallback.copy();
+        agreed = await negotiation.accept(remote.description);
+        if (agreed) this.#context.call.problem('the far end did not take the change of codecs');
+      }
       if (!agreed) throw new MediaFailure('Media.CodecsIncompatible', noCommonCodec(remote.description));
       description = agreed.local;
+      provisional = remote.description.terms?.provisional;
+      // Each fork answers the same offer, and so starts from the same place.
+      if (provisional) negotiation = before;
+      else fallback = undefined;
     } else {
       description = negotiation.offer();
       this.#offered = true;
@@ -234,7 +257,7 @@ export class DescriptionDriver {
       updated: isUpdate ? changedCodecs(known.local.description.codecs, description.codecs) : [],
       interfaces: remote.interfaces,
     };
-    return { negotiation, local, agreed, keyed: security && streams[0] };
+    return { negotiation, fallback, local, agreed, provisional, keyed: security && streams[0] };
   }
 
   /** An offer that went to everyone is answered under each contact's own handle. */
@@ -244,13 +267,19 @@ export class DescriptionDriver {
     return negotiation;
   }
 
-  #reject(offer: Proxy<typeof tp.MediaDescription>, failure: MediaFailure): void {
+  #reject(offer: Proxy<typeof tp.MediaDescription>, failure: MediaFailure, terms?: Terms): void {
     if (this.#pendingOffer !== offer.path) return;
     tell(this.#context.media.reject(offer.path, failure.reason));
+    if (terms?.provisional || terms?.hasFallback) return log.media.debug(`passed over: ${failure.message}`);
     // rakia keeps a content whose answer was rejected, and the call would stay up in silence.
     if ([...this.#contacts.values()].some(({ agreed }) => agreed))
       this.#context.call.problem(failure.message);
     else this.#context.fail(failure);
+  }
+
+  #contactOf(stream: DescribedStream): Contact | undefined {
+    const applying = [...this.#contacts].filter(([handle]) => this.#streamsOf(handle).includes(stream));
+    return applying.findLast(([, { agreed }]) => agreed)?.[1];
   }
 
   /** The streams that a contact's description is for. A lone stream may not list its member yet. */

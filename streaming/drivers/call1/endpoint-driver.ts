@@ -23,6 +23,8 @@ const STATES: Readonly<Record<EndpointState, number>> = {
 };
 
 interface Owner {
+  /** The endpoint came with an early description. Only the connection manager knows if its failure matters. */
+  readonly provisional: boolean;
   media(): MediaStream | undefined;
   ringing(): boolean;
   failed(failure: MediaFailure): void;
@@ -171,7 +173,7 @@ export class EndpointDriver {
   }
 
   #fail(failure: MediaFailure): void {
-    if (this.#closed) return;
+    if (this.#closed || this.#owner.provisional) return;
     this.#failed = true;
     this.#owner.failed(failure);
   }

@@ -50,6 +50,7 @@ export class StreamDriver implements DescribedStream, ToneStream {
   readonly #members = new Map<number, number>();
   #media: MediaStream | undefined;
   #agreed: Accepted | undefined;
+  #localState: number = SendingState.None;
   #muted = false;
   #closed = false;
 
@@ -74,6 +75,7 @@ export class StreamDriver implements DescribedStream, ToneStream {
     this.#transport = new TransportDriver(content.peer, this.#proxy, {
       changed: () => this.refresh(),
       fail: (error) => this.#fail(error),
+      provisional: () => content.descriptions.isProvisional(this),
     });
     this.opened = this.#open().catch((error: unknown) => this.#fail(error));
   }
@@ -115,11 +117,15 @@ export class StreamDriver implements DescribedStream, ToneStream {
         ([contact, state]) => state === SendingState.Sending && this.#content.expectsMediaFrom(contact),
       ),
     );
-    this.#transport.setRinging(call.state !== 'accepted' && call.state !== 'active');
+    const ringing = call.state !== 'accepted' && call.state !== 'active';
+    this.#transport.setRinging(ringing);
     if (descriptions.accepted) this.#transport.gather();
     if (this.#closed) return;
     this.#receiving.refresh();
     this.#sending.refresh();
+    // A NAT or a carrier that latches lets early media through only once we have sent some.
+    const isEarly = ringing && descriptions.isProvisional(this) && this.#transport.connected;
+    media.setSilence(isEarly && media.receiving && this.#localState === SendingState.Sending);
     tones.advance();
   }
 
@@ -164,13 +170,22 @@ export class StreamDriver implements DescribedStream, ToneStream {
   async #followMembers(): Promise<void> {
     const { peer } = this.#content;
     const stream = peer.proxy(this.#proxy.path, tp.Stream);
-    const { RemoteMembers = new Map<number, number>(), Interfaces = [] } = await stream.getAll();
+    const {
+      RemoteMembers = new Map<number, number>(),
+      LocalSendingState = SendingState.None,
+      Interfaces = [],
+    } = await stream.getAll();
     const update = (states: ReadonlyMap<number, number>, removed: readonly number[]): void => {
       for (const [contact, state] of states) this.#members.set(contact, state);
       for (const contact of removed) this.#members.delete(contact);
       this.refresh();
     };
     stream.on('RemoteMembersChanged', (states, _, removed) => update(states, removed));
+    stream.on('LocalSendingStateChanged', (state) => {
+      this.#localState = state;
+      this.refresh();
+    });
+    this.#localState = LocalSendingState;
     update(RemoteMembers, []);
     await followMute(peer, stream.path, Interfaces, (muted) => {
       this.#muted = muted;
@@ -185,6 +200,7 @@ export class StreamDriver implements DescribedStream, ToneStream {
       throw new AlreadyHandled('another handler is streaming this call');
     const follow = (flow: FlowFollower) => (state: number) => {
       flow.follow(state);
+      this.refresh();
       this.#content.tones.advance();
     };
     this.#proxy.on('SendingStateChanged', follow(this.#sending));

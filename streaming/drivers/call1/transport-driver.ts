@@ -14,6 +14,8 @@ interface Owner {
   /** `announced` or `connected` has become true. */
   changed(): void;
   fail(error: unknown): void;
+  /** Whether the far end's description is early. */
+  provisional(): boolean;
 }
 
 /** Joins a stream's transport to the bus: servers and endpoints in, credentials and candidates out. */
@@ -37,6 +39,7 @@ export class TransportDriver {
         new EndpointDriver(peer, path, {
           media: () => this.#media,
           ringing: () => this.#ringing,
+          provisional: owner.provisional(),
           failed: (why) => this.#failIfNoneWorks(why),
         }),
     );

@@ -110,6 +110,11 @@ describe('reading', () => {
     });
   });
 
+  test.each(['\0', '\0\0\r\n'])('%j after the last line is left out', (tail) => {
+    const text = sdp(...HEAD, 'm=audio 4000 RTP/AVP 0', 'a=sendonly');
+    for (const body of [text, text.trim()]) expect(parseSdp(body + tail)).toEqual(parseSdp(text));
+  });
+
   test.each([
     ['hello', /v=0/],
     [sdp(...HEAD, 'm=audio 70000 RTP/AVP 0'), /port/],

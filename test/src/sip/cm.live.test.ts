@@ -203,7 +203,7 @@ describe('being called', () => {
 
   test('every m-line is answered in its place', async () => {
     const { ringing, next, peer } = await offer(
-      sdp('m=text 9 RTP/AVP 98', AUDIO, 'm=video 8 RTP/AVP 31', ...VIDEO, AUDIO),
+      sdp('m=text 9 RTP/AVP 98', AUDIO, 'm=video 8 RTP/AVP 31', ...VIDEO, 'm=audio 4004 RTP/AVP 0'),
     );
     await (await ringing).accept();
     const accepted = await next(200);
@@ -263,7 +263,7 @@ describe.each(['outgoing', 'incoming'])('on an %s call', (kind) => {
 
   test('a re-INVITE with no common codec gets 488, and changes nothing', async () => {
     const rig = await establish(kind);
-    await rig.reinvite(sdp('m=audio 5000 RTP/AVP 18', 'a=inactive', ...VIDEO), 488);
+    await rig.reinvite(sdp('m=audio 5000 RTP/AVP 18', 'a=inactive', 'm=video 5002 RTP/AVP 34'), 488);
     await expectStream(rig, { to: '127.0.0.1:4000', sending: true });
     expect([rig.call.remoteHeld, rig.call.contents.length]).toEqual([false, 1]);
   });

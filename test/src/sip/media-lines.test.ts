@@ -76,6 +76,8 @@ test('video that joins an encrypted call is encrypted too, though the account of
 });
 
 test('whatever both ends add and remove, m-lines keep their places and no name is used twice', () => {
+  let port = 5000;
+  const onOwnPort = (name, type) => entry(name, type, { candidates: [candidate((port += 2))] });
   const step = fc.tuple(fc.nat(1), fc.constantFrom('audio', 'video', 'remove'), fc.nat());
   fc.assert(
     fc.property(fc.array(step, { maxLength: 12 }), (steps) => {
@@ -83,7 +85,7 @@ test('whatever both ends add and remove, m-lines keep their places and no name i
       let lineCount = 0;
       for (const [index, [turn, action, pick]] of steps.entries()) {
         const [offerer, answerer] = [ends[turn], ends[1 - turn]];
-        if (action !== 'remove') offerer.contents.push(entry(`added ${index}`, action));
+        if (action !== 'remove') offerer.contents.push(onOwnPort(`added ${index}`, action));
         else if (offerer.contents.length > 1) offerer.contents.splice(pick % offerer.contents.length, 1);
         else continue;
         const text = offerer.lines.writeOffer(offerer.contents);
@@ -93,7 +95,7 @@ test('whatever both ends add and remove, m-lines keep their places and no name i
         );
         expect(fresh.map(({ type }) => type)).toEqual(action === 'remove' ? [] : [action]);
         expect(fresh.filter(({ name }) => answerer.everNamed.has(name))).toEqual([]);
-        answerer.contents = offer.description.map(({ name, type }) => entry(name, type));
+        answerer.contents = offer.description.map(({ name, type }) => onOwnPort(name, type));
         for (const { name } of answerer.contents) answerer.everNamed.add(name);
         const taken = offerer.lines.readAnswer(answerer.lines.writeAnswer(offer, answerer.contents));
         expect(new Set(taken.map(({ name }) => name))).toEqual(

@@ -57,9 +57,9 @@ const established = {
 describe('a call that we place', () => {
   test('follows early media to a second address, and the 200 need not repeat it', async () => {
     const { reply, media, events } = await dial();
-    for (const body of ['first', 'first', 'second']) await reply('INVITE', 183, { body });
+    for (const body of ['first', 'second']) await reply('INVITE', 183, { body });
     await reply('INVITE', 200);
-    expect(media.told).toEqual(['answer first', 'answer second']);
+    expect(media.told).toEqual(['early first from 1 peer', 'early second from 1 peer', 'kept 1 peer']);
     expect(events.slice(-2)).toEqual(['progress 183', 'answered']);
   });
 
@@ -71,7 +71,7 @@ describe('a call that we place', () => {
     await reply('INVITE', 200, { tag: 'b', body: 'b' });
     await reply('BYE', 200);
     const tags = (method) => peer.all(method).map(({ to }) => to.parameters.get('tag'));
-    expect(media.told).toEqual(['answer a', 'answer b', 'answer a']);
+    expect(media.told).toEqual(['early a from 1 a', 'early b from 1 b', 'kept 1 a']);
     expect([tags('ACK'), tags('BYE')]).toEqual([['a', 'b'], ['b']]);
     expect(events.at(-1)).toBe('answered');
   });
@@ -117,11 +117,11 @@ describe('a call that we place', () => {
 
   test('sends one PRACK for each reliable response, in order, and takes an early UPDATE', async () => {
     const { reply, request, peer, invite, media } = await dial();
-    for (const RSeq of [7, 7, 9, 8]) await reply('INVITE', 183, { Require: '100rel', RSeq, body: 'early' });
+    for (const RSeq of [7, 7, 9, 8]) await reply('INVITE', 183, { Require: '100rel', RSeq, body: `${RSeq}` });
     await request('UPDATE', invite, { body: 'moved' });
-    await reply('INVITE', 200, { body: 'early' });
+    await reply('INVITE', 200);
     expect(peer.all('PRACK').map(({ headers }) => headers.get('rack'))).toEqual(['7 1 INVITE', '8 1 INVITE']);
-    expect(media.told).toEqual(['answer early', 'offer moved']);
+    expect(media.told).toEqual(['early 7 from 1 peer', 'early 8 from 1 peer', 'offer moved', 'kept 1 peer']);
   });
 
   test('starts a fork afresh when the INVITE is sent again, although its tag is the same', async () => {

@@ -48,19 +48,35 @@ test('Opus is loaded only when it is sent or its first packet comes', async () =
 });
 
 describe('an offer', () => {
-  test('lists every codec, with telephone-event at each clock rate', () => {
+  test('lists every codec but L16, with telephone-event at each clock rate', () => {
     expect(lines(new Negotiation('audio').offer().codecs)).toEqual([
       '96 opus/48000/2 useinbandfec=1',
       '9 G722/8000',
       '0 PCMU/8000',
       '8 PCMA/8000',
-      '97 L16/16000',
-      '98 L16/48000',
-      '99 L16/8000',
       '101 telephone-event/8000 events=0-15',
-      '100 telephone-event/16000 events=0-15',
-      '102 telephone-event/48000 events=0-15',
+      '97 telephone-event/48000 events=0-15',
       '13 CN/8000',
+    ]);
+  });
+
+  test('lists L16 once the far end has brought it into use', async () => {
+    const negotiation = new Negotiation('audio');
+    await negotiation.accept(description('110 L16/16000'));
+    expect(lines(negotiation.offer().codecs).filter((line) => line.includes('/16000'))).toEqual([
+      '110 L16/16000',
+      '97 telephone-event/16000 events=0-15',
+    ]);
+  });
+
+  test('gives no payload type a second meaning, also after a change of codecs', async () => {
+    const first = new Negotiation('audio');
+    await first.accept(description('0', '96 iLBC/8000', '101 speex/8000', '97 telephone-event/8000'));
+    const next = new Negotiation('audio', { codecs: ['opus'] }).follow(first);
+    expect(lines(next.offer().codecs)).toEqual([
+      '98 opus/48000/2 useinbandfec=1',
+      '97 telephone-event/8000 events=0-15',
+      '99 telephone-event/48000 events=0-15',
     ]);
   });
 
@@ -107,6 +123,7 @@ describe('an answer', () => {
       ['8 PCMA/8000', '120 PCMU/8000'],
     ],
     ['names static types', ['3', '9', '0 /8000', '97'], ['9 G722/8000', '0 PCMU/8000']],
+    ['takes G.722 whose sample rate is written as its clock', ['9 G722/16000'], ['9 G722/8000']],
     ['trusts a name over a static type', ['0 PCMA/8000', '8 GSM/8000'], ['0 PCMA/8000']],
     ['takes 0 channels for 1', ['0 PCMU/8000/1', '8 PCMA/8000/2'], ['0 PCMU/8000']],
     ['takes Opus with no count of channels', ['111 OPUS/48000'], ['111 opus/48000/2 useinbandfec=1']],
@@ -183,7 +200,7 @@ describe('an agreement', () => {
   });
 
   test('may number a codec differently in the two directions, also after the next offer', async () => {
-    const negotiation = new Negotiation('audio');
+    const negotiation = new Negotiation('audio', { codecs: ['opus', 'L16'] });
     negotiation.offer();
     for (let round = 0; round < 2; round++) {
       const { local, agreement } = await negotiation.accept(description('110 L16/16000', '97 L16/8000'));
