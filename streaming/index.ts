@@ -14,6 +14,7 @@ export type {
 export type {
   ReceivedVideoFrame,
   VideoFrame,
+  VideoLimits,
   VideoSettings,
   VideoSink,
   VideoSource,

@@ -1,5 +1,5 @@
-// The m-line's formats, rtpmap, fmtp, ptime and maxptime.
-import { isTelephoneEvent } from '../model/codecs.js';
+// The m-line's formats, rtpmap, fmtp, ptime, maxptime and bandwidth.
+import { BANDWIDTH_PARAMETER, isTelephoneEvent } from '../model/codecs.js';
 import type { Codec } from '../model/media.js';
 import { MAX_UINT32, readInteger, readText, SdpError, token, type SectionText } from './fields.js';
 
@@ -24,6 +24,10 @@ const STATIC_TYPES: Readonly<Record<number, [name: string, clockRateHz: number, 
 /** Call1 carries these among each codec's parameters; in SDP they are lines of their own. */
 const PACKET_TIMES = ['ptime', 'maxptime'] as const;
 
+/** What IP, UDP and RTP headers take of `b=AS`: so much of audio in 20 ms packets, and this share of video. */
+const AUDIO_HEADERS_BPS = 16_000;
+const VIDEO_HEADERS_SHARE = 0.05;
+
 type Parameter = [name: string, value: string];
 
 function readFormat(name: string, fmtp: string): Parameter[] {
@@ -39,7 +43,25 @@ function readFormat(name: string, fmtp: string): Parameter[] {
     .filter(([key]) => /^\S+$/.test(key));
 }
 
-function readCodec({ fields }: SectionText, payloadType: number): Codec[] {
+/** In bits of payload a second (RFC 3890). A limit of 0 is about holding the call, not about its rate. */
+function readBandwidth({ fields }: SectionText, isVideo: boolean): number | undefined {
+  const limit = (type: string): number | undefined =>
+    readInteger(fields.bandwidth?.find((line) => line.type === type)?.limit, MAX_UINT32) || undefined;
+  const grossKbps = limit('AS') ?? limit('CT');
+  if (!grossKbps) return limit('TIAS');
+  const headersBps = isVideo ? 1000 * grossKbps * VIDEO_HEADERS_SHARE : AUDIO_HEADERS_BPS;
+  return limit('TIAS') ?? Math.max(1, Math.round(1000 * grossKbps - headersBps));
+}
+
+/** Only video and Opus can choose their bitrate. */
+function bandwidthOf(name: string, section: SectionText, session: SectionText): Parameter[] {
+  const isVideo = section.fields.type === 'video';
+  const bps = readBandwidth(section, isVideo) ?? readBandwidth(session, isVideo);
+  return bps && (isVideo || name.toLowerCase() === 'opus') ? [[BANDWIDTH_PARAMETER, String(bps)]] : [];
+}
+
+function readCodec(section: SectionText, session: SectionText, payloadType: number): Codec[] {
+  const { fields } = section;
   const map = fields.rtp?.find((entry) => entry.payload === payloadType);
   const rate = readInteger(map?.rate, MAX_UINT32);
   const mapped = readText(map?.codec);
@@ -52,19 +74,23 @@ function readCodec({ fields }: SectionText, payloadType: number): Codec[] {
     const timeMs = readInteger(Math.round(Number(fields[key])), MAX_UINT32);
     return timeMs ? [[key, String(timeMs)]] : [];
   });
-  const parameters = Object.fromEntries([...readFormat(name, readText(fmtp?.config)), ...times]);
+  const parameters = Object.fromEntries([
+    ...readFormat(name, readText(fmtp?.config)),
+    ...times,
+    ...bandwidthOf(name, section, session),
+  ]);
   return [{ payloadType, name, clockRateHz, channels, parameters }];
 }
 
 /** A dynamic payload type with no rtpmap means nothing, and is left out. */
-export function readCodecs(section: SectionText, formats: readonly string[]): Codec[] {
+export function readCodecs(section: SectionText, session: SectionText, formats: readonly string[]): Codec[] {
   const payloadTypes = formats.flatMap((format) => readInteger(format, MAX_PAYLOAD_TYPE) ?? []);
-  return [...new Set(payloadTypes)].flatMap((payloadType) => readCodec(section, payloadType));
+  return [...new Set(payloadTypes)].flatMap((payloadType) => readCodec(section, session, payloadType));
 }
 
 function formatOf({ name, parameters }: Codec): string {
   return Object.entries(parameters)
-    .filter(([key]) => !PACKET_TIMES.some((time) => time === key))
+    .filter(([key]) => key !== BANDWIDTH_PARAMETER && !PACKET_TIMES.some((time) => time === key))
     .map(([key, value]) => {
       if (/[;=]/.test(key) || value.includes(';')) throw new SdpError('a codec parameter holds a separator');
       if (key === 'events' && isTelephoneEvent({ name })) return value;

@@ -166,7 +166,7 @@ export function readDescription(
   session: SectionText,
   { profile, formats }: { profile: string; formats: readonly string[] },
 ): MediaDescription {
-  const codecs = readCodecs(section, formats);
+  const codecs = readCodecs(section, session, formats);
   const extensions = [...session.values('extmap'), ...section.values('extmap')].flatMap(readExtension);
   return {
     codecs,

@@ -9,6 +9,8 @@ import type { VideoControls, VideoSettings, VideoSource } from './port.js';
 const DEFAULT_MTU_BYTES = 1200;
 const MIN_MTU_BYTES = 256;
 const MAX_MTU_BYTES = 1500;
+/** Encoders refuse to work with much less. */
+const MIN_AGREED_BPS = 10_000;
 /** Key frames are large: however often the far end asks, the source is asked no more often than this. */
 const KEY_FRAME_INTERVAL_MS = 300;
 
@@ -32,7 +34,8 @@ export class EncoderControl {
   get bitrateBps(): number {
     const { bitrateBps } = this.controls;
     const wantedBps = this.requestedBps ?? (bitrateBps || START_BITRATE_BPS);
-    return Math.min(Math.max(MIN_BITRATE_BPS, wantedBps), bitrateBps || MAX_BITRATE_BPS);
+    const agreedBps = Math.max(MIN_AGREED_BPS, this.format?.limits?.bitrateBps ?? Infinity);
+    return Math.min(Math.max(MIN_BITRATE_BPS, wantedBps), bitrateBps || MAX_BITRATE_BPS, agreedBps);
   }
 
   /** Short enough to fit the MTU even when it is sent again as RTX. */
@@ -58,9 +61,17 @@ export class EncoderControl {
 
   #settings(): VideoSettings | undefined {
     if (!this.format) return undefined;
-    const { codec, packing } = this.format;
+    const { codec, packing, limits } = this.format;
     const { resolution, framesPerSecond, manualKeyFrames } = this.controls;
     const maxUnitBytes = packing === Packing.h264SingleUnits ? this.maxPayloadBytes : undefined;
-    return { codec, bitrateBps: this.bitrateBps, resolution, framesPerSecond, manualKeyFrames, maxUnitBytes };
+    return {
+      codec,
+      bitrateBps: this.bitrateBps,
+      resolution,
+      framesPerSecond,
+      manualKeyFrames,
+      maxUnitBytes,
+      limits,
+    };
   }
 }

@@ -1,6 +1,7 @@
 import type { Codec } from '../../../src/model/media.js';
 import type { Agreement } from '../session.js';
-import type { VideoCodec } from './port.js';
+import { limitsOf } from './limits.js';
+import type { VideoCodec, VideoLimits } from './port.js';
 
 export const VIDEO_CLOCK_HZ = 90000;
 
@@ -13,6 +14,7 @@ export interface VideoFormat {
   readonly payloadType: number;
   /** The payload type under which its packets are sent again (RFC 4588). */
   readonly rtxType: number | undefined;
+  readonly limits: VideoLimits | undefined;
 }
 
 /** Which RTCP feedback was agreed. */
@@ -28,7 +30,13 @@ export function videoFormats(codecs: readonly Codec[]): VideoFormat[] {
     const { name, payloadType } = codec;
     if (name !== 'VP8' && name !== 'H264') return [];
     const rtx = codecs.find((other) => other.name === 'rtx' && Number(other.parameters.apt) === payloadType);
-    return { codec: name, packing: packingOf(codec), payloadType, rtxType: rtx?.payloadType };
+    return {
+      codec: name,
+      packing: packingOf(codec),
+      payloadType,
+      rtxType: rtx?.payloadType,
+      limits: limitsOf(codec),
+    };
   });
 }
 

@@ -35,7 +35,6 @@ export class FrameBuffer {
   #unbroken = 0;
   #highest = 0;
   #starting = true;
-  #followsLoss = false;
 
   constructor(listener: FrameListener) {
     this.#listener = listener;
@@ -89,7 +88,6 @@ export class FrameBuffer {
     this.#packets.reset();
     this.#first = this.#unbroken = this.#highest = 0;
     this.#starting = true;
-    this.#followsLoss = false;
   }
 
   close(): void {
@@ -121,7 +119,6 @@ export class FrameBuffer {
   #loseUpTo(sequence: number): void {
     this.#first = this.#unbroken = sequence;
     this.#starting = false;
-    this.#followsLoss = true;
     this.#listener.lost();
   }
 
@@ -158,11 +155,9 @@ export class FrameBuffer {
     const codec = packets.codecOf(last);
     if (waitedMs < (this.repairs ? START_MS : REORDER_MS) && !this.#opensStream(codec, outcome)) return false;
 
-    // H.264 does not mark the start of a frame, so what was lost may have been part of this one.
-    const doubtful = this.#followsLoss && codec === 'H264';
     this.#first = this.#unbroken = last + 1;
-    this.#starting = this.#followsLoss = false;
-    if (outcome === 'damaged' || doubtful) this.#listener.lost();
+    this.#starting = false;
+    if (outcome === 'damaged') this.#listener.lost();
     else this.#listener.frame(packets.copyFrame(), codec, packets.timestampOf(last), outcome);
     return true;
   }

@@ -31,6 +31,16 @@ export interface VideoControls {
   readonly manualKeyFrames?: boolean;
 }
 
+/** The most that the far end can take. A macroblock is 16 by 16 pixels. */
+export interface VideoLimits {
+  /** Of H.264, such as 3.1. */
+  readonly level?: number;
+  readonly macroblocks?: number;
+  readonly macroblocksPerSecond?: number;
+  readonly framesPerSecond?: number;
+  readonly bitrateBps?: number;
+}
+
 /** What an encoder should make. */
 export interface VideoSettings extends Omit<VideoControls, 'mtuBytes'> {
   readonly codec: VideoCodec;
@@ -38,6 +48,8 @@ export interface VideoSettings extends Omit<VideoControls, 'mtuBytes'> {
   readonly bitrateBps: number;
   /** Set when the far end takes no fragments (packetization-mode 0): each NAL unit must be this short. */
   readonly maxUnitBytes?: number;
+  /** They come before `resolution` and `framesPerSecond`. `bitrateBps` is within them already. */
+  readonly limits?: VideoLimits;
 }
 
 /** What a call shows. No method may block, and one that throws fails the stream. */

@@ -54,6 +54,8 @@ const NO_BYTES = Buffer.alloc(0);
 /** Lets through only the frames that a decoder can use: after any loss, none until the next key frame. */
 class FrameGate {
   readonly sets = new ParameterSets();
+  /** Whether the latest frame was given parameter sets that were known from before. */
+  lentSets = false;
   /** Of the unbroken run of frames that is going through. */
   #codec: VideoCodec | undefined;
   /** H.264 parameter sets that came apart from a picture. They go before the next. */
@@ -66,6 +68,7 @@ class FrameGate {
 
   /** Returns the frame to deliver, if any. */
   pass(joined: Buffer, codec: VideoCodec, outcome: FrameKind): Buffer | undefined {
+    this.lentSets = false;
     if (codec === 'H264') this.sets.learnFromFrame(joined);
     const data = this.#preamble.length > 0 ? Buffer.concat([this.#preamble, joined]) : joined;
     this.#preamble = NO_BYTES;
@@ -77,6 +80,7 @@ class FrameGate {
 
     const first = outcome !== 'key' ? undefined : codec === 'H264' ? this.sets.complete(data) : joined;
     this.#codec = first && codec;
+    this.lentSets = codec === 'H264' && first !== data;
     return first;
   }
 }
@@ -238,7 +242,8 @@ export class VideoReceiver {
       return;
     }
     const key = outcome === 'key';
-    if (key) this.#wantsKeyFrame = false;
+    // What was lost may have been new sets.
+    if (key) this.#wantsKeyFrame &&= this.#gate.lentSets;
     const nowMs = this.#scheduler.now();
     const timeMs = this.#clock.place(timestamp, nowMs);
     this.#estimate.addTransit(nowMs - timeMs);

@@ -1,6 +1,7 @@
 import { resolve } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { InputError } from '../../../src/util/input-error.js';
+import { longestSide } from '../../engine/video/limits.js';
 import type { VideoFrame, VideoSettings } from '../../engine/video/port.js';
 import { ByteReader } from '../byte-reader.js';
 import { readAnnexB } from './annex-b.js';
@@ -25,8 +26,18 @@ const MAX_FRAMES_PER_SECOND = 120;
 const MAX_SIDE = 4096;
 const NEVER = 2 ** 30;
 
-const frameRateOf = ({ framesPerSecond }: VideoSettings): number =>
-  Math.min(framesPerSecond || DEFAULT_FRAMES_PER_SECOND, MAX_FRAMES_PER_SECOND);
+/** Where a level cannot have both, the picture shrinks rather than the rate falling below this. */
+const SMOOTH_FRAMES_PER_SECOND = 15;
+
+function frameRateOf({ framesPerSecond, limits = {} }: VideoSettings): number {
+  const { macroblocks = 1, macroblocksPerSecond = Infinity } = limits;
+  return Math.min(
+    framesPerSecond || DEFAULT_FRAMES_PER_SECOND,
+    limits.framesPerSecond ?? MAX_FRAMES_PER_SECOND,
+    Math.max(SMOOTH_FRAMES_PER_SECOND, Math.floor(macroblocksPerSecond / macroblocks)),
+    MAX_FRAMES_PER_SECOND,
+  );
+}
 
 function fileInput(path: string, fromMs: number): string[] {
   const seek = fromMs > 0 ? ['-ss', (fromMs / 1000).toFixed(3)] : [];
@@ -45,17 +56,30 @@ function scaling({ resolution }: VideoSettings): string {
   return `scale=${size}:force_original_aspect_ratio=decrease:force_divisible_by=2,pad=${size}:-1:-1`;
 }
 
+/** The filter that makes a picture as small as the far end needs it, if that has said. */
+function shrinking(settings: VideoSettings): string[] {
+  const { macroblocks, macroblocksPerSecond = Infinity } = settings.limits ?? {};
+  if (!macroblocks) return [];
+  const most = Math.min(macroblocks, Math.floor(macroblocksPerSecond / frameRateOf(settings)));
+  const side = longestSide(macroblocks);
+  const fits = `lte(ceil(iw/16)*ceil(ih/16),${most})*lte(max(iw,ih),${side})`;
+  const factor = `min(sqrt(256*${most}/iw/ih),${side}/max(iw,ih))`;
+  const [width, height] = ['iw', 'ih'].map((it) => `'if(${fits},${it},16*max(1,floor(${it}*${factor}/16)))'`);
+  return [`scale=${width}:${height}:force_original_aspect_ratio=decrease:force_divisible_by=2`];
+}
+
 /** Encodes without delay to standard output: VP8 as IVF, and H.264 as Annex B. */
 function encodedOutput(settings: VideoSettings, keyIntervalSeconds: number): string[] {
-  const { codec, bitrateBps, manualKeyFrames, maxUnitBytes = 0 } = settings;
+  const { codec, bitrateBps, manualKeyFrames, maxUnitBytes = 0, limits } = settings;
   const frameRate = frameRateOf(settings);
   const keyInterval = manualKeyFrames ? NEVER : Math.ceil(keyIntervalSeconds * frameRate);
+  const level = limits?.level ? ` -level ${limits.level.toFixed(1)}` : '';
   const encoder =
     codec === 'VP8'
       ? `-c:v libvpx -deadline realtime -cpu-used 8 -lag-in-frames 0 -keyint_min ${keyInterval} -f ivf`
-      : `-c:v libx264 -preset veryfast -tune zerolatency -profile:v baseline -sc_threshold 0 -slice-max-size ${maxUnitBytes} -f h264`;
+      : `-c:v libx264 -preset veryfast -tune zerolatency -profile:v baseline${level} -sc_threshold 0 -slice-max-size ${maxUnitBytes} -f h264`;
   const rate = `-b:v ${bitrateBps} -maxrate ${bitrateBps} -bufsize ${Math.ceil(bitrateBps / 2)} -g ${keyInterval}`;
-  const filters = `fps=${frameRate},${scaling(settings)},format=yuv420p`;
+  const filters = [`fps=${frameRate}`, scaling(settings), ...shrinking(settings), 'format=yuv420p'].join();
   return ['-vf', filters, ...`${rate} ${encoder} -flush_packets 1 pipe:1`.split(' ')];
 }
 

@@ -5,6 +5,7 @@ import { ByteReader } from '../byte-reader.js';
 import { isAnnexB, readAnnexB } from './annex-b.js';
 import { FrameFeed } from './frame-feed.js';
 import { IVF_HEADER_BYTES, ivfCodec, readIvf } from './ivf.js';
+import { LimitCheck } from './limit-check.js';
 
 /** A source that holds a file or a program until it is closed. */
 export interface OpenedSource extends VideoSource {
@@ -59,18 +60,34 @@ async function* looped(path: string): AsyncGenerator<VideoFrame> {
   }
 }
 
-/** Plays IVF or Annex B as it is. Frames that are encoded already can follow no setting or request. */
+/**
+ * Plays IVF or Annex B as it is. Frames that are encoded already can follow no setting or request,
+ * so `exceeds` is told, once, if they are more than the far end takes.
+ */
 export function fileSource(
   path: string,
   codec: VideoCodec,
   loop: boolean,
   ended: (failure: unknown) => void,
+  exceeds: (excess: string) => void,
 ): OpenedSource {
   const open = (): FrameFeed => new FrameFeed(loop ? looped(path) : framesOf(path), ended);
   let feed = open();
+  let check: LimitCheck | undefined = new LimitCheck(codec);
   return {
     codec,
-    read: () => feed.read(),
+    start({ limits = {} }) {
+      if (check) check.limits = limits;
+    },
+    read() {
+      const frame = feed.read();
+      const excess = frame && check?.excessAt(frame);
+      if (excess) {
+        check = undefined;
+        exceeds(excess);
+      }
+      return frame;
+    },
     rewind() {
       feed.close();
       feed = open();

@@ -101,7 +101,8 @@ class LocalVideo extends Emitter<VideoEvents> implements OpenedVideo {
     const isCamera = stats.isCharacterDevice();
     if (!stats.isFile() && !isCamera) throw new InputError('it is neither a file nor a camera');
     const codec = isCamera ? undefined : await codecOfFile(path);
-    if (codec) return fileSource(path, codec, loop, ended);
+    const exceeds = (excess: string): void => this.#problem(`${path} is sent as it is, but ${excess}`);
+    if (codec) return fileSource(path, codec, loop, ended, exceeds);
     const source = new FfmpegSource({ path, isCamera, loop: loop && !isCamera }, ended);
     await source.check();
     return source;

@@ -43,6 +43,8 @@ export interface PictureFormat {
   readonly width: number;
   readonly height: number;
   readonly framesPerSecond?: number;
+  /** Of H.264, such as 3.1. */
+  readonly level?: number;
 }
 
 /** Baseline, Main and Extended, whose parameter sets do not describe the samples. */
@@ -86,7 +88,8 @@ function readFrameRate(bits: BitReader): number | undefined {
 
 /** A sequence parameter set (H.264 section 7.3.2.1.1). */
 function readSps(bits: BitReader): PictureFormat {
-  const profile = (bits.bits(32) >>> 16) & 0xff;
+  const head = bits.bits(32);
+  const profile = (head >>> 16) & 0xff;
   bits.skipCodes(1); // Its id.
   const chroma = PLAIN_PROFILES.includes(profile) ? 1 : readSampling(bits);
   bits.skipCodes(1); // The range of frame numbers.
@@ -99,6 +102,7 @@ function readSps(bits: BitReader): PictureFormat {
   const cropped = bits.flag();
   const crop = (unit: number): number => (cropped ? unit * (bits.unsigned() + bits.unsigned()) : 0);
   return {
+    level: (head & 0xff) / 10,
     width: 16 * columns - crop(chroma === 1 || chroma === 2 ? 2 : 1),
     height: fields * (16 * rows - crop(chroma === 1 ? 2 : 1)),
     framesPerSecond: bits.flag() ? readFrameRate(bits) : undefined,

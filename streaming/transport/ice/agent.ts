@@ -17,6 +17,11 @@ const TICK_MS = 2000;
 /** Both are counted from the last new pair, or from when the call stopped ringing. */
 const EXHAUSTED_MS = 8000;
 const GIVE_UP_MS = 30_000;
+/** A consent check is sent once, and its answer counts until the next is due (RFC 7675 section 5.1). */
+const CONSENT_WAITS_MS = [4000];
+/** The wait after each transmission of a check that asks whether a pair still works, and how often that is asked. */
+const PROBE_WAITS_MS = [100, 200, 400];
+const PROBE_EVERY_MS = 2000;
 
 /** A pair that has consent to carry media. */
 export interface Route extends CandidatePair {
@@ -51,6 +56,9 @@ export class Agent {
   #newsMs = performance.now();
   #review: NodeJS.Immediate | undefined;
   #consent: Consent | undefined;
+  /** The pair that took over when the chosen one fell silent. */
+  #standIn: Werift.CandidatePair | undefined;
+  #probedMs = -Infinity;
 
   constructor(options: AgentOptions) {
     const { generation, credentials, controlling, iceLite, tieBreaker } = options;
@@ -96,8 +104,10 @@ export class Agent {
     if (this.state === 'failed') return;
     const conflict =
       request.attributes[this.#connection.iceControlling ? 'controlling' : 'controlled'] !== undefined;
+    const pair = this.#pairOf(port, from);
+    if (pair !== this.#connection.nominated) void this.#checkPath();
     // werift would remember each consent check for as long as the call lasts.
-    if (!conflict && this.#pairOf(port, from)?.nominated) return port.confirm(request, from);
+    if (!conflict && pair?.nominated) return port.confirm(request, from);
     this.#links.get(port)?.receive(request, from);
     port.client.hurry(from);
     this.#reviewSoon();
@@ -173,16 +183,19 @@ export class Agent {
     this.controlling = iceControlling;
   }
 
-  /** werift stays with the first nominated pair, where both ends must use the best (RFC 5245 section 8.1.1.2). */
-  #select(): void {
+  #bestOf(pairs: readonly Werift.CandidatePair[]): Werift.CandidatePair | undefined {
     const priority = ({ localCandidate: ours, remoteCandidate: theirs }: Werift.CandidatePair): bigint =>
       this.controlling
         ? pairPriority(ours.priority, theirs.priority)
         : pairPriority(theirs.priority, ours.priority);
-    let best = this.#connection.nominated;
-    if (!best) return;
-    for (const pair of this.#connection.checkList)
-      if (pair.nominated && priority(pair) > priority(best)) best = pair;
+    return pairs.toSorted((a, b) => Number(priority(b) - priority(a)))[0];
+  }
+
+  /** werift stays with the first nominated pair, where both ends must use the best (RFC 5245 section 8.1.1.2). */
+  #select(): void {
+    const { nominated, checkList } = this.#connection;
+    if (!nominated) return;
+    const best = this.#standIn ?? this.#bestOf(checkList.filter((pair) => pair.nominated)) ?? nominated;
     this.#connection.nominated = best;
     const { port } = best.protocol as CheckLink;
     const { remoteCandidate } = best;
@@ -202,25 +215,56 @@ export class Agent {
     const { local: from, remote: to } = this.route;
     log.ice.debug(
       `chose ${formatAddress(from)} (${from.type}) -> ${formatAddress(to)} (${to.type}) for component ${component}: ` +
-        `it has the highest priority of the pairs that ${this.controlling ? 'we' : 'the far end'} nominated`,
+        `it has the highest priority of the pairs that ${this.#standIn ? 'still answer' : `${this.controlling ? 'we' : 'the far end'} nominated`}`,
     );
   }
 
-  /** A consent check is sent once, and its answer counts until the next is due (RFC 7675 section 5.1). */
   async #askConsent(): Promise<boolean> {
+    const { nominated } = this.#connection;
+    if (!this.route || !nominated) return false;
+    return (await this.#answers(nominated, CONSENT_WAITS_MS)) || this.#checkPath();
+  }
+
+  /**
+   * Either end may have lost a network. If the pair in use is silent, the best that answers takes its place.
+   * Resolves with whether any pair works.
+   */
+  async #checkPath(): Promise<boolean> {
+    const { nominated, checkList } = this.#connection;
+    if (!this.route || !nominated || performance.now() - this.#probedMs < PROBE_EVERY_MS) return false;
+    this.#probedMs = performance.now();
+    if (await this.#answers(nominated, PROBE_WAITS_MS)) return true;
+    const others = checkList.filter((pair) => pair !== nominated);
+    const answered = await Promise.all(others.map((pair) => this.#answers(pair, PROBE_WAITS_MS)));
+    const working = others.filter((_, index) => answered[index]);
+    const best = this.#bestOf(working.filter((pair) => pair.nominated)) ?? this.#bestOf(working);
+    if (!best || !this.route || this.#connection.nominated !== nominated) return false;
+    this.#connection.nominated = this.#standIn = best;
+    this.#reviewSoon();
+    // This one nominates it, if that is our part.
+    return this.#answers(best, PROBE_WAITS_MS);
+  }
+
+  async #answers(pair: Werift.CandidatePair, waitsMs: readonly number[]): Promise<boolean> {
     if (!this.route) return false;
     const { generation, credentials, tieBreaker } = this.#options;
-    const { port, local, remote } = this.route;
+    const { port } = pair.protocol as CheckLink;
+    const useCandidate = pair === this.#connection.nominated;
     const request = createMessage(Method.Binding, {
       username: `${credentials.username}:${generation.credentials.username}`,
-      priority: local.priority,
-      ...(this.controlling ? { controlling: tieBreaker, useCandidate: true } : { controlled: tieBreaker }),
+      priority: port.candidate.priority,
+      ...(this.controlling
+        ? { controlling: tieBreaker, ...(useCandidate && { useCandidate }) }
+        : { controlled: tieBreaker }),
     });
-    const response = await port.client.request(request, remote, {
+    const to = { host: pair.remoteCandidate.host, port: pair.remoteCandidate.port };
+    const response = await port.client.request(request, to, {
       key: Buffer.from(credentials.password),
-      waitsMs: [4000],
+      waitsMs,
     });
-    return response?.class === Class.Success;
+    if (response?.class !== Class.Success) return false;
+    port.admit(to, credentials.username);
+    return true;
   }
 
   /** Failed pairs are checked again: the far end may open its NAT only when the call is answered. */

@@ -55,13 +55,33 @@ describe('encoded files', () => {
       expect(frames.map(({ data }) => data.length).join('\n')).toBe(
         probe(original, 'packet=size').replace(/,?\n+/g, '\n').replace(/,$/, ''),
       );
-      expect(pictureFormat('H264', frames[0].data)).toEqual({ width: 322, height: 244, framesPerSecond: 25 });
+      expect(pictureFormat('H264', frames[0].data)).toEqual({
+        level: probe(original, 'stream=level') / 10,
+        width: 322,
+        height: 244,
+        framesPerSecond: 25,
+      });
       expect(readFileSync(await recorded('out.h264', 'H264', frames)).equals(readFileSync(original))).toBe(
         true,
       );
       expect(decodedFrames(await recorded('out.ivf', 'H264', frames))).toEqual(decodedFrames(original));
     },
   );
+
+  test('a file that is more than the far end takes is sent, and told once', async () => {
+    const path = videoFile('in.h264', H264, { seconds: 5 });
+    for (const [limits, excess] of [
+      [{ level: 1.3, macroblocks: 300, macroblocksPerSecond: 7500, bitrateBps: 5_000_000 }, undefined],
+      [{ macroblocks: 99 }, "picture of 320x240 is over the far end's limit of 99 macroblocks"],
+      [{ level: 1.2 }, 'level 1.3 is over the agreed level 1.2'],
+      [{ macroblocksPerSecond: 6000 }, "25 frames a second are over the far end's limit of 20"],
+      [{ bitrateBps: 64_000 }, "kbit/s are over the far end's limit of 64"],
+    ]) {
+      const { frames, problems } = await playedFrames(path, { limits });
+      expect(problems).toEqual(excess ? [expect.stringContaining(excess)] : []);
+      expect(frames).toHaveLength(125);
+    }
+  });
 
   test('a file that is cut short plays as far as it goes', async () => {
     const path = videoFile('in.ivf', VP8);
@@ -109,6 +129,24 @@ describe('through ffmpeg', () => {
     const copy = await recorded('out.ivf', codec, frames);
     expect(probe(copy, 'stream=codec_name,width,height')).toBe(`${codec.toLowerCase()},160,160`);
     expect(decodedFrames(copy)).toHaveLength(20);
+  });
+
+  test.each([
+    ['VP8', '640x360', { macroblocks: 396, framesPerSecond: 10 }, { width: 398, height: 224 }, 10],
+    ['VP8', '352x288', { macroblocks: 396 }, { width: 352, height: 288 }, 30],
+    ['VP8', '1280x32', { macroblocks: 200 }, { width: 640, height: 16 }, 30],
+    [
+      'H264',
+      '352x288',
+      { level: 1, macroblocks: 99, macroblocksPerSecond: 1485 },
+      { level: 1, width: 176, height: 144 },
+      15,
+    ],
+  ])('%s of %s is fitted into %j', async (codec, size, limits, picture, count) => {
+    const path = videoFile('in.mp4', '-c:v mpeg4', { seconds: 1, size });
+    const { frames } = await playedFrames(path, { codec, bitrateBps: 64_000, limits });
+    expect(pictureFormat(codec, frames[0].data)).toMatchObject(picture);
+    expect(frames).toHaveLength(count);
   });
 
   test('key frames, new settings and a pause take effect where the file has got to', async () => {

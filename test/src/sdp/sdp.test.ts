@@ -186,3 +186,21 @@ describe('writing', () => {
     ]);
   });
 });
+
+test.each([
+  ['video', 'VP8/90000', [], ['b=AS:200'], '190000'],
+  ['video', 'VP8/90000', ['b=CT:1000'], ['b=AS:200', 'b=TIAS:150000'], '150000'],
+  ['video', 'VP8/90000', ['b=AS:1000'], ['b=AS:0'], '950000'],
+  ['audio', 'opus/48000/2', [], ['b=AS:28'], '12000'],
+  ['audio', 'PCMU/8000', [], ['b=AS:80'], undefined],
+])('the bandwidth of %s in %s under %j and %j is %s', (type, codec, outer, inner, bps) => {
+  const lines = [
+    'v=0',
+    'c=IN IP4 192.0.2.1',
+    ...outer,
+    `m=${type} 5000 RTP/AVP 96`,
+    ...inner,
+    `a=rtpmap:96 ${codec}`,
+  ];
+  expect(parseSdp(lines.join('\r\n')).media[0].description.codecs[0].parameters['x-bandwidth']).toBe(bps);
+});

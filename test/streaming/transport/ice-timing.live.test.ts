@@ -1,6 +1,7 @@
 // Real sockets and a virtual clock, so that half a minute takes a moment.
 import timers from 'node:timers/promises';
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
+import { classes, Message, methods, parseMessage } from 'werift';
 import { candidate, NO_SERVERS, signal, udpPeer, watchedPath } from '../../support/path.js';
 
 beforeEach(() => {
@@ -99,6 +100,53 @@ test('consent lasts while it is answered, and runs out 30 s after the last answe
   await pass(8000);
   expect(a.all('failed')).toEqual([['the far end has answered no ICE consent check for 30 s', 'network']]);
   expect(a.path.pair).toBeUndefined();
+});
+
+test.each([
+  ['controlling', true],
+  ['controlled', false],
+])('when a %s far end loses its network, media moves to its other one', async (_, controlling) => {
+  const near = await watchedPath('ice', { addresses: ['127.0.0.1'] });
+  const [first, second] = [await udpPeer('127.0.0.2'), await udpPeer('127.0.0.3')];
+  for (const { socket } of [first, second])
+    socket.on('message', (datagram, { address, port }) => {
+      const request = datagram[0] === 0 && parseMessage(datagram);
+      if (!request) return;
+      const response = new Message(methods.BINDING, classes.RESPONSE, request.transactionId);
+      response.setAttribute('XOR-MAPPED-ADDRESS', [address, port]);
+      socket.send(response.addMessageIntegrity(Buffer.from(credentials.password)).bytes, port, address);
+    });
+  const candidates = [first, second].map((peer, i) => ({
+    ...candidate(1, peer),
+    foundation: `${i}`,
+    priority: 9 - i,
+  }));
+  near.path.gather(NO_SERVERS);
+  near.path.setEndpoint('far', { candidates, credentials, controlling: !controlling, iceLite: false });
+  await pass(100);
+  const [[ours]] = near.all('credentials');
+  const [[[local]]] = near.all('candidates');
+  function nominate(peer) {
+    const request = new Message(methods.BINDING, classes.REQUEST)
+      .setAttribute('USERNAME', `${ours.username}:${credentials.username}`)
+      .setAttribute('PRIORITY', 1)
+      .setAttribute('ICE-CONTROLLING', 1n)
+      .setAttribute('USE-CANDIDATE', null);
+    if (controlling) void peer.send(request.addMessageIntegrity(Buffer.from(ours.password)).bytes, local);
+  }
+
+  for (const peer of [first, second]) nominate(peer);
+  await pass(3000);
+  expect(near.path.pair.remote.host).toBe(first.host);
+  first.socket.removeAllListeners('message');
+  nominate(second);
+  await pass(controlling ? 1500 : 12_000);
+  expect(near.path.pair.remote.host).toBe(second.host);
+  await pass(35_000);
+  near.rtp('media');
+  await pass(20);
+  expect(second.received).toContain('media');
+  expect(states(near).at(-1)).toBe('connected');
 });
 
 test('the ports of before a restart are given back, and the call goes on', async () => {

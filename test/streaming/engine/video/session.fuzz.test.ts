@@ -10,6 +10,10 @@ import {
   videoAgreement,
 } from '../../../support/video.js';
 
+/** A key frame whose parameter sets were lost, and put back, differs in the length of a start code. */
+const digestsOfUnits = (frames) =>
+  digests(frames.map(({ data }) => ({ data: data.toString('latin1').replaceAll('\0\0\0\x01', '\0\0\x01') })));
+
 beforeEach(seedTheEngine);
 
 /** What arrives over a link that loses, repeats and reorders in both directions. */
@@ -22,12 +26,12 @@ function arrivals(agreement, frames, seed, loss) {
   a.forward = (bytes) => [bytes, ...(random() < 0.02 ? [bytes] : [])].forEach(forward);
   world.clock.advance(40 * frames.length + 2000);
   for (const party of [a, b]) party.close();
-  return digests(b.seen);
+  return digestsOfUnits(b.seen);
 }
 
 describe.each(['VP8', 'H264'])('%s', (codec) => {
   const frames = fakeFrames(codec, 20, { keyEvery: 5 });
-  const sent = digests(frames);
+  const sent = digestsOfUnits(frames);
 
   test.each([[[]], [['rtx']]])('without %j, every frame survives a loss of 3 in 100', async (without) => {
     const agreement = await videoAgreement(codec, { without });

@@ -216,6 +216,27 @@ describe('sending', () => {
     expect(digests(b.seen)).toEqual(digests(frames));
   });
 
+  test.each([
+    ['VP8', {}, undefined, 1_000_000],
+    ['VP8', { 'max-fs': '396', 'max-fr': '15' }, { macroblocks: 396, framesPerSecond: 15 }, 1_000_000],
+    ['VP8', { 'max-fs': '-1', 'x-bandwidth': '256000' }, { bitrateBps: 256_000 }, 256_000],
+    [
+      'H264',
+      { 'profile-level-id': '42f00b' },
+      { level: 1, macroblocks: 99, macroblocksPerSecond: 1485, bitrateBps: 64_000 },
+      64_000,
+    ],
+    [
+      'H264',
+      { 'profile-level-id': '42e00d', 'max-fs': '1200', 'max-mbps': '100', 'max-br': '900' },
+      { level: 1.3, macroblocks: 1200, macroblocksPerSecond: 11_880, bitrateBps: 900_000 },
+      900_000,
+    ],
+  ])('tells the source the limits of %s with %j', async (codec, parameters, limits, bitrateBps) => {
+    const [settings] = videoParty(await videoAgreement(codec, { parameters })).settings;
+    expect([settings.limits, settings.bitrateBps]).toEqual([limits, bitrateBps]);
+  });
+
   test('follows the controls', async () => {
     const a = videoParty(await videoAgreement('VP8'), fakeFrames('VP8', 10));
     const controls = { resolution: { width: 320, height: 240 }, framesPerSecond: 15, bitrateBps: 300_000 };
@@ -277,6 +298,17 @@ describe('H.264', () => {
     const { b, clock } = call(await videoAgreement('H264'), frames, losesSets);
     clock.advance(1000);
     expect(digests(b.seen)).toEqual(digests(frames));
+  });
+
+  test('has the picture back at a key frame that comes right after a loss', async () => {
+    const frames = fakeFrames('H264', 15, { keyEvery: 5, maxBytes: 100 });
+    const { a, b } = call(
+      await videoAgreement('H264', { without: ['nack'] }),
+      frames,
+      (index) => index === 4,
+    );
+    a.clock.advance(1000);
+    expect(digests(b.seen)).toEqual(digests(frames.toSpliced(4, 1)));
   });
 
   test('tells of parameter sets when they change', async () => {
