@@ -2,6 +2,11 @@ import { existsSync } from 'node:fs';
 import { defineConfig } from 'vitest/config';
 
 const LIVE = 'test/**/*.live.test.ts';
+const ON_EACH_BACKEND = [
+  'test/streaming/transport/{raw,ice,bundle,load,packet-faults}.live.test.ts',
+  'test/streaming/faults/{closed,misbehaving}.live.test.ts',
+  'test/interop/transport/turn.test.ts',
+];
 
 const project = (name, groupOrder, options) => ({
   test: {
@@ -26,6 +31,10 @@ export default defineConfig({
       }),
       // Our own programs, on real sockets and buses.
       project('live', 1, { include: [LIVE] }),
+      // With so few sockets those use node:dgram, so the ones about sockets run again on the other two back ends.
+      ...['io_uring', 'epoll'].map((backend) =>
+        project(backend, 1, { include: ON_EACH_BACKEND, env: { TELEPATHY_MEDIA_SOCKETS: backend } }),
+      ),
       // Against outside programs.
       project('interop', 1, { include: ['test/interop/**/*.test.ts'] }),
       // Against the material in ../shared, when that folder is there.

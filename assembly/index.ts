@@ -4,5 +4,6 @@ export * from './codecs';
 export * from './engine';
 export * from './io';
 export * from './layout';
+export * from './sockets';
 export * from './srtp';
 export * from './video';

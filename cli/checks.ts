@@ -59,6 +59,12 @@ export const CHECKS: readonly Check[] = [
     },
   },
   {
+    name: 'sockets',
+    remedy: 'unset TELEPATHY_MEDIA_SOCKETS',
+    run: () =>
+      import('../streaming/transport/udp/back-ends.js').then((sockets) => sockets.describeBackends()),
+  },
+  {
     name: 'session bus',
     neededFor: 'attach, handle and cm',
     remedy: 'log in to a desktop, or run under `dbus-run-session` (Debian: dbus)',

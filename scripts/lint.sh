@@ -14,13 +14,13 @@ on() {
 if [[ ${1-} == --fix ]]; then
   prettier --log-level warn --cache --cache-location build/prettier-cache --write .
   on '*.py' black --quiet --line-length 110
-  on '*.c' clang-format -i
+  on '*.[ch]' clang-format -i
 fi
 
 prettier --log-level warn --cache --cache-location build/prettier-cache --check .
 on '*.py' black --quiet --line-length 110 --check --diff
 on '*.py' pyflakes3
-on '*.c' clang-format --dry-run --Werror
+on '*.[ch]' clang-format --dry-run --Werror
 on '*.sh' shellcheck .ci/run
 oxlint assembly test vitest.config.ts
 oxlint --type-aware src streaming cli bench examples scripts

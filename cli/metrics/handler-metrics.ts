@@ -81,13 +81,27 @@ export class HandlerMetrics {
       },
       {
         name: 'load_ratio',
-        help: 'Share of the last second spent coding and sending.',
+        help: 'Share of the last second spent receiving, coding and sending.',
         value: threads.map(({ load }, index) => [label(index), load]),
       },
       {
         name: 'packet_faults_total',
         help: 'Packets that were dropped because of a bug.',
         value: threads.map(({ packetFaults }, index) => [label(index), packetFaults]),
+      },
+      {
+        name: 'sockets',
+        help: 'Open media sockets, by how they move datagrams.',
+        value: threads.flatMap(({ sockets }, index) =>
+          Object.entries(sockets.open).map(
+            ([name, count]) => [`${label(index)},backend="${name}"`, count] as const,
+          ),
+        ),
+      },
+      {
+        name: 'datagrams_dropped_total',
+        help: 'Datagrams that a full buffer lost, that were too long, or that could not be sent.',
+        value: threads.map(({ sockets }, index) => [label(index), sockets.dropped]),
       },
       { name: 'calls_started_total', help: 'Calls attached to.', value: this.#started },
       { name: 'calls_refused_total', help: 'Calls that the handler refused as busy.', value: this.#refused },

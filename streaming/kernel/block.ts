@@ -12,13 +12,24 @@ function sizeClass(length: number): number {
   return Math.max(1, Math.ceil(length / step)) * step;
 }
 
-function take(size: number): number {
-  const reused = freeBySize.get(size)?.pop();
-  if (reused !== undefined) return reused;
-  if (top + size > heap.length)
+function takeNew(size: number, alignment: number): number {
+  const start = Math.ceil(top / alignment) * alignment;
+  if (start + size > heap.length)
     throw new RangeError(`media memory is full: ${size} bytes wanted, ${heap.length - top} left`);
-  top += size;
-  return top - size;
+  top = start + size;
+  return start;
+}
+
+function take(size: number): number {
+  return freeBySize.get(size)?.pop() ?? takeNew(size, ALIGNMENT);
+}
+
+/**
+ * Zeroed memory for as long as the thread lives, such as the system may write into at any time.
+ * @throws RangeError when the kernel's memory is used up.
+ */
+export function reserve(length: number, alignment = ALIGNMENT): number {
+  return takeNew(Math.ceil(length / ALIGNMENT) * ALIGNMENT, alignment);
 }
 
 /** A zeroed, aligned piece of kernel memory with one owner, who frees it. Make them at set-up, not per packet. */

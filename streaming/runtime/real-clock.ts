@@ -2,7 +2,7 @@ import type { Clock } from '../engine/scheduler.js';
 
 const WINDOW_MS = 1000;
 
-/** How much of its time a thread spends in its engine's ticks: coding, playing out and sending. */
+/** How much of its time a thread spends in its engine's ticks: receiving, coding, playing out and sending. */
 export class LoadMeter {
   #windowStartMs = 0;
   #busyMs = 0;
@@ -22,21 +22,40 @@ export class LoadMeter {
   }
 }
 
+/** What a tick does with the thread's native sockets. */
+export interface TickedSockets {
+  read(): void;
+  hold(on: boolean): void;
+  watch(on: boolean): void;
+}
+
+/** How a thread with many calls saves wake-ups, each of which costs more than a packet does. */
+export interface Pace {
+  /** Ticks keep to multiples of this, and packets wait for the next. 0 for a thread that wakes for each. */
+  stepMs(): number;
+  /** Whether all else may wait too. Only a sleep keeps the sockets of `node:dgram` from waking the thread. */
+  sleeps(): boolean;
+}
+
+/** Packets wait for a tick only if it comes within a usual packet time. */
+const MAX_UNWATCHED_MS = 21;
+
 const neverNotified = new Int32Array(new SharedArrayBuffer(4));
 
 /** Real time, on one timer. Every wait is worked out afresh from an absolute time, so lateness never adds up. */
 export class RealClock implements Clock {
   readonly originMs = performance.timeOrigin;
   readonly meter = new LoadMeter();
-  readonly #dozeMs: () => number;
+  readonly #pace: Pace;
+  readonly #sockets: readonly TickedSockets[];
   #timer: NodeJS.Timeout | undefined;
   #immediate: NodeJS.Immediate | undefined;
   #atMs = Infinity;
   #wake = (): void => undefined;
 
-  /** `dozeMs` says how long all else on this thread, packets included, can wait. Ticks then keep to multiples of that. */
-  constructor(dozeMs: () => number) {
-    this.#dozeMs = dozeMs;
+  constructor(pace: Pace, sockets: readonly TickedSockets[]) {
+    this.#pace = pace;
+    this.#sockets = sockets;
   }
 
   now(): number {
@@ -46,27 +65,31 @@ export class RealClock implements Clock {
   wakeAt(atMs: number, wake: () => void): void {
     clearTimeout(this.#timer);
     clearImmediate(this.#immediate);
-    const dozeMs = this.#dozeMs();
-    this.#atMs = dozeMs > 0 ? Math.ceil(atMs / dozeMs) * dozeMs : atMs;
+    const stepMs = this.#pace.stepMs();
+    this.#atMs = stepMs > 0 ? Math.ceil(atMs / stepMs) * stepMs : atMs;
     this.#wake = wake;
-    if (atMs === Infinity) return;
     const waitMs = this.#atMs - this.now();
-    if (dozeMs > 0 && waitMs <= dozeMs + 1) this.#immediate = setImmediate(this.#doze);
+    for (const sockets of this.#sockets) sockets.watch(stepMs === 0 || waitMs > MAX_UNWATCHED_MS);
+    if (atMs === Infinity) return;
+    if (stepMs > 0 && waitMs <= stepMs + 1 && this.#pace.sleeps())
+      this.#immediate = setImmediate(this.#sleep);
     else this.#timer = setTimeout(this.#tick, Math.max(1, Math.ceil(waitMs)));
   }
 
-  /**
-   * Waking for a packet costs more than the packet does. So this sleeps where the sockets cannot wake it, and lets
-   * the event loop read them all just before the tick, which is the first that could have played them.
-   */
-  readonly #doze = (): void => {
+  /** The event loop then reads all sockets just before the tick, which is the first that could have played them. */
+  readonly #sleep = (): void => {
     Atomics.wait(neverNotified, 0, 0, this.#atMs - this.now());
-    this.#immediate = setImmediate(this.#tick);
+    this.#immediate = setImmediate(this.#tick, this.now());
   };
 
-  readonly #tick = (): void => {
-    const startMs = this.now();
-    this.#wake();
+  readonly #tick = (startMs = this.now()): void => {
+    for (const sockets of this.#sockets) sockets.read();
+    for (const sockets of this.#sockets) sockets.hold(true);
+    try {
+      this.#wake();
+    } finally {
+      for (const sockets of this.#sockets) sockets.hold(false);
+    }
     this.meter.add(startMs, this.now());
   };
 }

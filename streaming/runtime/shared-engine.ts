@@ -1,24 +1,27 @@
 import { Engine } from '../engine/engine.js';
 import { TICK_MS } from '../engine/scheduler.js';
+import { nativeBackends } from '../transport/udp/back-ends.js';
+import { DgramSocket } from '../transport/udp/dgram-socket.js';
 import { RealClock } from './real-clock.js';
 
 /** Those of about sixteen streams. With fewer, there are not many wake-ups to save. */
 const MANY_ALARMS = 64;
 /** Those of about 128 streams. With more, two ticks' work at once would make its last packets late. */
 const CROWD_ALARMS = 512;
-/** About how long a call's set-up takes, whose round trips on the bus should not each wait for a tick. */
+/** About how long a call's set-up takes, whose round trips should not each wait for a tick. */
 const ALERT_MS = 100;
 
 let dedicated = false;
 let alertUntilMs = 0;
 
-function dozeMs(): number {
+function stepMs(): number {
   const alarms = engine.scheduler.size;
-  if (!dedicated || alarms < MANY_ALARMS || clock.now() < alertUntilMs) return 0;
+  if (alarms < MANY_ALARMS || clock.now() < alertUntilMs) return 0;
+  if (nativeBackends.length === 0 && !dedicated) return 0;
   return alarms < CROWD_ALARMS ? 2 * TICK_MS : TICK_MS;
 }
 
-const clock = new RealClock(dozeMs);
+const clock = new RealClock({ stepMs, sleeps: () => dedicated && DgramSocket.open > 0 }, nativeBackends);
 const engine = new Engine(clock);
 
 /** This thread's engine, on real time. Its one timer runs only while there are sessions. */
@@ -36,7 +39,7 @@ export function dedicateThread(): void {
   dedicated = true;
 }
 
-/** Keeps a dedicated thread quick to answer for a moment. */
+/** Keeps a thread with many calls quick to answer for a moment. */
 export function stayAlert(): void {
   alertUntilMs = clock.now() + ALERT_MS;
 }

@@ -1,4 +1,5 @@
 import type { AttachOptions, Call } from '../media/call.js';
+import type { SocketCounts } from '../transport/udp/back-ends.js';
 
 /** A thread that streams calls: the handler's own, or a worker. */
 export interface Host {
@@ -8,6 +9,7 @@ export interface Host {
   readonly load: number;
   /** How many packets an exception has cost. */
   readonly packetFaults: number;
+  readonly sockets: SocketCounts;
   attach(busName: string, channel: string, options: AttachOptions): Promise<Call>;
 }
 

@@ -5,6 +5,7 @@ import type { AttachOptions } from '../media/call.js';
 import type { MediaCall } from '../media/media-call.js';
 import { engineLoad, stayAlert } from '../runtime/shared-engine.js';
 import { packetFaults } from '../transport/packet-faults.js';
+import { socketCounts, type SocketCounts } from '../transport/udp/back-ends.js';
 import type { ConferenceOwner, Host } from './host.js';
 
 /** Lets a few tasks run at a time, in order. One that is slow gives up its place, so that it holds up no other. */
@@ -62,6 +63,10 @@ export class LocalHost implements Host {
 
   get packetFaults(): number {
     return packetFaults();
+  }
+
+  get sockets(): SocketCounts {
+    return socketCounts();
   }
 
   get load(): number {

@@ -7,6 +7,7 @@ import { Emitter } from '../../src/util/emitter.js';
 import { log, logFilter, messageOf, watchLogFilter, writeRecord } from '../../src/util/log.js';
 import { MediaFailure } from '../drivers/call1/failure.js';
 import type { AttachOptions, Call } from '../media/call.js';
+import type { SocketCounts } from '../transport/udp/back-ends.js';
 import type { ConferenceOwner, Host } from './host.js';
 import { faultOf, type FromWorker, type ToWorker, type WorkerSetup } from './messages.js';
 import { ThreadCall } from './thread-call.js';
@@ -41,6 +42,7 @@ export class MediaThread extends Emitter<MediaThreadEvents> implements Host {
   readonly #exit = this.next('exited');
   #load = 0;
   #packetFaults = 0;
+  #sockets: SocketCounts = { open: { io_uring: 0, epoll: 0, dgram: 0 }, dropped: 0 };
   #closing = false;
 
   /** Without an `owner`, a conference has no calls to mix. */
@@ -82,6 +84,10 @@ export class MediaThread extends Emitter<MediaThreadEvents> implements Host {
 
   get packetFaults(): number {
     return this.#packetFaults;
+  }
+
+  get sockets(): SocketCounts {
+    return this.#sockets;
   }
 
   async attach(busName: string, channel: string, options: AttachOptions): Promise<Call> {
@@ -126,6 +132,7 @@ export class MediaThread extends Emitter<MediaThreadEvents> implements Host {
         return writeRecord(message.record);
       case 'report':
         this.#packetFaults = message.packetFaults;
+        this.#sockets = message.sockets;
         this.#load = message.load;
         for (const [channel, snapshot] of message.snapshots) this.#calls.get(channel)?.update(snapshot);
     }

@@ -5,6 +5,7 @@ import { messageOf, type LogFilter, type LogRecord } from '../../src/util/log.js
 import type { ReceivedAudio } from '../engine/audio/port.js';
 import type { ReceivedVideoFrame } from '../engine/video/port.js';
 import type { AttachOptions, CallEvents, CallResult, CallStateName, StreamReport } from '../media/call.js';
+import type { SocketCounts } from '../transport/udp/back-ends.js';
 
 // An error loses its class on the way between threads, and an InputError's decides the exit status.
 
@@ -108,5 +109,6 @@ export type FromWorker =
       readonly type: 'report';
       readonly load: number;
       readonly packetFaults: number;
+      readonly sockets: SocketCounts;
       readonly snapshots: ReadonlyMap<string, Snapshot>;
     };

@@ -76,8 +76,8 @@ async function close(): Promise<void> {
 
 async function report(): Promise<void> {
   const snapshots = new Map([...calls].map(([channel, call]) => [channel, call.snapshot]));
-  const { load, packetFaults } = await host;
-  post({ type: 'report', load, packetFaults, snapshots });
+  const { load, packetFaults, sockets } = await host;
+  post({ type: 'report', load, packetFaults, sockets, snapshots });
 }
 
 setInterval(() => void report(), REPORT_MS).unref();

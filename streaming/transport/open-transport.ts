@@ -4,6 +4,7 @@ import { loadLibrary } from './datachannel/library.js';
 import { RawPath } from './raw/raw-path.js';
 import { SecureTransport } from './secure/secure-transport.js';
 import type { OpenTransport, Path, PathOptions, PathReceiver, TransportOptions } from './transport.js';
+import { forcedBackend, nativeBackend } from './udp/back-ends.js';
 
 /** Makes a path, which opens no socket before `gather`. `receiver` gets every datagram that is not STUN. */
 export async function openPath(
@@ -17,13 +18,15 @@ export async function openPath(
 }
 
 /**
- * Refuses options that contradict each other. Give `kind` when every call will be of that kind.
+ * Refuses options that contradict each other, or that this machine cannot meet. Give `kind` when every call will be of that kind.
  * @throws InputError, saying why.
  */
 export function checkTransportOptions(
-  { encryption, keying, iceBackend }: TransportOptions,
+  { encryption, keying, iceBackend, sockets }: TransportOptions,
   kind?: TransportKind,
 ): void {
+  const forced = forcedBackend(sockets);
+  if (forced && forced !== 'dgram') nativeBackend(forced);
   if (keying?.length === 0)
     throw new InputError('no keying is allowed: name sdes or dtls, or turn encryption off');
   if (iceBackend !== 'datachannel') return;

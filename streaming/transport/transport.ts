@@ -80,6 +80,8 @@ export interface PathOptions {
   /** The local addresses to offer, best first. Unset: the machine's own. */
   readonly addresses?: readonly string[];
   readonly portRange?: { readonly min: number; readonly max: number };
+  /** Forces a way to move datagrams. Default: `TELEPATHY_MEDIA_SOCKETS`, or else `auto`, the best for the load. */
+  readonly sockets?: 'auto' | 'io_uring' | 'epoll' | 'dgram';
   /** Plain UDP: whether to reply to where media comes from, if that is not what was signalled. Default true. */
   readonly latching?: boolean;
 }

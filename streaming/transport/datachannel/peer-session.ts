@@ -28,7 +28,7 @@ class ReservedPort {
     const [best = ''] = all;
     const hosts = all.filter((host) => familyOf(host) === familyOf(best));
     const bindAddress = hosts.length === 1 ? best : { 4: '0.0.0.0', 6: '::' }[familyOf(best)];
-    this.#socket = bindPort(bindAddress, portRange);
+    this.#socket = bindPort(bindAddress, { portRange, sockets: 'dgram' });
     const { port } = this.#socket;
     this.config = { bindAddress, portRangeBegin: port, portRangeEnd: port };
     this.candidates = hosts.map((host, rank) => localCandidate('host', rank, 1, { host, port }));

@@ -34,7 +34,7 @@ export class Generation {
     const hosts = options.addresses ? chosenAddresses(options.addresses) : machineAddresses();
     for (const [rank, host] of hosts.entries()) {
       try {
-        const sockets = bindPortPair(host, options.portRange);
+        const sockets = bindPortPair(host, options);
         for (const component of COMPONENTS)
           this.#open(
             sockets[component],
@@ -105,7 +105,7 @@ export class Generation {
     const { allocate, relayServers } = await import('../turn/relays.js');
     const { signal } = this.#closing;
     const allocations = relayServers(relays, component).map(async (ways, rank) => {
-      const allocation = await allocate(ways, this.#options.portRange, signal);
+      const allocation = await allocate(ways, this.#options, signal);
       if (!allocation || signal.aborted) return allocation?.close();
       const candidate = localCandidate('relay', rank, component, allocation.relayed, allocation.mapped);
       this.#open(allocation, candidate);

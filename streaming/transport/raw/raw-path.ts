@@ -98,7 +98,7 @@ export class RawPath extends PathEmitter implements Path {
 
   /** Each chosen address gets ports of its own; the machine's share those of their family. Returns the candidates. */
   #bind(): Candidate[] {
-    const { addresses, portRange } = this.#options;
+    const { addresses } = this.#options;
     const isFirst = (host: string): number => Number(familyOf(host) === this.#firstFamily);
     const hosts = (addresses ? chosenAddresses(addresses) : machineAddresses()).sort(
       (a, b) => isFirst(b) - isFirst(a),
@@ -107,7 +107,7 @@ export class RawPath extends PathEmitter implements Path {
     return hosts.flatMap((host, index) => {
       const bindTo = addresses ? host : ANY_ADDRESS[familyOf(host)];
       const shared = bound.get(bindTo);
-      const sockets = shared ?? bindPortPair(bindTo, portRange);
+      const sockets = shared ?? bindPortPair(bindTo, this.#options);
       bound.set(bindTo, sockets);
       return COMPONENTS.map((component) => {
         const socket = sockets[component];

@@ -4,8 +4,7 @@ import type { Attributes } from '../stun/attributes.js';
 import { decode, Method } from '../stun/message.js';
 import { KEEPALIVE_MS } from '../stun/stun-client.js';
 import { familyOf, formatAddress, sameAddress, type Family } from '../udp/address.js';
-import { MAX_DATAGRAM_BYTES } from '../udp/udp-socket.js';
-import type { DatagramListener, DatagramWire } from '../udp/wire.js';
+import { MAX_DATAGRAM_BYTES, type DatagramListener, type DatagramWire } from '../udp/wire.js';
 import { CHANNEL_HEADER_BYTES, channelData, FIRST_CHANNEL, writeChannelData } from './frames.js';
 import type { TurnServer } from './turn-server.js';
 

@@ -2,7 +2,7 @@ import type { Component, Relay } from '../../../src/model/media.js';
 import { within } from '../../../src/util/deadline.js';
 import { log, messageOf } from '../../../src/util/log.js';
 import { formatAddress, resolveHost } from '../udp/address.js';
-import type { PortRange } from '../udp/ports.js';
+import type { PortOptions } from '../udp/ports.js';
 import { Allocation } from './allocation.js';
 import { TurnServer } from './turn-server.js';
 
@@ -26,10 +26,10 @@ export function relayServers(relays: readonly Relay[], component: Component): Re
   return [...servers.values()].slice(0, MAX_SERVERS);
 }
 
-async function allocateAt(relay: Relay, range: PortRange, signal: AbortSignal): Promise<Allocation> {
+async function allocateAt(relay: Relay, options: PortOptions, signal: AbortSignal): Promise<Allocation> {
   const [host = ''] = await within(LOOKUP_MS, resolveHost(relay.host));
   signal.throwIfAborted();
-  const server = new TurnServer(relay, { host, port: relay.port }, range);
+  const server = new TurnServer(relay, { host, port: relay.port }, options);
   const close = (): void => server.close();
   signal.addEventListener('abort', close);
   try {
@@ -45,13 +45,13 @@ async function allocateAt(relay: Relay, range: PortRange, signal: AbortSignal): 
 /** Tries the ways to one server in turn. Gives nothing, and logs why, if none works. */
 export async function allocate(
   ways: readonly Relay[],
-  range: PortRange,
+  options: PortOptions,
   signal: AbortSignal,
 ): Promise<Allocation | undefined> {
   const failures: string[] = [];
   for (const relay of ways) {
     try {
-      return await allocateAt(relay, range, signal);
+      return await allocateAt(relay, options, signal);
     } catch (error) {
       if (signal.aborted) return undefined;
       failures.push(`${relay.protocol} ${formatAddress(relay)}: ${messageOf(error)}`);

@@ -4,7 +4,7 @@ import type { Attributes } from '../stun/attributes.js';
 import { Class, createMessage, encode, type Message } from '../stun/message.js';
 import { StunClient } from '../stun/stun-client.js';
 import { familyOf, type Family } from '../udp/address.js';
-import { bindPort, type PortRange } from '../udp/ports.js';
+import { bindPort, type PortOptions } from '../udp/ports.js';
 import type { DatagramWire } from '../udp/wire.js';
 import { StreamWire } from './stream-wire.js';
 
@@ -26,12 +26,12 @@ export class TurnServer {
   #silence = 'no answer';
 
   /** `address` is the relay's IP address and port. */
-  constructor(relay: Relay, address: Address, range: PortRange) {
+  constructor(relay: Relay, address: Address, options: PortOptions) {
     this.#relay = relay;
     this.#address = address;
     this.#wire =
       relay.protocol === 'udp'
-        ? bindPort(familyOf(address.host) === 4 ? '0.0.0.0' : '::', range)
+        ? bindPort(familyOf(address.host) === 4 ? '0.0.0.0' : '::', options)
         : new StreamWire(relay, address, (reason) => {
             this.#silence = reason;
             this.close();

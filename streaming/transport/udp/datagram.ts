@@ -1,14 +1,18 @@
 import type { Component } from '../../../src/model/media.js';
-import { MAX_PACKET_BYTES, PACKET_BLOCK_BYTES } from '../../engine/link.js';
+import { MAX_PACKET_BYTES } from '../../engine/link.js';
 import { Block } from '../../kernel/block.js';
 import type { PathReceiver } from '../transport.js';
+import { MAX_DATAGRAM_BYTES } from './wire.js';
 
 /** One block serves every socket, since a receiver only borrows it. */
-const incoming = new Block(PACKET_BLOCK_BYTES);
+const incoming = new Block(MAX_DATAGRAM_BYTES);
 
 /** Lends a datagram to the receiver in kernel memory, and returns whether it was accepted. */
 export function deliver(datagram: Buffer, component: Component, receiver: PathReceiver): boolean {
-  if (datagram.length === 0 || datagram.length > MAX_PACKET_BYTES) return false;
+  // A flight of DTLS may come as one datagram. RFC 7983 section 7 has its first bytes.
+  const first = datagram[0] ?? 0;
+  const maxBytes = first >= 20 && first <= 63 ? MAX_DATAGRAM_BYTES : MAX_PACKET_BYTES;
+  if (datagram.length === 0 || datagram.length > maxBytes) return false;
   incoming.bytes.set(datagram);
   return receiver(incoming, datagram.length, component);
 }

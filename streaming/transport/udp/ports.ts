@@ -3,15 +3,15 @@ import { messageOf } from '../../../src/util/log.js';
 import type { PathOptions } from '../transport.js';
 import { UdpSocket } from './udp-socket.js';
 
-export type PortRange = PathOptions['portRange'];
+export type PortOptions = Pick<PathOptions, 'portRange' | 'sockets'>;
 
 /** RFC 6335 section 6. */
 const DYNAMIC_PORTS = { min: 49152, max: 65535 };
 
 /** Undefined when another socket has the port. */
-function tryBind(host: string, port: number): UdpSocket | undefined {
+function tryBind(host: string, port: number, { sockets }: PortOptions): UdpSocket | undefined {
   try {
-    return new UdpSocket({ host, port });
+    return new UdpSocket({ host, port }, sockets);
   } catch (error) {
     const { code } = error as NodeJS.ErrnoException;
     if (code === 'EADDRINUSE') return undefined;
@@ -22,8 +22,12 @@ function tryBind(host: string, port: number): UdpSocket | undefined {
 }
 
 /** Tries each multiple of `width` that fits the range, from a random one on, so that ports are hard to guess. */
-function search<Bound>(width: number, range: PortRange, bind: (port: number) => Bound | undefined): Bound {
-  const { min, max } = range ?? DYNAMIC_PORTS;
+function search<Bound>(
+  width: number,
+  { portRange }: PortOptions,
+  bind: (port: number) => Bound | undefined,
+): Bound {
+  const { min, max } = portRange ?? DYNAMIC_PORTS;
   if (!isPort(min) || !isPort(max) || min > max)
     throw new Error(`expected a port range within 1-65535, got ${min}-${max}`);
   const first = Math.ceil(min / width) * width;
@@ -37,17 +41,17 @@ function search<Bound>(width: number, range: PortRange, bind: (port: number) => 
 }
 
 /** @throws an Error that says what ran out. */
-export function bindPort(host: string, range: PortRange): UdpSocket {
-  return search(1, range, (port) => tryBind(host, port));
+export function bindPort(host: string, options: PortOptions = {}): UdpSocket {
+  return search(1, options, (port) => tryBind(host, port, options));
 }
 
 /** An even port for RTP and the next for RTCP (RFC 3550 section 11). Throws as {@link bindPort} does. */
-export function bindPortPair(host: string, range: PortRange): Record<1 | 2, UdpSocket> {
-  return search(2, range, (port) => {
-    const rtp = tryBind(host, port);
+export function bindPortPair(host: string, options: PortOptions = {}): Record<1 | 2, UdpSocket> {
+  return search(2, options, (port) => {
+    const rtp = tryBind(host, port, options);
     let rtcp: UdpSocket | undefined;
     try {
-      rtcp = rtp && tryBind(host, port + 1);
+      rtcp = rtp && tryBind(host, port + 1, options);
     } finally {
       if (!rtcp) rtp?.close();
     }

@@ -1,6 +1,14 @@
 import type { Address } from '../../../src/model/media.js';
 import type { Family } from './address.js';
 
+/** The ways in which a socket can move datagrams, best first. */
+export const SOCKET_BACKENDS = ['io_uring', 'epoll', 'dgram'] as const;
+export type SocketBackend = (typeof SOCKET_BACKENDS)[number];
+
+/** A flight of DTLS, and a relay's header before it. assembly/sockets/sockets.ts has the same. */
+export const MAX_DATAGRAM_BYTES = 8192 + 64;
+
+/** RTP and RTCP are only lent. Any other datagram may be kept. */
 export type DatagramListener = (datagram: Buffer, host: string, port: number) => void;
 
 /** Something that exchanges datagrams with any address: a UDP socket, or a relay. */

@@ -1,0 +1,19 @@
+// The kernel's socket exports.
+
+export { socketsBeginRead, socketsFlooded } from './arrival';
+export * from './batch';
+export * from './ring';
+export {
+  socketClose,
+  socketDestination,
+  socketFd,
+  socketOpen,
+  socketQueue,
+  socketsBytes,
+  socketsCountDrop,
+  socketsDropped,
+  socketsFirstSend,
+  socketsInit,
+  socketSource,
+  socketsTakeSends,
+} from './sockets';

@@ -1,0 +1,51 @@
+// The kernel's calls into JavaScript, which assembly/host.ts declares and explains. Each goes to the owner of a record.
+
+const CALLS = ['datagram', 'flush'] as const;
+
+type Call = (a: number, b: number, c: number, d: number) => number | boolean | void;
+
+/** It has a method for each call that the kernel makes about its record. */
+export type Owner = Partial<Record<(typeof CALLS)[number], Call>> & {
+  /** Takes what one of those has thrown in the middle of a pass. */
+  fail?(error: unknown): void;
+};
+
+/** By the pointers of their records. */
+export const owners = new Map<number, Owner>();
+
+let culprit: Owner | undefined;
+
+function callOf(name: (typeof CALLS)[number]): (record: number, ...args: Parameters<Call>) => unknown {
+  return (record, a, b, c, d) => {
+    const owner = owners.get(record);
+    try {
+      return owner?.[name]?.(a, b, c, d);
+    } catch (error) {
+      culprit = owner;
+      throw error;
+    }
+  };
+}
+
+export const host = Object.fromEntries(CALLS.map((name) => [name, callOf(name)]));
+
+/**
+ * Runs one of the kernel's passes over many records, which goes on with the next record when it is called again.
+ * An exception goes to the owner that threw it, or else to `fault`, and costs the other records nothing.
+ */
+export function runPass(
+  pass: (record: number) => void,
+  record: number,
+  fault: (error: unknown) => void,
+): void {
+  for (;;) {
+    try {
+      return pass(record);
+    } catch (error) {
+      const owner = culprit;
+      culprit = undefined;
+      if (owner?.fail) owner.fail(error);
+      else fault(error);
+    }
+  }
+}
