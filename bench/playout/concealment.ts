@@ -1,5 +1,6 @@
 import { execFileSync } from 'node:child_process';
 import { compile } from '../native.js';
+import { powerSpectrum } from '../spectrum.js';
 import { PACKET_SAMPLES, simulate } from './simulation.js';
 import type { Random } from './traces.js';
 
@@ -10,21 +11,8 @@ const [FIRST_BIN, LAST_BIN] = [3, 109];
 const FLOOR = 1e5;
 
 function spectrumDb(samples: Int16Array, start: number): number[] {
-  const tapered = Float64Array.from(
-    samples.subarray(start, start + WINDOW),
-    (sample, i) => sample * Math.sin((Math.PI * i) / WINDOW) ** 2,
-  );
-  return Array.from({ length: LAST_BIN - FIRST_BIN + 1 }, (_, bin) => {
-    const factor = 2 * Math.cos((2 * Math.PI * (FIRST_BIN + bin)) / WINDOW);
-    let last = 0;
-    let before = 0;
-    for (const sample of tapered) {
-      const next = sample - before + factor * last;
-      before = last;
-      last = next;
-    }
-    return 10 * Math.log10(FLOOR + last * last + before * before - factor * last * before);
-  });
+  const powers = powerSpectrum(samples.subarray(start, start + WINDOW)).slice(FIRST_BIN, LAST_BIN + 1);
+  return powers.map((power) => 10 * Math.log10(FLOOR + power));
 }
 
 /** The mean log-spectral distance, over 32 ms windows centred on the start, middle and end of each loss. */

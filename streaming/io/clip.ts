@@ -1,3 +1,4 @@
+import type { Sound } from '../engine/audio/origin.js';
 import type { ClosableSource } from './ends.js';
 import { SampleQueue } from './sample-queue.js';
 import { copy, samplesIn, type SampleStream } from './samples.js';
@@ -13,15 +14,18 @@ interface Rendition {
   readonly secondsMade: Set<number>;
 }
 
+let clipsMade = 0;
+
 /** A short sound in memory. It is decoded once and resampled once for each rate, however many calls play it. */
 export class Clip {
+  readonly id = ++clipsMade;
+  readonly rateHz: number;
   readonly #samples: Int16Array;
-  readonly #rateHz: number;
   readonly #renditions = new Map<number, Rendition>();
 
   private constructor(samples: Int16Array, rateHz: number) {
     this.#samples = samples;
-    this.#rateHz = rateHz;
+    this.rateHz = rateHz;
   }
 
   /** Returns undefined if the sound is too long. */
@@ -42,13 +46,21 @@ export class Clip {
     return this.#samples.length === 0;
   }
 
+  /** What its samples take, at all the rates made so far. */
+  get bytes(): number {
+    return [...this.#renditions.values()].reduce(
+      (sum, { samples }) => sum + samples.byteLength,
+      this.#samples.byteLength,
+    );
+  }
+
   lengthAt(rateHz: number): number {
-    return Math.ceil((this.#samples.length * rateHz) / this.#rateHz);
+    return Math.ceil((this.#samples.length * rateHz) / this.rateHz);
   }
 
   /** The whole clip at a rate. Only the `count` samples from `start` on are sure to be filled in. */
   samplesAt(rateHz: number, start: number, count: number): Int16Array {
-    if (rateHz === this.#rateHz) return this.#samples;
+    if (rateHz === this.rateHz) return this.#samples;
     let rendition = this.#renditions.get(rateHz);
     if (!rendition) {
       rendition = { samples: new Int16Array(this.lengthAt(rateHz)), secondsMade: new Set() };
@@ -60,12 +72,12 @@ export class Clip {
   }
 
   #make({ samples, secondsMade }: Rendition, rateHz: number, second: number): void {
-    const start = second * this.#rateHz;
-    const margin = samplesIn(MARGIN_MS, this.#rateHz);
+    const start = second * this.rateHz;
+    const margin = samplesIn(MARGIN_MS, this.rateHz);
     const before = Math.min(margin, start);
-    const queue = new SampleQueue(this.#rateHz);
-    queue.push(this.#samples.subarray(start - before, start + this.#rateHz + margin));
-    queue.read(new Int16Array(before), this.#rateHz);
+    const queue = new SampleQueue(this.rateHz);
+    queue.push(this.#samples.subarray(start - before, start + this.rateHz + margin));
+    queue.read(new Int16Array(before), this.rateHz);
 
     const target = samples.subarray(second * rateHz, (second + 1) * rateHz);
     queue.padFor(target.length, rateHz);
@@ -74,46 +86,71 @@ export class Clip {
   }
 }
 
+/** A clip played once, or round and round. */
+class ClipSound implements Sound {
+  readonly id: string;
+  readonly loops: boolean;
+  readonly #clip: Clip;
+
+  constructor(clip: Clip, loops: boolean) {
+    this.id = `clip ${clip.id}${loops ? ' looped' : ''}`;
+    this.loops = loops;
+    this.#clip = clip;
+  }
+
+  lengthAt(rateHz: number): number {
+    return this.#clip.lengthAt(rateHz);
+  }
+
+  fill(frame: Int16Array, rateHz: number, start: number): void {
+    const length = this.lengthAt(rateHz);
+    let filled = 0;
+    while (filled < frame.length && (this.loops || start + filled < length)) {
+      const from = (start + filled) % length;
+      const count = Math.min(frame.length - filled, length - from);
+      copy(this.#clip.samplesAt(rateHz, from, count), from, frame, filled, count);
+      filled += count;
+    }
+    if (filled < frame.length) frame.fill(0, filled);
+  }
+}
+
 /** One call's place in a shared clip. */
 export class ClipPlayer implements ClosableSource {
-  #clip: Clip | undefined;
-  readonly #loop: boolean;
+  readonly rateHz: number;
+  /** Undefined once it is closed. */
+  frameOrigin: { readonly kind: 'sound'; readonly sound: Sound; start: number } | undefined;
   readonly #ended: () => void;
-  #rateHz = 1;
+  #readHz = 1;
   #position = 0;
 
   constructor(clip: Clip, loop: boolean, ended: () => void) {
-    this.#clip = clip;
-    this.#loop = loop;
+    this.rateHz = clip.rateHz;
+    this.frameOrigin = { kind: 'sound', sound: new ClipSound(clip, loop), start: 0 };
     this.#ended = ended;
   }
 
   read(frame: Int16Array, rateHz: number): boolean {
-    if (!this.#clip) return false;
-    if (rateHz !== this.#rateHz) {
-      this.#position = Math.floor((this.#position * rateHz) / this.#rateHz);
-      this.#rateHz = rateHz;
+    const origin = this.frameOrigin;
+    if (!origin) return false;
+    if (rateHz !== this.#readHz) {
+      this.#position = Math.floor((this.#position * rateHz) / this.#readHz);
+      this.#readHz = rateHz;
     }
-    const length = this.#clip.lengthAt(rateHz);
-    if (this.#position >= length && !this.#loop) {
+    const { sound } = origin;
+    if (!sound.loops && this.#position >= sound.lengthAt(rateHz)) {
       this.close();
       // Listeners may hang up, which must not happen in the middle of the engine's tick.
       process.nextTick(this.#ended);
       return false;
     }
-    let filled = 0;
-    while (filled < frame.length && (this.#loop || this.#position < length)) {
-      const start = this.#position % length;
-      const count = Math.min(frame.length - filled, length - start);
-      copy(this.#clip.samplesAt(rateHz, start, count), start, frame, filled, count);
-      this.#position = start + count;
-      filled += count;
-    }
-    if (filled < frame.length) frame.fill(0, filled);
+    origin.start = this.#position;
+    sound.fill(frame, rateHz, origin.start);
+    this.#position += frame.length;
     return true;
   }
 
   close(): void {
-    this.#clip = undefined;
+    this.frameOrigin = undefined;
   }
 }

@@ -4,8 +4,8 @@ import { Emitter, type EventSource } from '../../src/util/emitter.js';
 import { InputError } from '../../src/util/input-error.js';
 import type { AudioPort, AudioSink, AudioSource } from '../engine/audio/port.js';
 import { RingBack } from './device/ring-back.js';
+import { Echo } from './echo.js';
 import { bothSinks, identityOf, type Closable, type Listener } from './ends.js';
-import { LiveQueue } from './live-queue.js';
 import { openPlayer, openStdin } from './open-player.js';
 import { openRecorder, openStdout, PIPE_RATE_HZ } from './open-recorder.js';
 import { checkedRate } from './samples.js';
@@ -79,7 +79,7 @@ class LocalAudio extends Emitter<AudioEvents> implements OpenedAudio {
     const rawRateHz = rateHz ?? PIPE_RATE_HZ;
     if (play === '-') this.source = this.#own(openStdin(rawRateHz, listener));
     else if (play) this.source = this.#own(await openPlayer(play, loop, listener));
-    if (echo) this.source = this.#hear(new LiveQueue());
+    if (echo) this.source = this.#hear(new Echo());
     if (device) {
       const { openDevice } = await import('./device/open-device.js');
       const { microphone, speaker } = await openDevice(device === true ? '' : device, listener.problem);

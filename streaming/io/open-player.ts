@@ -11,10 +11,12 @@ import { bytesOf, type SampleStream } from './samples.js';
 const MAX_CLIP_FILE_BYTES = 4 * 1024 * 1024;
 /** A call waits for its clip, and each read is a trip to another thread. */
 const CLIP_READ_BYTES = 256 * 1024;
-const CLIPS_KEPT = 4;
+/** Enough for the prompts of a voice menu. A clip that is let go stays in memory for those who are playing it. */
+const MAX_CLIPS_KEPT = 256;
+const MAX_KEPT_BYTES = 32 * 1024 * 1024;
 
 /** By version of the file, the one last used coming last. */
-const clips = new Map<string, Promise<Clip | undefined>>();
+const clips = new Map<string, { readonly loading: Promise<Clip | undefined>; clip?: Clip }>();
 let stdinTaken = false;
 
 async function loadClip(path: string): Promise<Clip | undefined> {
@@ -26,14 +28,24 @@ async function loadClip(path: string): Promise<Clip | undefined> {
   }
 }
 
+function dropOldClips(): void {
+  let bytes = 0;
+  for (const [age, [version, { clip }]] of [...clips].toReversed().entries()) {
+    bytes += clip?.bytes ?? 0;
+    if (age >= MAX_CLIPS_KEPT || bytes > MAX_KEPT_BYTES) clips.delete(version);
+  }
+}
+
 async function sharedClip(path: string, stats: Stats): Promise<Clip | undefined> {
   const version = `${identityOf(stats)}:${stats.size}:${stats.ctimeMs}`;
-  const clip = clips.get(version) ?? loadClip(path);
+  const kept = clips.get(version) ?? { loading: loadClip(path) };
   clips.delete(version);
-  clips.set(version, clip);
-  for (const old of [...clips.keys()].slice(0, -CLIPS_KEPT)) clips.delete(old);
+  clips.set(version, kept);
   try {
-    return await clip;
+    if (kept.clip) return kept.clip;
+    kept.clip = await kept.loading;
+    dropOldClips();
+    return kept.clip;
   } catch (error) {
     clips.delete(version);
     throw error;
@@ -81,6 +93,9 @@ function playStream(
       begin?.();
       begin = undefined;
       return input?.read(frame, frameRateHz) ?? false;
+    },
+    get rateHz() {
+      return input?.rateHz;
     },
     close: () => reading.abort(),
   };

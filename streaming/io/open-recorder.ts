@@ -29,6 +29,7 @@ function recordToPipe(name: string, pipe: Writable, rateHz: number, listener: Li
   });
   output.pipe(pipe);
   return {
+    rateHz,
     write: (frame, frameRateHz) => output.write(frame, frameRateHz),
     async close() {
       output.close();
@@ -67,6 +68,7 @@ async function recordToFile(
   }
   const file = new Recording(path, fd, rateHz, listener.problem);
   return {
+    rateHz,
     write: (frame, frameRateHz) => file.write(frame, frameRateHz),
     close: () => file.close().finally(() => recording.delete(identity)),
   };

@@ -60,6 +60,10 @@ export class RemoteSource implements AudioSource {
     this.#post = post;
   }
 
+  get rateHz(): number | undefined {
+    return this.#input?.rateHz;
+  }
+
   read(frame: Int16Array, rateHz: number): boolean {
     const filled = this.#input?.read(frame, rateHz) ?? false;
     if (!this.#asking && !this.#input?.writableLength) {

@@ -5,9 +5,9 @@ export const bytesOf = (samples) => Buffer.from(samples.buffer, samples.byteOffs
 export const samplesOf = (bytes) => new Int16Array(Uint8Array.from(bytes).buffer);
 
 /** An AudioCoder's encoder and decoder on plain arrays. They are closed when the test ends. */
-export function openCoder(coder, parameters = {}) {
+export function openCoder(coder, parameters = {}, rateHz = coder.sampleRateHz) {
   const codec = { payloadType: 96, name: '', clockRateHz: coder.sampleRateHz, channels: 0, parameters };
-  const [encoder, decoder] = [coder.createEncoder(codec), coder.createDecoder(codec)];
+  const [encoder, decoder] = [coder.createEncoder(codec), coder.createDecoder(codec, rateHz)];
   const [pcm, payload] = [new Block(1 << 18), new Block(1 << 18)];
   onTestFinished(() => {
     for (const half of [encoder, decoder]) half.close();
@@ -24,7 +24,7 @@ export function openCoder(coder, parameters = {}) {
     encoder,
     encode(samples, capacityBytes = payload.bytes.length) {
       pcm.samples().set(samples);
-      const length = encoder.encode(pcm.pointer, samples.length, payload.pointer, capacityBytes);
+      const length = encoder.encode(pcm.pointer, samples.length, payload.pointer, capacityBytes, rateHz);
       return Buffer.from(payload.bytes.subarray(0, length));
     },
     count(bytes) {

@@ -46,8 +46,8 @@ export interface AudioCoder {
   /** The packet times that it can encode, ascending. Unset: any multiple of 10 ms. */
   readonly packetTimesMs?: readonly number[];
   createEncoder(codec: Codec): AudioEncoder;
-  /** It counts and writes samples at `rateHz`, and they go to `sink` in the end. */
-  createDecoder(codec: Codec, rateHz: number, sink?: AudioSink): AudioDecoder;
+  /** It counts and writes samples at `rateHz`, by default the highest, and they go to `sink` in the end. */
+  createDecoder(codec: Codec, rateHz?: number, sink?: AudioSink): AudioDecoder;
 }
 
 /** The lowest rate of a coder that loses nothing of a source or a sink. */

@@ -1,12 +1,15 @@
 // What a source may know of a frame besides its samples. It can spare a costly codec the encoding.
-// The engine only carries it from the source to the encoder: see codecs/reuse/.
+// The engine only carries it from the source to the encoder: see codecs/opus/reusing-encoder.ts.
 
 /** Audio that is the same for every call that plays it. */
 export interface Sound {
-  /** Writes the samples from `start` on. Before the beginning and after the end there is silence. */
+  /** Equal for equal sounds. */
+  readonly id: string;
+  readonly loops: boolean;
+  /** In samples, of one round. */
+  lengthAt(rateHz: number): number;
+  /** Writes the samples from `start` on. Past the end of a sound that does not loop, there is silence. */
   fill(frame: Int16Array, rateHz: number, start: number): void;
-  /** After how many samples it repeats, or Infinity. */
-  periodAt(rateHz: number): number;
 }
 
 /** The frame is a piece of a sound, untouched. */

@@ -1,9 +1,9 @@
 // libopus's own concealment, FEC and DTX, driven by the engine.
 import { beforeAll, expect, test } from 'vitest';
-import { speech } from '../../../bench/speech.js';
-import { opus } from '../../../streaming/codecs/opus/coder.js';
-import { Libopus } from '../../../streaming/codecs/opus/libopus.js';
-import { codec, connect, joined, party, rms, sourceOf } from '../../support/engine.js';
+import { speech } from '../../../../bench/speech.js';
+import { opus } from '../../../../streaming/codecs/opus/coder.js';
+import { Libopus } from '../../../../streaming/codecs/opus/libopus.js';
+import { codec, connect, joined, party, rms, sourceOf } from '../../../support/engine.js';
 
 beforeAll(() => Libopus.load());
 
