@@ -60,6 +60,8 @@ export interface Security {
     readonly hash: string;
     readonly fingerprint: string;
     readonly setup: 'actpass' | 'active' | 'passive';
+    /** RFC 8842. Another value asks for a new association. */
+    readonly tlsId?: string;
   };
 }
 

@@ -96,9 +96,11 @@ function writeFeedback(feedback: Feedback): string[] {
   });
 }
 
-// a=crypto (RFC 4568), and a=fingerprint with a=setup (RFC 8122, RFC 5763).
+// a=crypto (RFC 4568), and a=fingerprint with a=setup and a=tls-id (RFC 8122, RFC 5763, RFC 8842).
 
 const MAX_CRYPTOS = 16;
+/** RFC 8842 section 4 wants 20 characters or more, but a shorter one tells as much. */
+const TLS_ID = /^[\w+/=-]{1,255}$/;
 const WEAKEST_FIRST = ['sha-1', 'sha-224', 'sha-256', 'sha-384', 'sha-512'];
 
 function readDtls(section: SectionText, session: SectionText): Security['dtls'] {
@@ -109,10 +111,17 @@ function readDtls(section: SectionText, session: SectionText): Security['dtls'] 
       hash && fingerprint ? [{ hash: hash.toLowerCase(), fingerprint }] : [],
     )
     .sort((a, b) => WEAKEST_FIRST.indexOf(b.hash) - WEAKEST_FIRST.indexOf(a.hash));
+  const tlsId = section.values('tls-id').find((value) => TLS_ID.test(value));
   const setup = section.fields.setup ?? session.fields.setup;
   // RFC 4145 section 4.1 gives an absent setup a different meaning in an offer and in an answer. `actpass`
   // leaves the role to the reader.
-  return strongest && { ...strongest, setup: setup === 'active' || setup === 'passive' ? setup : 'actpass' };
+  return (
+    strongest && {
+      ...strongest,
+      setup: setup === 'active' || setup === 'passive' ? setup : 'actpass',
+      ...(tlsId && { tlsId }),
+    }
+  );
 }
 
 function readSecurity(section: SectionText, session: SectionText): Security | undefined {
@@ -127,6 +136,7 @@ function writeSecurity({ cryptos, dtls }: Security): string[] {
     attributes.push(
       `fingerprint:${token(dtls.hash, "a fingerprint's hash")} ${token(dtls.fingerprint, 'a fingerprint')}`,
       `setup:${dtls.setup}`,
+      ...(dtls.tlsId ? [`tls-id:${token(dtls.tlsId, 'a tls-id')}`] : []),
     );
   return attributes;
 }

@@ -110,11 +110,13 @@ const extendedReports: Extension = {
 const security: Extension = {
   name: tp.Security.name,
   read(properties) {
-    const { Cryptos = [], Fingerprint = ['', ''], Setup } = fromQualified(tp.Security, properties);
+    const { Cryptos = [], Fingerprint = ['', ''], Setup, TlsId } = fromQualified(tp.Security, properties);
     const [hash, fingerprint] = Fingerprint;
     if (fingerprint === '') return Cryptos.length > 0 ? { security: { cryptos: Cryptos } } : undefined;
     const setup = Setup === 'active' || Setup === 'passive' ? Setup : 'actpass';
-    return { security: { cryptos: Cryptos, dtls: { hash, fingerprint, setup } } };
+    return {
+      security: { cryptos: Cryptos, dtls: { hash, fingerprint, setup, ...(TlsId && { tlsId: TlsId }) } },
+    };
   },
   write: ({ security: given }) =>
     given &&
@@ -122,6 +124,7 @@ const security: Extension = {
       Cryptos: given.cryptos,
       Fingerprint: [given.dtls?.hash ?? '', given.dtls?.fingerprint ?? ''],
       Setup: given.dtls?.setup ?? '',
+      TlsId: given.dtls?.tlsId ?? '',
     }),
 };
 

@@ -1,6 +1,6 @@
 import { heap } from '../kernel/kernel.js';
 import { loadKoffi } from './ffi.js';
-import { bindOpenSsl, openSslDestructor } from './openssl.js';
+import { bindOpenSsl, openSslDestructor, type Functions } from './openssl.js';
 import { Owned, type Destructor, type Pointer } from './owned.js';
 
 export const GCM_NONCE_BYTES = 12;
@@ -22,7 +22,7 @@ const SIGNATURES = {
 };
 
 interface Bindings {
-  readonly evp: ReturnType<typeof bindOpenSsl<keyof typeof SIGNATURES>>;
+  readonly evp: Functions<typeof SIGNATURES>;
   readonly destructor: Destructor;
   /** Where the kernel's memory lies, which never moves. */
   readonly base: Pointer;

@@ -3,10 +3,14 @@ import type { LibraryHandle } from 'koffi';
 import { loadKoffi } from './ffi.js';
 import type { Destructor } from './owned.js';
 
-type Argument = number | string | ArrayBufferView | null;
+type Argument = number | bigint | string | ArrayBufferView | null;
 
-/** Each gives an integer or a pointer, but for those that give nothing. */
-type Functions<Name extends string> = Record<Name, (...args: Argument[]) => number>;
+/** Each gives a string, an integer or a pointer, but for those that give nothing. */
+export type Functions<Signatures> = {
+  readonly [Name in keyof Signatures]: (
+    ...args: Argument[]
+  ) => Signatures[Name] extends `str ${string}` ? string : number;
+};
 
 let library: LibraryHandle | undefined;
 
@@ -23,12 +27,14 @@ export function loadOpenSsl(): LibraryHandle {
 }
 
 /** Binds functions by name. A signature is `result (arguments)` in C, with `ptr` for the address of an object. */
-export function bindOpenSsl<Name extends string>(signatures: Record<Name, string>): Functions<Name> {
+export function bindOpenSsl<Signatures extends Record<string, string>>(
+  signatures: Signatures,
+): Functions<Signatures> {
   const bound = Object.entries<string>(signatures).map(([name, signature]) => [
     name,
     loadOpenSsl().func(signature.replace('(', `${name}(`).replace(/\bptr\b/g, 'uintptr_t')),
   ]);
-  return Object.fromEntries(bound) as Functions<Name>;
+  return Object.fromEntries(bound) as Functions<Signatures>;
 }
 
 export function openSslDestructor(name: string): Destructor {

@@ -6,7 +6,7 @@ import { SecureTransport } from './secure/secure-transport.js';
 import type { OpenTransport, Path, PathOptions, PathReceiver, TransportOptions } from './transport.js';
 import { forcedBackend, nativeBackend } from './udp/back-ends.js';
 
-/** Makes a path, which opens no socket before `gather`. `receiver` gets every datagram that is not STUN. */
+/** Makes a path, which opens no socket before `gather`. `receiver` gets every datagram that is not STUN or DTLS. */
 export async function openPath(
   kind: TransportKind,
   receiver: PathReceiver,

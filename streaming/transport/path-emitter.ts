@@ -10,6 +10,10 @@ const MAX_ENDPOINTS = 16;
 /** Of one endpoint. */
 export const MAX_USED_CANDIDATES = 64;
 
+/** RFC 7983 section 7, and the first byte of every version of DTLS. */
+export const isDtls = (datagram: Buffer): boolean =>
+  datagram[1] === 0xfe && datagram.readUInt8(0) >= 20 && datagram.readUInt8(0) <= 63;
+
 /** How the parts of a path raise its events. */
 export type Report = <Name extends keyof PathEvents>(name: Name, ...args: PathEvents[Name]) => void;
 

@@ -21,13 +21,23 @@ export interface RemoteEndpoint {
   /** Whether our side is ICE's controlling agent. */
   readonly controlling: boolean;
   readonly iceLite: boolean;
-  /** ICE only: the call still rings, so the far end may not have our candidates, and checks go on with no time limit. */
+  /** The call still rings, so the far end may not have our description: checks and handshakes have no time limit. */
   readonly ringing?: boolean;
   /** ICE only: this far end has no ICE, and is served over plain UDP from the same ports. */
   readonly plain?: boolean;
 }
 
 export type EndpointState = 'connecting' | 'connected' | 'exhausted' | 'failed';
+
+/** Whoever sent a part of a handshake. Until that ends, there is no telling whether it is the far end. */
+export interface Correspondent {
+  /** Its address; under ICE its username, which holds for all of its pairs. */
+  readonly name: string;
+  readonly address?: Address;
+  send(datagram: Buffer): void;
+  /** It has proved to be the far end, so media may go there at once. */
+  confirm(): void;
+}
 
 export interface PathEvents {
   /** ICE only: starts a generation of candidates, after `gather` and after each restart. */
@@ -40,6 +50,8 @@ export interface PathEvents {
   state: [endpoint: string, component: Component, state: EndpointState];
   /** A role conflict, or an ice-lite peer, has changed our role. */
   controlling: [endpoint: string, controlling: boolean];
+  /** DTLS from anyone that ICE lets in; without ICE, DTLS or STUN from anyone. The datagram is only lent. */
+  handshake: [datagram: Buffer, from: Correspondent, component: Component];
   /** Our half of the keying has changed by itself, and the far end must be told. */
   rekeyed: [security: Security];
   /** A datagram of the far end's got no further than here. The name is from `engine/rtp/unusable.ts`. */

@@ -4,8 +4,12 @@ import { messageOf } from '../../../src/util/log.js';
 import type { PacketReceiver } from '../../engine/link.js';
 import type { Block } from '../../kernel/block.js';
 import { PathEmitter } from '../path-emitter.js';
-import { createCertificate, fingerprintOf, isUsable } from '../secure/dtls/certificate.js';
-import type { DtlsParameters } from '../secure/dtls/dtls.js';
+import {
+  createCertificate,
+  fingerprintOf,
+  isUsable,
+  type DtlsParameters,
+} from '../secure/dtls/certificate.js';
 import type { IceServers, PathOptions, RemoteEndpoint, Transport } from '../transport.js';
 import { deliver } from '../udp/datagram.js';
 import type { Library } from './library.js';

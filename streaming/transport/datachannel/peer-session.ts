@@ -1,4 +1,4 @@
-import { randomBytes, X509Certificate } from 'node:crypto';
+import { createPrivateKey, randomBytes, X509Certificate } from 'node:crypto';
 import type { PeerConnection, RtcConfig, Track } from 'node-datachannel';
 import type { CandidatePair } from '../../../src/model/candidates.js';
 import type { Candidate, Credentials } from '../../../src/model/media.js';
@@ -165,11 +165,12 @@ export class PeerSession {
   #createPeer(): PeerConnection {
     const { library, certificate, servers } = this.#options;
     const listener = this.#listener;
+    const key = createPrivateKey({ key: certificate.privateKey, format: 'der', type: 'sec1' });
     const peer = new library.PeerConnection('', {
       ...this.#port.config,
       iceServers: iceServers(servers),
       certificatePemFile: new X509Certificate(certificate.der).toString(),
-      keyPemFile: certificate.privateKeyPem,
+      keyPemFile: String(key.export({ format: 'pem', type: 'pkcs8' })),
       disableAutoNegotiation: true,
       // A restart's credentials may come before its fingerprint does, so the owner compares them.
       disableFingerprintVerification: true,

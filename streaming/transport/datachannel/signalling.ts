@@ -1,7 +1,7 @@
 // libdatachannel speaks only SDP. These are the few lines that it needs; one track carries whatever is sent.
 import { isPort } from '../../../src/model/candidates.js';
 import type { Candidate, Credentials } from '../../../src/model/media.js';
-import type { DtlsParameters } from '../secure/dtls/dtls.js';
+import type { DtlsParameters } from '../secure/dtls/certificate.js';
 import { canonicalIp } from '../udp/address.js';
 
 export const MID = '0';

@@ -1,11 +1,17 @@
 import type { CandidatePair } from '../../../src/model/candidates.js';
-import type { Component } from '../../../src/model/media.js';
 import { log, messageOf } from '../../../src/util/log.js';
 import type { Block } from '../../kernel/block.js';
-import { PathEmitter, type Report } from '../path-emitter.js';
+import { isDtls, PathEmitter, type Report } from '../path-emitter.js';
 import { RawRoutes } from '../raw/raw-routes.js';
 import type { Message } from '../stun/message.js';
-import type { IceServers, Path, PathOptions, PathReceiver, RemoteEndpoint } from '../transport.js';
+import type {
+  Correspondent,
+  IceServers,
+  Path,
+  PathOptions,
+  PathReceiver,
+  RemoteEndpoint,
+} from '../transport.js';
 import { formatAddress } from '../udp/address.js';
 import { deliver } from '../udp/datagram.js';
 import { Generation } from './generation.js';
@@ -20,6 +26,13 @@ const FORK_SILENCE_MS = 300;
 
 const MAX_GENERATIONS = 6;
 const MAX_REMOVED = 64;
+
+/** Where media goes is for the checks to say, so there is nothing to confirm. */
+const correspondent = (port: IcePort, peer: KnownSender): Correspondent => ({
+  name: peer.username,
+  send: (bytes) => port.send(bytes, bytes.length, peer),
+  confirm() {},
+});
 
 /** ICE (RFC 8445), with trickle, restarts and forks. Media goes straight to the nominated pair's socket. */
 export class IcePath extends PathEmitter implements Path {
@@ -121,7 +134,7 @@ export class IcePath extends PathEmitter implements Path {
       if (this.#generations.length >= MAX_GENERATIONS) throw new Error('too many restarts are under way');
       const generation: Generation = new Generation(this.#options, {
         check: (port, peer, request) => this.#check(generation, port, peer, request),
-        media: (port, peer, datagram) => this.#media(port.candidate.component, peer, datagram),
+        media: (port, peer, datagram) => this.#media(port, peer, datagram),
       });
       this.#generations = [...this.#generations, generation];
       queueMicrotask(() => void this.#announce(generation, servers));
@@ -180,8 +193,10 @@ export class IcePath extends PathEmitter implements Path {
     if (!peer.earlyCheck?.attributes.useCandidate) peer.earlyCheck = request;
   }
 
-  #media(component: Component, peer: KnownSender, datagram: Buffer): void {
+  #media(port: IcePort, peer: KnownSender, datagram: Buffer): void {
     if (this.#removed.includes(peer.username)) return;
+    const { component } = port.candidate;
+    if (isDtls(datagram)) return this.emit('handshake', datagram, correspondent(port, peer), component);
     if (this.#endpoints.size <= 1) return void deliver(datagram, component, this.#receiver);
     // One fork is heard at a time, and it is the one that we send to.
     const endpoint = this.#active?.hasUsername(peer.username)

@@ -26,7 +26,7 @@ export class IcePort implements DatagramWire {
   readonly family: Family;
   readonly candidate: Candidate;
   readonly client: StunClient;
-  /** Gets what is not STUN and comes from no peer. */
+  /** Gets what has nothing to do with ICE: media from no peer, and checks without our username. */
   onDatagram: DatagramListener = () => {};
   readonly #wire: DatagramWire;
   readonly #usernamePrefix: string;
@@ -93,7 +93,8 @@ export class IcePort implements DatagramWire {
   /** A check that fails gets no answer at all, so that the port reflects nothing to a forged address. */
   #check(datagram: Buffer, from: Address): void {
     // Searching first spares a flood the cost of parsing and hashing.
-    const request = datagram.includes(this.#usernamePrefix) && decode(datagram, this.#key);
+    if (!datagram.includes(this.#usernamePrefix)) return this.onDatagram(datagram, from.host, from.port);
+    const request = decode(datagram, this.#key);
     if (!request || request.attributes.priority === undefined) return;
     const { username } = request.attributes;
     if (!username?.startsWith(this.#usernamePrefix)) return;

@@ -1,11 +1,22 @@
 // All that touches werift's inner modules and private members. Its test fails if an upgrade moves them.
+import { createRequire } from 'node:module';
+import { join } from 'node:path';
 import type * as Werift from 'werift';
 import type { Address, Candidate, Credentials } from '../../../src/model/media.js';
 import { log } from '../../../src/util/log.js';
 import { Class, decode, encode, type Message } from '../stun/message.js';
 import { formatAddress } from '../udp/address.js';
-import { weriftModule } from '../werift.js';
 import type { IcePort } from './ice-port.js';
+
+const require = createRequire(import.meta.url);
+
+/**
+ * Loads one of werift's own modules. Its entry point brings all of WebRTC and takes five times as long.
+ * These paths are not a promise of werift's, which is why its version is pinned.
+ */
+export function weriftModule<Name extends keyof typeof Werift>(path: string): Pick<typeof Werift, Name> {
+  return require(join(require.resolve('werift'), '../../..', path)) as Pick<typeof Werift, Name>;
+}
 
 const { Connection } = weriftModule<'Connection'>('ice/src/ice.js');
 export const { CandidatePairState } = weriftModule<'CandidatePairState'>('ice/src/iceBase.js');

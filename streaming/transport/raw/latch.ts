@@ -111,6 +111,13 @@ export class Latch {
     return true;
   }
 
+  /** Latches with no probation, to an address that a handshake has authenticated. */
+  proved(address: Address, nowMs: number): void {
+    this.#latched = this.#source = address;
+    this.#packets = this.#rules.probationPackets;
+    this.#heardMs = nowMs;
+  }
+
   /** Whether this is where the far end says it is, or has proved to be. */
   knows(host: string, port: number): boolean {
     return this.#isSignalled(host, port) || isAt(this.#latched, host, port);

@@ -1,9 +1,10 @@
 import { isUnspecified, type CandidatePair } from '../../../src/model/candidates.js';
-import type { Candidate, Component } from '../../../src/model/media.js';
+import type { Address, Candidate, Component } from '../../../src/model/media.js';
 import type { Block } from '../../kernel/block.js';
+import { isDtls, type Report } from '../path-emitter.js';
 import { isStun } from '../stun/header.js';
-import type { PathReceiver } from '../transport.js';
-import { familyOf, sameAddress } from '../udp/address.js';
+import type { Correspondent, PathReceiver } from '../transport.js';
+import { familyOf, formatAddress, sameAddress } from '../udp/address.js';
 import { deliver } from '../udp/datagram.js';
 import type { DatagramWire } from '../udp/wire.js';
 import { Latch, RTCP_RULES, RTP_RULES } from './latch.js';
@@ -23,6 +24,7 @@ export interface Destination {
 export interface ComponentOwner {
   readonly receiver: PathReceiver;
   readonly latching: boolean;
+  readonly report: Report;
   /** Whether a packet from this host may be looked at. */
   trusts(host: string): boolean;
   moved(endpoint: string, pair: CandidatePair): void;
@@ -78,7 +80,10 @@ export class RawComponent {
   #receive(local: LocalPort, datagram: Buffer, host: string, port: number): void {
     const nowMs = performance.now();
     // Port 0 can be forged as a source, but not replied to.
-    if (port === 0 || !this.#owner.trusts(host) || !this.latch.admits(host, port, nowMs)) return;
+    if (port === 0) return;
+    if (isDtls(datagram)) return this.#passOnHandshake(local, datagram, { host, port });
+    if (isStun(datagram)) this.#passOnHandshake(local, datagram, { host, port });
+    if (!this.#owner.trusts(host) || !this.latch.admits(host, port, nowMs)) return;
     if (datagram.length === 0 || isStun(datagram)) {
       if (this.latch.knows(host, port)) this.#owner.keptAlive();
       return;
@@ -88,6 +93,27 @@ export class RawComponent {
       !this.latch.heard(host, port, nowMs)
     )
       return;
+    this.#follow(local);
+  }
+
+  /** The latch has no say here: a handshake is answered at its source, and shows by itself who is there. */
+  #passOnHandshake(local: LocalPort, datagram: Buffer, address: Address): void {
+    const from: Correspondent = {
+      name: formatAddress(address),
+      address,
+      send: (bytes) => {
+        const to = this.#owner.latching ? address : this.#pair?.remote;
+        if (to) local.socket.send(bytes, bytes.length, to);
+      },
+      confirm: () => {
+        this.latch.proved(address, performance.now());
+        this.#follow(local);
+      },
+    };
+    this.#owner.report('handshake', datagram, from, local.candidate.component);
+  }
+
+  #follow(local: LocalPort): void {
     this.#heardOn = local;
     const endpoint = this.#route();
     if (endpoint !== undefined && this.#pair) this.#owner.moved(endpoint, this.#pair);

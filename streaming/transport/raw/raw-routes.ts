@@ -44,11 +44,11 @@ export class RawRoutes implements PacketLink {
   constructor(receiver: PathReceiver, latching: boolean, report: Report) {
     const moved = (id: string, pair: CandidatePair): void => report('selected', id, pair);
     const keptAlive = (): void => report('unusable', KEEP_ALIVE);
-    const rtp = new RawComponent(1, { receiver, latching, moved, keptAlive, trusts: () => true });
+    const rtp = new RawComponent(1, { receiver, latching, report, moved, keptAlive, trusts: () => true });
     // Reports are too rare to defend a latch of their own, so they must come from a host that is known already.
     const trusts = (host: string): boolean =>
       host === rtp.latch.latched?.host || host === rtcp.pair?.remote.host;
-    const rtcp: RawComponent = new RawComponent(2, { receiver, latching, moved, keptAlive, trusts });
+    const rtcp: RawComponent = new RawComponent(2, { receiver, latching, report, moved, keptAlive, trusts });
     this.#components = { 1: rtp, 2: rtcp };
     this.#report = report;
   }

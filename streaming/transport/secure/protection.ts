@@ -1,4 +1,5 @@
 import type { Component, Security } from '../../../src/model/media.js';
+import { log, messageOf } from '../../../src/util/log.js';
 import type { PacketLink } from '../../engine/link.js';
 import type { Block } from '../../kernel/block.js';
 import { Dtls, type DtlsOwner } from './dtls/dtls.js';
@@ -9,25 +10,30 @@ import type { SrtpSender } from './srtp/srtp-sender.js';
 export type Keying = 'sdes' | 'dtls';
 
 /** RFC 7983 section 7, by a datagram's first byte. */
-const isDtls = (first: number): boolean => first >= 20 && first <= 63;
 const isRtpOrRtcp = (first: number): boolean => first >> 6 === 2;
 /** RFC 5761 section 4, by its second. */
 const isRtcp = (second: number): boolean => second >= 192 && second <= 223;
 
 /** SRTP for one stream, under the keys of whichever keying was agreed. Without keys, nothing passes. */
 export class Protection implements PacketLink {
+  readonly dtls: Dtls;
   readonly #link: PacketLink;
   readonly #allowed: readonly Keying[];
   readonly #sdes = new Sdes();
-  readonly #dtls: Dtls;
   #keying: Keying | undefined;
-  /** Of SDES keys that may come back into use. One that missed a wrap would then repeat its keystream. */
+  /** Of keys that may come back into use. One that missed a wrap would then repeat its keystream. */
   #idleSenders: readonly SrtpSender[] = [];
 
   constructor(allowed: readonly Keying[], owner: DtlsOwner) {
     this.#link = owner.link;
     this.#allowed = allowed;
-    this.#dtls = new Dtls(owner);
+    this.dtls = new Dtls({
+      ...owner,
+      keyed: () => {
+        this.#findIdleSenders();
+        owner.keyed();
+      },
+    });
   }
 
   /** For example `dtls AEAD_AES_128_GCM`; undefined while there are no keys. */
@@ -41,27 +47,33 @@ export class Protection implements PacketLink {
     const offered = this.#keying ? [this.#keying] : this.#allowed;
     return {
       cryptos: offered.includes('sdes') ? this.#sdes.offer() : [],
-      dtls: offered.includes('dtls') ? this.#dtls.offer() : undefined,
+      dtls: offered.includes('dtls') ? this.dtls.offer() : undefined,
     };
   }
 
-  /** Returns our half, or undefined, with nothing changed, if the far end has nothing that can be used. */
-  async agree({ cryptos, dtls }: Security): Promise<Security | undefined> {
+  /**
+   * Returns our half, or undefined, with nothing changed, if the far end has nothing that can be used.
+   * @throws if it has only DTLS, and OpenSSL cannot be reached.
+   */
+  agree({ cryptos, dtls }: Security, provisional: boolean): Security | undefined {
+    let obstacle: unknown;
     for (const keying of this.#keying ? [this.#keying, ...this.#allowed] : this.#allowed) {
       const crypto = keying === 'sdes' ? this.#sdes.agree(cryptos) : undefined;
-      const ours = keying === 'dtls' && dtls ? await this.#dtls.agree(dtls) : undefined;
+      let ours: Security['dtls'];
+      try {
+        if (keying === 'dtls' && dtls) ours = this.dtls.agree(dtls, provisional);
+      } catch (error) {
+        obstacle = error;
+      }
       if (!crypto && !ours) continue;
-      if (!ours) this.#dtls.close();
+      if (obstacle) log.dtls.warn(`using SDES, since ${messageOf(obstacle)}`);
       this.#keying = keying;
-      this.#idleSenders = this.#sdes.senders.filter((sender) => sender !== this.#keys(1)?.sender);
+      if (!ours) this.dtls.leave(provisional);
+      this.#findIdleSenders();
       return { cryptos: crypto ? [crypto] : [], dtls: ours };
     }
+    if (obstacle) throw new Error(`there can be no DTLS, since ${messageOf(obstacle)}`);
     return undefined;
-  }
-
-  /** Datagrams can now be sent on this component. */
-  reached(component: Component): void {
-    this.#dtls.associations[component].reached();
   }
 
   sendRtp(packet: Block, length: number): void {
@@ -71,7 +83,7 @@ export class Protection implements PacketLink {
   }
 
   sendRtcp(packet: Block, length: number): void {
-    const component = this.#dtls.associations[2].reachable ? 2 : 1;
+    const component = this.dtls.rtcpComponent;
     const protectedLength = this.#keys(component)?.sender.protectRtcp(packet, length);
     if (protectedLength) this.#link.sendRtcp(packet, protectedLength);
   }
@@ -85,20 +97,17 @@ export class Protection implements PacketLink {
       : receiver.unprotectRtp(packet, length);
   }
 
-  /** Returns whether the datagram was part of a DTLS handshake under way. */
-  handshake({ bytes }: Block, length: number, component: Component): boolean {
-    return (
-      isDtls(bytes.readUInt8(0)) &&
-      this.#dtls.associations[component].receive(Buffer.from(bytes.subarray(0, length)))
-    );
-  }
-
   close(): void {
     this.#sdes.close();
-    this.#dtls.close();
+    this.dtls.leave(false);
+  }
+
+  #findIdleSenders(): void {
+    const sdes = this.#sdes.senders.filter((sender) => sender !== this.#keys(1)?.sender);
+    this.#idleSenders = [...sdes, ...this.dtls.associations[1].idleKeys.map(({ sender }) => sender)];
   }
 
   #keys(component: Component): SrtpKeys | undefined {
-    return this.#keying === 'sdes' ? this.#sdes.keys : this.#dtls.associations[component].keys;
+    return this.#keying === 'sdes' ? this.#sdes.keys : this.dtls.associations[component].keys;
   }
 }

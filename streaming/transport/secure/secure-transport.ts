@@ -4,6 +4,7 @@ import { Emitter } from '../../../src/util/emitter.js';
 import type { PacketLink, PacketReceiver } from '../../engine/link.js';
 import { nameOfDatagram } from '../../engine/rtp/unusable.js';
 import type { Block } from '../../kernel/block.js';
+import { isDtls } from '../path-emitter.js';
 import type {
   IceServers,
   Path,
@@ -14,6 +15,7 @@ import type {
   Transport,
   TransportOptions,
 } from '../transport.js';
+import { Locator } from './locator.js';
 import type { Protection } from './protection.js';
 
 const PASSED_ON = ['credentials', 'candidates', 'gathered', 'controlling', 'unusable', 'failed'] as const;
@@ -31,7 +33,7 @@ export class SecureTransport extends Emitter<PathEvents> implements Transport {
   /** `open`: a later description may still be clear. */
   #agreed: 'nothing' | 'open' | 'encrypted' = 'nothing';
   #negotiations: Promise<unknown> = Promise.resolve();
-  readonly #reached = new Set<Component>();
+  readonly #locator = new Locator();
   /** The components of each endpoint that have connected, and are reported once media can flow. */
   readonly #waiting = new Map<string, Set<Component>>();
   #closed = false;
@@ -44,9 +46,14 @@ export class SecureTransport extends Emitter<PathEvents> implements Transport {
     this.#link = options.encryption === 'required' ? undefined : path;
     for (const name of PASSED_ON) path.on(name, (...args) => this.emit(name, ...args));
     path.on('selected', (endpoint, pair) => {
-      this.#reached.add(pair.local.component);
+      this.#locator.selected(endpoint, pair);
       this.emit('selected', endpoint, pair);
-      this.#protection?.reached(pair.local.component);
+      this.#protection?.dtls.locate(this.#locator);
+    });
+    path.on('credentials', () => (this.#locator.pathHasIce = true));
+    path.on('handshake', (datagram, from, component) => {
+      if (!this.#protection?.dtls.receive(datagram, from, component) && isDtls(datagram))
+        this.emit('unusable', 'DTLS');
     });
     path.on('state', (endpoint, component, state) => {
       const waiting = this.#waiting.get(endpoint) ?? new Set();
@@ -85,11 +92,14 @@ export class SecureTransport extends Emitter<PathEvents> implements Transport {
   }
 
   setEndpoint(id: string, endpoint: RemoteEndpoint): void {
+    this.#locator.setEndpoint(id, endpoint);
     this.#path.setEndpoint(id, endpoint);
+    this.#protection?.dtls.locate(this.#locator);
   }
 
   removeEndpoint(id: string): void {
     this.#waiting.delete(id);
+    this.#locator.removeEndpoint(id);
     this.#path.removeEndpoint(id);
   }
 
@@ -124,19 +134,17 @@ export class SecureTransport extends Emitter<PathEvents> implements Transport {
     if (this.#link === this.#path) return this.#receiver(packet, length);
     const plainLength = this.#protection?.unprotect(packet, length, component) ?? 0;
     if (plainLength > 0) return this.#receiver(packet, plainLength);
-    if (this.#protection?.handshake(packet, length, component)) return true;
     const name = nameOfDatagram(
       packet,
       length,
       this.#flowing ? 'RTP that does not decrypt' : 'RTP before any keys',
     );
-    // A handshake's last messages may come again.
-    if (name !== 'DTLS' || !this.security.startsWith('dtls')) this.emit('unusable', name);
+    this.emit('unusable', name);
     return false;
   }
 
   async #negotiate(remote?: RemoteKeying): Promise<Security | undefined> {
-    const { keysRequired, provisional } = remote?.terms ?? {};
+    const { keysRequired, provisional = false } = remote?.terms ?? {};
     if (this.#options.encryption === 'off') {
       if (keysRequired) throw new Error('encryption is off, and the far end requires it');
       return undefined;
@@ -145,7 +153,7 @@ export class SecureTransport extends Emitter<PathEvents> implements Transport {
     if (this.#agreed === 'nothing') this.#link = undefined;
     if (!remote) return (await this.#loadProtection()).offer();
 
-    const ours = remote.security && (await (await this.#loadProtection()).agree(remote.security));
+    const ours = remote.security && (await this.#loadProtection()).agree(remote.security, provisional);
     const lack = remote.security ? 'has no way of encrypting in common with us' : 'does not encrypt';
     if (!ours && this.#options.encryption === 'required')
       throw new Error(`encryption is required, but the far end ${lack}`);
@@ -153,6 +161,7 @@ export class SecureTransport extends Emitter<PathEvents> implements Transport {
       throw new Error(`the call is encrypted, and now the far end ${lack}`);
     if (!ours && keysRequired) throw new Error(`the stream must be encrypted, but the far end ${lack}`);
     if (this.#agreed !== 'encrypted') this.#agreed = ours && !provisional ? 'encrypted' : 'open';
+    if (!ours) this.#protection?.dtls.leave(provisional);
     this.#link = ours ? this.#protection : this.#path;
     this.#reportConnected();
     return ours;
@@ -169,7 +178,7 @@ export class SecureTransport extends Emitter<PathEvents> implements Transport {
         this.close();
       },
     });
-    for (const component of this.#reached) this.#protection.reached(component);
+    this.#protection.dtls.locate(this.#locator);
     return this.#protection;
   }
 

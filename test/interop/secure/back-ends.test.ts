@@ -31,10 +31,10 @@ test.each([
   expect(a.transport.security).toBe(`${keying} AES_CM_128_HMAC_SHA1_80`);
 });
 
-test('werift is loaded only once DTLS is agreed', async () => {
+test('koffi is loaded only once DTLS is agreed', async () => {
   const script = `
     const open = async () => (await import('./dist/streaming/transport/open-transport.js')).openTransport('raw', () => true, {});
-    const loaded = () => Object.keys(require.cache).some((file) => file.includes('/werift/'));
+    const loaded = () => Object.keys(require.cache).some((file) => file.includes('/koffi/'));
     open().then(async (transport) => {
       const security = await transport.negotiateSecurity();
       await transport.negotiateSecurity({});

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { weriftModule } from '../../../streaming/transport/werift.js';
+import { weriftModule } from '../../../streaming/transport/ice/werift-adapter.js';
 
 const { Connection } = weriftModule('ice/src/ice.js');
 const MOVED = 'werift has moved a private member: bring streaming/transport/ice/werift-adapter.ts into line';

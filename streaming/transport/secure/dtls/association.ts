@@ -1,87 +1,216 @@
-import { log } from '../../../../src/util/log.js';
+import { setImmediate } from 'node:timers';
+import { log, messageOf } from '../../../../src/util/log.js';
+import { Alert, clearAlert, clearAlertIn, DtlsSession, type DtlsEnd } from '../../../native/dtls-session.js';
+import type { Correspondent } from '../../transport.js';
 import type { SrtpKeys } from '../srtp/srtp-keys.js';
-import type { Handshake, HandshakeOptions } from './handshake.js';
+import { SrtpReceiver } from '../srtp/srtp-receiver.js';
+import { SrtpSender } from '../srtp/srtp-sender.js';
+import { SUITES, type Suite } from '../srtp/suites.js';
+import type { Certificate } from './certificate.js';
 
-/** A first flight is one or two datagrams, and is sent again if it is lost. */
-const MAX_EARLY_DATAGRAMS = 4;
+export type Role = 'client' | 'server';
 
-type StartHandshake = (link: Pick<HandshakeOptions, 'send' | 'connected' | 'failed'>) => Handshake;
+/** OpenSSL repeats a flight after 1 s at the soonest. Copies of it go out in between. */
+const FIRST_REPEAT_MS = 200;
+const MAX_REPEAT_MS = 1000;
+/** For each datagram that a server gets, since its sender's address may be forged. */
+const SERVER_REPEATS = 3;
+const MAX_WAITING_DATAGRAMS = 64;
 
-interface AssociationOwner {
-  send(datagram: Buffer): void;
-  keyed(): void;
-  failed(message: string): void;
+/** linphone closes DTLS as soon as it has the keys, and a browser does so a moment before it hangs up. */
+const CLOSING_MS = 1000;
+
+const steps: (() => void)[] = [];
+let stepping = false;
+
+/** Of all the thread's handshakes, one step runs in each turn of the event loop, so that audio waits for one at most. */
+function takeStep(): void {
+  const step = steps.shift();
+  stepping = step !== undefined;
+  if (stepping) setImmediate(takeStep);
+  step?.();
 }
 
-/** DTLS on one component. A handshake starts once there are both a description and a way to the far end. */
+/** RFC 5764 section 4.2: the client's key, the server's, the client's salt, the server's. */
+function exportKeys(session: DtlsSession, suite: Suite, role: Role): SrtpKeys {
+  const { keyBytes, masterBytes } = suite;
+  const material = session.exportSrtpMaterial(2 * masterBytes);
+  const part = (at: number, length: number, ofServer: boolean): Buffer =>
+    material.subarray(ofServer ? at + length : at).subarray(0, length);
+  const cipher = (ofServer: boolean): ReturnType<Suite['cipher']> =>
+    suite.cipher(
+      Buffer.concat([part(0, keyBytes, ofServer), part(2 * keyBytes, masterBytes - keyBytes, ofServer)]),
+    );
+  const [sender, receiver] = [
+    new SrtpSender(cipher(role === 'server')),
+    new SrtpReceiver(cipher(role === 'client')),
+  ];
+  return { suite, sender, receiver };
+}
+
+/**
+ * DTLS with one correspondent. The handshake runs until that has proved to hold a certificate. Our Finished, and the
+ * keys, then wait until the owner accepts it, which may be when its description comes.
+ */
 export class Association {
-  readonly #owner: AssociationOwner;
-  /** The far end may begin before its answer has reached us. */
-  #early: Buffer[] = [];
-  #reachable = false;
-  #start: StartHandshake | undefined;
-  #handshake: Handshake | undefined;
-  #keys: SrtpKeys | undefined;
+  readonly role: Role;
+  /** For a client, all who may answer, until one has. */
+  peer: Correspondent;
+  /** The far end's, once it has proved to hold the key. */
+  certificate: Buffer | undefined;
+  accepted = false;
+  keys: SrtpKeys | undefined;
+  failure: string | undefined;
+  heardMs = performance.now();
+  readonly #ours: Certificate;
+  readonly #changed: () => void;
+  #session: DtlsSession | undefined;
+  #flight: readonly Buffer[] = [];
+  #repeats = 0;
+  #flightMs = 0;
+  #waiting = 0;
+  #timer: NodeJS.Timeout | undefined;
+  #closed = false;
 
-  constructor(owner: AssociationOwner) {
-    this.#owner = owner;
+  /** `changed` tells of a certificate, keys or a failure. */
+  constructor(role: Role, peer: Correspondent, ours: Certificate, changed: () => void) {
+    this.role = role;
+    this.peer = peer;
+    this.#ours = ours;
+    this.#changed = changed;
   }
 
-  get keys(): SrtpKeys | undefined {
-    return this.#keys;
-  }
-
-  get reachable(): boolean {
-    return this.#reachable;
-  }
-
-  /** The keys that there are serve until the new handshake has made others. */
-  negotiate(start: StartHandshake): void {
-    this.#handshake?.close();
-    this.#handshake = undefined;
-    this.#start = start;
-    this.#startIfReady();
-  }
-
-  reached(): void {
-    this.#reachable = true;
-    this.#startIfReady();
-  }
-
-  /** Returns whether the datagram was part of a handshake under way, which is all that vouches for its sender so far. */
-  receive(datagram: Buffer): boolean {
-    if (this.#handshake) return this.#handshake.receive(datagram);
-    this.#early = [...this.#early, datagram].slice(-MAX_EARLY_DATAGRAMS);
-    return false;
-  }
-
-  /** Ends the handshake and drops the keys. A later `negotiate` starts afresh. */
-  close(): void {
-    this.#handshake?.close();
-    this.#handshake = undefined;
-    this.#start = undefined;
-    this.#setKeys(undefined);
-  }
-
-  #startIfReady(): void {
-    if (!this.#start || !this.#reachable || this.#handshake) return;
-    const handshake = this.#start({
-      send: (datagram) => this.#owner.send(datagram),
-      connected: (keys) => {
-        this.#setKeys(keys);
-        this.#owner.keyed();
-      },
-      // Some peers name another role in a later description, and carry on with the keys that they have.
-      failed: (message, timedOut) =>
-        timedOut && this.#keys ? log.dtls.debug(message) : this.#owner.failed(message),
+  /** A client's first flight, or any flight again. */
+  send(): void {
+    this.#inTurn((session) => {
+      const flight = session.advance();
+      if (flight.length > 0) this.#flight = flight;
+      if (session.end) return this.#fail(session.end.reason);
+      this.#sendFlight();
     });
-    this.#handshake = handshake;
-    for (const datagram of this.#early.splice(0)) handshake.receive(datagram);
   }
 
-  #setKeys(keys: SrtpKeys | undefined): void {
-    this.#keys?.sender.close();
-    this.#keys?.receiver.close();
-    this.#keys = keys;
+  receive(datagram: Buffer, from: Correspondent): void {
+    this.heardMs = performance.now();
+    this.#inTurn((session) => {
+      log.dtls.trace(() => `got ${datagram.length} bytes from ${from.name}, as the ${this.role}`);
+      if (session.end) return;
+      const alert = session.finished ? undefined : clearAlertIn(datagram);
+      const flight = alert ? [] : session.advance(datagram);
+      const end = alert ?? session.end;
+      if (this.keys) return this.#afterwards(flight, end);
+      // A client has seen the server's signature by the time that it has more to say.
+      if (session.finished || (this.role === 'client' && flight.length > 0 && !end))
+        this.certificate ??= session.peerCertificate;
+      if (this.role === 'server' || this.certificate || end) this.peer = from;
+      if (end && !(end.alert === Alert.closeNotify && session.finished))
+        return this.#fail(end.reason, flight);
+      if (flight.length > 0) [this.#flight, this.#repeats] = [flight, 0];
+      if (flight.length > 0) this.#sendFlight();
+      else if (this.role === 'server' && this.#repeats > SERVER_REPEATS)
+        this.#repeatLater((this.#repeats = 1));
+      if (this.accepted) this.#finish();
+      if (this.certificate) this.#changed();
+    });
+  }
+
+  /** The certificate is the right one. */
+  accept(): void {
+    this.accepted = true;
+    if (!this.#suite) return this.refuse('it has no SRTP profile in common with us', Alert.handshakeFailure);
+    this.#sendFlight();
+    this.#finish();
+  }
+
+  refuse(reason: string, alert: number): void {
+    this.peer.send(clearAlert(alert));
+    this.#stop(`the DTLS handshake failed: ${reason}`);
+  }
+
+  close(): void {
+    this.#closed = true;
+    clearTimeout(this.#timer);
+    this.#session?.close();
+    this.keys?.sender.close();
+    this.keys?.receiver.close();
+    this.keys = undefined;
+  }
+
+  get #suite(): Suite | undefined {
+    const profile = this.#session?.profile;
+    return profile && SUITES.find(({ dtlsProfile }) => dtlsProfile === profile);
+  }
+
+  #inTurn(work: (session: DtlsSession) => void): void {
+    if (this.#waiting >= MAX_WAITING_DATAGRAMS) return;
+    this.#waiting++;
+    steps.push(() => {
+      this.#waiting--;
+      try {
+        if (!this.#closed) work((this.#session ??= this.#open()));
+      } catch (error) {
+        this.#fail(messageOf(error));
+      }
+    });
+    if (!stepping) takeStep();
+  }
+
+  #open(): DtlsSession {
+    log.dtls.debug(`shaking hands with ${this.peer.name}, as the ${this.role}`);
+    const profiles = SUITES.flatMap(({ dtlsProfile }) => dtlsProfile ?? []);
+    const { der, privateKey } = this.#ours;
+    return new DtlsSession({ role: this.role, certificate: der, privateKey, profiles });
+  }
+
+  #sendFlight(): void {
+    clearTimeout(this.#timer);
+    if (this.certificate && !this.accepted) return;
+    this.#transmit(this.#flight);
+    if (!this.#session?.finished) this.#repeatLater(++this.#repeats);
+  }
+
+  #transmit(flight: readonly Buffer[]): void {
+    this.#flightMs = performance.now();
+    log.dtls.trace(() => `sent ${flight.map(({ length }) => length).join(' + ')} bytes to ${this.peer.name}`);
+    for (const datagram of flight) this.peer.send(datagram);
+  }
+
+  #repeatLater(count: number): void {
+    if (this.#flight.length === 0 || (this.role === 'server' && count > SERVER_REPEATS)) return;
+    this.#timer = setTimeout(() => this.send(), Math.min(FIRST_REPEAT_MS * 2 ** (count - 1), MAX_REPEAT_MS));
+  }
+
+  #finish(): void {
+    const [session, suite] = [this.#session, this.#suite];
+    if (!session?.finished || !suite) return;
+    clearTimeout(this.#timer);
+    this.#flightMs = performance.now();
+    this.keys = exportKeys(session, suite, this.role);
+    log.dtls.debug(`agreed ${suite.name} with ${this.peer.name}`);
+  }
+
+  /** Once there are keys, a server repeats its last flight on demand, and only an authentic alert changes anything. */
+  #afterwards(flight: readonly Buffer[], end: DtlsEnd | undefined): void {
+    if (!end) return flight.length > 0 ? this.#transmit(flight) : undefined;
+    const ended = (): void => {
+      this.#stop(`DTLS has ended: ${end.reason}`);
+      this.#changed();
+    };
+    log.dtls.debug(`from ${this.peer.name}: ${end.reason}`);
+    if (end.alert === undefined) return;
+    if (end.alert !== Alert.closeNotify) ended();
+    else if (performance.now() - this.#flightMs > CLOSING_MS) this.#timer = setTimeout(ended, CLOSING_MS);
+  }
+
+  #fail(reason: string, alert: readonly Buffer[] = []): void {
+    for (const datagram of alert) this.peer.send(datagram);
+    this.#stop(`the DTLS handshake failed: ${reason}`);
+    this.#changed();
+  }
+
+  #stop(failure: string): void {
+    log.dtls.debug(`with ${this.peer.name}, ${failure}`);
+    this.failure = failure;
+    this.close();
   }
 }

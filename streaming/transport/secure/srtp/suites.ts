@@ -1,3 +1,4 @@
+import type { SrtpProfile } from '../../../native/dtls-session.js';
 import type { Cipher } from './cipher.js';
 import { CounterCipher } from './counter-cipher.js';
 import { GcmCipher } from './gcm-cipher.js';
@@ -10,7 +11,7 @@ export interface Suite {
   /** The master key and the master salt together. */
   readonly masterBytes: number;
   /** Its number in DTLS's `use_srtp` extension, if it is offered there. */
-  readonly dtlsProfile?: 1 | 7;
+  readonly dtlsProfile?: SrtpProfile;
   cipher(master: Buffer): Cipher;
 }
 
@@ -35,7 +36,7 @@ export const SUITES: readonly Suite[] = [
   { ...counter('AES_CM_128_HMAC_SHA1_80', 16, 10), dtlsProfile: 1 },
   { ...gcm('AEAD_AES_128_GCM', 16), dtlsProfile: 7 },
   counter('AES_CM_128_HMAC_SHA1_32', 16, 4),
-  gcm('AEAD_AES_256_GCM', 32),
+  { ...gcm('AEAD_AES_256_GCM', 32), dtlsProfile: 8 },
   counter('AES_256_CM_HMAC_SHA1_80', 32, 10),
   counter('AES_256_CM_HMAC_SHA1_32', 32, 4),
 ];

@@ -1,50 +1,10 @@
-import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { Emitter } from '../../../../src/util/emitter.js';
+import { describe, expect, test, vi } from 'vitest';
 import { InputError } from '../../../../src/util/input-error.js';
 import { Block } from '../../../../streaming/kernel/block.js';
 import { checkTransportOptions } from '../../../../streaming/transport/open-transport.js';
-import { SecureTransport } from '../../../../streaming/transport/secure/secure-transport.js';
 import { SUITES } from '../../../../streaming/transport/secure/srtp/suites.js';
-import { lend, protector, rtcpPacket, rtpPacket, sendOn, unprotector } from '../../../support/srtp.js';
-
-/** A path that hands each datagram to `far`, and keeps a copy. */
-class Wire extends Emitter {
-  sent = [];
-  components = [];
-  connect(...components) {
-    this.components = components;
-    for (const component of components) {
-      this.emit('selected', 'far', { local: { component } });
-      this.emit('state', 'far', component, 'connected');
-    }
-  }
-  arrive(datagram, component = 1) {
-    return lend(datagram, (block, length) => this.receiver(block, length, component));
-  }
-  sendRtp(packet, length, component = 1) {
-    const datagram = Buffer.from(packet.bytes.subarray(0, length));
-    this.sent.push(datagram);
-    queueMicrotask(() => this.far?.arrive(datagram, component));
-  }
-  sendRtcp(packet, length) {
-    this.sendRtp(packet, length, this.components.at(-1));
-  }
-  close() {}
-}
-
-async function party(options = {}) {
-  const wire = new Wire();
-  const heard = [];
-  const events = [];
-  const transport = await SecureTransport.open(
-    async (receiver) => Object.assign(wire, { receiver }),
-    (packet, length) => heard.push(Buffer.from(packet.bytes.subarray(0, length))) > 0,
-    options,
-  );
-  onTestFinished(() => transport.close());
-  for (const name of ['state', 'failed']) transport.on(name, (...args) => events.push(args.join(' ')));
-  return { wire, heard, events, transport, agree: (security) => transport.negotiateSecurity({ security }) };
-}
+import { party } from '../../../support/keying.js';
+import { protector, rtcpPacket, rtpPacket, sendOn, unprotector } from '../../../support/srtp.js';
 
 const eventually = (check) => vi.waitFor(check, { timeout: 20_000, interval: 2 });
 
