@@ -21,8 +21,8 @@ const ATTEMPTS = 3;
 
 export const pacedRtp = (): string => compile('bench/load/paced-rtp.c');
 
-function runOnce(scenario: string, calls: number, handler: string): Figures {
-  const args = ['bench/load/rig.py', '--scenario', scenario, '--calls', String(calls), '--handler', handler];
+function runOnce(rig: string, scenario: string, calls: number, handler: string): Figures {
+  const args = [rig, '--scenario', scenario, '--calls', String(calls), '--handler', handler];
   // Where this variable is set, Node parses a file of certificates at every start.
   const { NODE_EXTRA_CA_CERTS: _certificates, ...env } = process.env;
   for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
@@ -40,7 +40,7 @@ function runOnce(scenario: string, calls: number, handler: string): Figures {
 /** The medians of a scenario of rig.py for each handler. They take turns, so that they meet the same conditions. */
 export function compare<Name extends string>(
   scenario: string,
-  { calls, runs }: { calls: number; runs: number },
+  { calls, runs, rig = 'bench/load/rig.py' }: { calls: number; runs: number; rig?: string },
   handlers: Record<Name, string>,
 ): Record<Name, Figures> {
   const samples = Object.entries<string>(handlers).map(([name, handler]) => ({
@@ -49,7 +49,7 @@ export function compare<Name extends string>(
     results: [] as Figures[],
   }));
   for (let run = 0; run < runs; run++)
-    for (const { handler, results } of samples) results.push(runOnce(scenario, calls, handler));
+    for (const { handler, results } of samples) results.push(runOnce(rig, scenario, calls, handler));
   const keys = Object.keys(NONE) as (keyof Figures)[];
   const medians = (results: Figures[]): unknown =>
     Object.fromEntries(keys.map((key) => [key, median(results.map((result) => result[key]))]));

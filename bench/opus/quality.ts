@@ -4,7 +4,7 @@ import { powerSpectrum } from '../spectrum.js';
 export const QUALITY_RATE_HZ = 16_000;
 /** 20 ms. Windows overlap by half. */
 const WINDOW = 320;
-export const HOP = WINDOW / 2;
+const HOP = WINDOW / 2;
 /** The edges of the ear's critical bands. */
 const EDGES_HZ = [
   100, 200, 300, 400, 510, 630, 770, 920, 1080, 1270, 1480, 1720, 2000, 2320, 2700, 3150, 3700, 4400, 5300,

@@ -5,6 +5,9 @@ import { Clip, ClipPlayer } from '../../streaming/io/clip.js';
 import { Block } from '../../streaming/kernel/block.js';
 import { cpuUs } from '../measure.js';
 
+/** From Opus's input to its output. */
+const DELAY_MS = 6.5;
+
 /** How a frame is encoded: from the clip's shared track, by the call's own encoder, or by a new one that knows nothing of what went before. */
 export type Way = 'shared' | 'own' | 'restarted';
 
@@ -15,26 +18,20 @@ export interface Transmission {
   readonly encodeUs: number;
 }
 
-export interface Channel {
-  readonly coder: AudioCoder;
-  readonly rateHz: number;
-  /** In samples, from the encoder's input to the decoder's output. */
-  readonly delay: number;
-  readonly parameters?: Readonly<Record<string, string>>;
-}
-
 export async function clipOf(samples: Int16Array, rateHz: number): Promise<Clip> {
   const clip = await Clip.load({ rateHz, chunks: Readable.from([samples]) });
   if (!clip) throw new RangeError('the speech is too long for a clip');
   return clip;
 }
 
-/** Plays a clip through an encoder and a decoder, in frames of 20 ms. */
+/** Plays a clip through Opus, in frames of 20 ms. */
 export function transmit(
-  { coder, rateHz, delay, parameters = {} }: Channel,
+  coder: AudioCoder,
   clip: Clip,
   wayOf: (frame: number) => Way,
+  parameters: Readonly<Record<string, string>> = {},
 ): Transmission {
+  const { rateHz } = clip;
   const codec = { payloadType: 96, name: '', clockRateHz: coder.sampleRateHz, channels: 0, parameters };
   const count = rateHz / 50;
   const frames = Math.floor(clip.lengthAt(rateHz) / count);
@@ -62,5 +59,5 @@ export function transmit(
   }
   for (const half of [encoder, decoder]) half.close();
   for (const block of [samples, payload]) block.free();
-  return { heard: heard.subarray(delay), encodeUs: spentUs / frames };
+  return { heard: heard.subarray((DELAY_MS * rateHz) / 1000), encodeUs: spentUs / frames };
 }
