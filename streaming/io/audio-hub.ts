@@ -36,6 +36,49 @@ export interface HubPort extends AudioPort {
   leave(): void;
 }
 
+/** Gives the local port while a member is wired straight to it. Of a mix, nothing is known. */
+type DirectPort = () => AudioPort | undefined;
+
+// These are classes because V8 is slow to read the getters of object literals, each of which has a shape of its own.
+
+class MemberSource implements AudioSource {
+  readonly read: AudioSource['read'];
+  readonly #direct: DirectPort;
+
+  constructor(direct: DirectPort, read: AudioSource['read']) {
+    this.#direct = direct;
+    this.read = read;
+  }
+
+  get rateHz(): number | undefined {
+    const port = this.#direct();
+    return port && (port.source ? port.source.rateHz : UNUSED_END_RATE_HZ);
+  }
+
+  get frameOrigin(): AudioSource['frameOrigin'] {
+    return this.#direct()?.source?.frameOrigin;
+  }
+}
+
+class MemberSink implements AudioSink {
+  readonly write: AudioSink['write'];
+  readonly #direct: DirectPort;
+
+  constructor(direct: DirectPort, write: AudioSink['write']) {
+    this.#direct = direct;
+    this.write = write;
+  }
+
+  get rateHz(): number | undefined {
+    const port = this.#direct();
+    return port && (port.sink ? port.sink.rateHz : UNUSED_END_RATE_HZ);
+  }
+
+  get echo(): AudioSink['echo'] {
+    return this.#direct()?.sink?.echo;
+  }
+}
+
 interface Member {
   readonly fromLocal: LiveQueue;
   readonly toLocal: LiveQueue;
@@ -88,26 +131,10 @@ export class AudioHub {
     let present = true;
     const direct = (): AudioPort | undefined => (this.#members.length === 1 ? this.#local : undefined);
     return {
-      source: {
-        read: (frame, rateHz) => present && this.#read(member, frame, rateHz),
-        get rateHz() {
-          return rateOf(direct(), 'source');
-        },
-        get frameOrigin() {
-          return direct()?.source?.frameOrigin;
-        },
-      },
-      sink: {
-        write: (frame, rateHz) => {
-          if (present) this.#write(member, frame, rateHz);
-        },
-        get rateHz() {
-          return rateOf(direct(), 'sink');
-        },
-        get echo() {
-          return direct()?.sink?.echo;
-        },
-      },
+      source: new MemberSource(direct, (frame, rateHz) => present && this.#read(member, frame, rateHz)),
+      sink: new MemberSink(direct, (frame, rateHz) => {
+        if (present) this.#write(member, frame, rateHz);
+      }),
       leave: () => {
         present = false;
         this.#remove(member);
@@ -171,11 +198,6 @@ export class AudioHub {
     }
     return this.#frame;
   }
-}
-
-/** Unknown for a mix, which has no port. */
-function rateOf(port: AudioPort | undefined, end: 'source' | 'sink'): number | undefined {
-  return port && (port[end] ? port[end].rateHz : UNUSED_END_RATE_HZ);
 }
 
 function connect(speaker: Member, listener: Member): void {

@@ -1,3 +1,4 @@
+import { BANDWIDTH_PARAMETER } from '../../../src/model/codecs.js';
 import type { Codec } from '../../../src/model/media.js';
 import type { Sound } from '../../engine/audio/origin.js';
 import { MAX_PACKET_BYTES } from '../../engine/link.js';
@@ -115,7 +116,8 @@ export class OpusRecipe {
   constructor(library: OpusLibrary, { parameters }: Codec, allowedComplexity: () => number) {
     this.#library = library;
     this.allowedComplexity = allowedComplexity;
-    this.#askedBps = Number.parseInt(parameters.maxaveragebitrate ?? '', 10) || Infinity;
+    const limitsBps = [parameters.maxaveragebitrate, parameters[BANDWIDTH_PARAMETER]];
+    this.#askedBps = Math.min(...limitsBps.map((text) => Number.parseInt(text ?? '', 10) || Infinity));
     this.#ceilingBps = Math.max(LEAST_BITRATE_BPS, Math.min(this.#askedBps, BEST_BITRATE_BPS));
     const playbackHz = Number(parameters.maxplaybackrate) || Infinity;
     this.#settings = {

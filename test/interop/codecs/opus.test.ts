@@ -2,6 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { beforeAll, expect, test } from 'vitest';
 import { compile } from '../../../bench/native.js';
 import { speech } from '../../../bench/speech.js';
+import { BANDWIDTH_PARAMETER } from '../../../src/model/codecs.js';
 import { opus } from '../../../streaming/codecs/opus/coder.js';
 import { Libopus } from '../../../streaming/codecs/opus/libopus.js';
 import { bytesOf, openCoder, samplesOf } from '../../support/coding.js';
@@ -73,6 +74,8 @@ test('the bitrate falls with heavy loss and comes back', () => {
 
 test("the far end's limits on bitrate and bandwidth are obeyed, and junk is not", () => {
   expect(bitrateBps(encodeAll(openCoder(opus, { maxaveragebitrate: '12000' })))).toBeLessThan(12500);
+  const withBandwidth = { maxaveragebitrate: '24000', [BANDWIDTH_PARAMETER]: '12000' };
+  expect(bitrateBps(encodeAll(openCoder(opus, withBandwidth)))).toBeLessThan(12500);
   // Configurations 0 to 3 are narrowband SILK.
   expect(encodeAll(openCoder(opus, { maxplaybackrate: '8000' }))[50][0] >> 3).toBeLessThan(4);
   const junk = { maxaveragebitrate: 'lots', maxplaybackrate: '', cbr: 'x' };
