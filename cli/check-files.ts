@@ -41,11 +41,11 @@ export async function checkLocal(
   calls: number,
   codecs?: readonly string[],
 ): Promise<void> {
-  const { play, loop, echo, record } = options;
+  const { play, loop, echo, record, rateHz } = options;
   await checkVideoFiles(options, codecs);
   if (calls > 1 && (play === '-' || record === '-'))
     throw new InputError('- (stdin or stdout) can serve only one call');
   if (record !== undefined && record !== '-') checkWritable(record);
-  await checkOptions({ play, loop, echo, record });
-  if (play !== undefined && !isPipe(play)) await (await openAudio({ play })).close();
+  await checkOptions({ play, loop, echo, record, rateHz });
+  if (play !== undefined && !isPipe(play)) await (await openAudio({ play, rateHz })).close();
 }

@@ -64,7 +64,16 @@ export function digits(help: string): Flag<string> {
     value: 'DIGITS',
     help,
     read: (given) =>
-      matching(/^[0-9*#A-D,]+$/, '0-9, *, #, A-D, or a comma for a pause')(given.toUpperCase()),
+      matching(
+        /^[0-9*#A-D,]+$/,
+        '0-9, *, #, A-D, or a comma for a pause',
+      )(
+        // Spaces and dashes only group the keys for the eye.
+        given
+          .normalize('NFKC')
+          .replace(/[\s\p{Pd}\p{Cf}]/gu, '')
+          .toUpperCase(),
+      ),
   };
 }
 

@@ -9,7 +9,10 @@ import { choice, list, number, seconds, text, toggle, type Flag, type FlagValues
 export const LOCAL_FLAGS = {
   play: text('FILE', 'send this sound file; - reads raw PCM or WAV from stdin'),
   loop: toggle('start the file again when it ends'),
-  record: text('FILE', 'write what is heard to this WAV file; - writes raw PCM to stdout'),
+  record: text(
+    'FILE',
+    'write what is heard to this .wav, .mp3, .ulaw or other file; - writes raw PCM to stdout',
+  ),
   echo: toggle('send back what is heard'),
   device: toggle('use the microphone and the speaker'),
   'device-name': text('SYSTEM[:MIC+SPEAKER]', 'which ones: pipewire, pulse or alsa, and their device names'),

@@ -8,34 +8,52 @@ import { choice, list, number, text, toggle, type FlagValues } from '../flags.js
 import type { MEDIA_FLAGS } from '../media-flags.js';
 
 const MAX_BYTES = 64 * 1024;
+const STDIN = 0;
+const RETRY_MS = 10;
 
 const ENCODING_BY_MARK: Readonly<Record<string, string>> = { fffe: 'utf-16le', feff: 'utf-16be' };
 
-/** The first line that is not empty, with any spaces in it. The file may be a pipe. @throws InputError */
+/** The first line that is not empty, with any spaces in it. The file may be a pipe, or `-`. @throws InputError */
 function readPasswordFile(path: string): string {
+  const name = path === '-' ? 'standard input' : path;
   try {
     const [password] = /[^\r\n]+/.exec(decode(readBounded(path))) ?? [];
     if (password === undefined) throw new Error('it is empty');
     if (password !== password.trim())
-      log.app.warn(`the password in ${path} begins or ends with a space, which is kept`);
+      log.app.warn(`the password in ${name} begins or ends with a space, which is kept`);
     return password;
   } catch (error) {
-    throw new InputError(`cannot read the password from ${path}: ${messageOf(error)}`);
+    throw new InputError(`cannot read the password from ${name}: ${messageOf(error)}`);
+  }
+}
+
+/** Another program may have made standard input non-blocking. */
+function readWaiting(file: number, into: Buffer): number {
+  for (;;) {
+    try {
+      return readSync(file, into);
+    } catch (error) {
+      if ((error as NodeJS.ErrnoException).code !== 'EAGAIN') throw error;
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, RETRY_MS);
+    }
   }
 }
 
 function readBounded(path: string): Buffer {
   const bytes = Buffer.alloc(MAX_BYTES + 1);
-  const file = openSync(path, 'r');
+  const file = path === '-' ? STDIN : openSync(path, 'r');
   try {
     for (let length = 0; length <= MAX_BYTES;) {
-      const count = readSync(file, bytes.subarray(length));
+      const count = readWaiting(file, bytes.subarray(length));
       if (count === 0) return bytes.subarray(0, length);
       length += count;
+      // A person, or a program, may keep standard input open after the line. UTF-16 has zeros, and is read whole.
+      if (file === STDIN && /^[\r\n]*[^\r\n\0]+\r?\n$/.test(bytes.toString('latin1', 0, length)))
+        return bytes.subarray(0, length);
     }
     throw new Error(`it is larger than ${MAX_BYTES} bytes`);
   } finally {
-    closeSync(file);
+    if (file !== STDIN) closeSync(file);
   }
 }
 
@@ -54,7 +72,10 @@ const NOBODY = 'telepathy-media@anonymous.invalid';
 
 export const ACCOUNT_FLAGS = {
   account: text('USER@DOMAIN', 'register as this user, and send calls through that domain'),
-  'password-file': text('FILE', `holds the password (default: the variable ${PASSWORD_VARIABLE})`),
+  'password-file': text(
+    'FILE',
+    `holds the password; - is stdin (default: the variable ${PASSWORD_VARIABLE})`,
+  ),
   'auth-user': text('NAME', "the name that goes with the password (default: the account's user)"),
   'no-register': toggle('use the account without registering'),
   proxy: text('HOST[:PORT]', 'send requests through this outbound proxy'),
@@ -64,6 +85,7 @@ export const ACCOUNT_FLAGS = {
   ),
   address: text('IP', 'the local address for SIP (default: all)'),
   port: number('PORT', 'the local port for SIP', { max: 65_535, whole: true }),
+  'bare-hash': toggle('dial # as it is, for a server that does not take %23'),
   ice: toggle('offer ICE; a caller who offers it gets it anyway'),
   stun: text('HOST[:PORT]', 'a STUN server'),
   turn: text(
@@ -75,9 +97,13 @@ export const ACCOUNT_FLAGS = {
 
 export type Parameters = Record<string, ParameterValue | undefined>;
 
-export function accountParameters(flags: FlagValues<typeof ACCOUNT_FLAGS & typeof MEDIA_FLAGS>): Parameters {
+export function accountParameters(
+  flags: FlagValues<typeof ACCOUNT_FLAGS & typeof MEDIA_FLAGS> & { readonly play?: string },
+): Parameters {
   const { account, turn, security, encryption, 'password-file': passwordFile } = flags;
   if (account && /:.*@/.test(account.replace(/sips?:/i, ''))) throw secretRefused('--account', 'a password');
+  if (passwordFile === '-' && flags.play === '-')
+    throw new InputError('--password-file - and --play - both want stdin');
   const [, turnUser, turnServer] = /^(?:(.*)@)?(.+)$/s.exec(turn ?? '') ?? [];
   const keying = security === 'none' ? undefined : security;
   const others = Object.fromEntries((flags.set ?? []).map(assignment));
@@ -93,6 +119,7 @@ export function accountParameters(flags: FlagValues<typeof ACCOUNT_FLAGS & typeo
     transport: flags.transport,
     'local-ip-address': flags.address,
     'local-port': flags.port,
+    'bare-hash': flags['bare-hash'],
     ice: flags.ice || turn ? 'offered' : undefined,
     'stun-server': flags.stun,
     'turn-server': turnServer,

@@ -12,6 +12,11 @@ export class ByteReader {
     return this.#position;
   }
 
+  /** What has come and has not been read. */
+  get atHand(): Buffer {
+    return this.#buffered;
+  }
+
   /** The next `count` bytes, or fewer at the end, which stay to be read. */
   async peek(count: number): Promise<Buffer> {
     while (this.#buffered.length < count) {

@@ -7,15 +7,16 @@ import { RingBack } from './device/ring-back.js';
 import { Echo } from './echo.js';
 import { bothSinks, identityOf, type Closable, type Listener } from './ends.js';
 import { openPlayer, openStdin } from './open-player.js';
-import { openRecorder, openStdout, PIPE_RATE_HZ } from './open-recorder.js';
+import { checkRecordingFormat, openRecorder, openStdout } from './open-recorder.js';
+import { PIPE_RATE_HZ } from './recording-formats.js';
 import { checkedRate } from './samples.js';
 
 export interface AudioOptions {
-  /** A sound file to send, or `-` for raw PCM or WAV from standard input. */
+  /** A sound file to send, or `-` for raw PCM or such a file from standard input. */
   readonly play?: string;
   /** Starts the file again whenever it ends. */
   readonly loop?: boolean;
-  /** A WAV file for what is heard, or `-` for raw PCM on standard output. */
+  /** A file for what is heard, in the format that its name asks for, or `-` for raw PCM on standard output. */
   readonly record?: string;
   /** Sends back what is heard. */
   readonly echo?: boolean;
@@ -39,7 +40,7 @@ export interface OpenedAudio extends AudioPort, EventSource<AudioEvents> {
   close(): Promise<void>;
 }
 
-/** @throws InputError for options that conflict. */
+/** @throws InputError for options that conflict, or a format that cannot be recorded. */
 export async function checkOptions({
   play,
   loop,
@@ -53,6 +54,7 @@ export async function checkOptions({
   if (echo && device) throw new InputError('cannot both echo and use a sound device');
   if (loop && (!play || play === '-')) throw new InputError('looping needs a file to play');
   if (rateHz !== undefined) checkedRate(rateHz);
+  if (record) await checkRecordingFormat(record, rateHz);
   if (!play || !record) return;
 
   const [played, recorded] = await Promise.all(
@@ -78,7 +80,7 @@ class LocalAudio extends Emitter<AudioEvents> implements OpenedAudio {
     };
     const rawRateHz = rateHz ?? PIPE_RATE_HZ;
     if (play === '-') this.source = this.#own(openStdin(rawRateHz, listener));
-    else if (play) this.source = this.#own(await openPlayer(play, loop, listener));
+    else if (play) this.source = this.#own(await openPlayer(play, loop, listener, rateHz));
     if (echo) this.source = this.#hear(new Echo());
     if (device) {
       const { openDevice } = await import('./device/open-device.js');

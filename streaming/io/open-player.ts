@@ -5,6 +5,7 @@ import { InputError } from '../../src/util/input-error.js';
 import { decodeFile, decodePipe, decodeRaw } from './audio-file.js';
 import { Clip, ClipPlayer } from './clip.js';
 import { identityOf, reasonOf, type ClosableSource, type Listener } from './ends.js';
+import { extensionOf, headerlessOf } from './headerless.js';
 import { PcmInput } from './pcm-input.js';
 import { bytesOf, type SampleStream } from './samples.js';
 
@@ -19,10 +20,10 @@ const MAX_KEPT_BYTES = 32 * 1024 * 1024;
 const clips = new Map<string, { readonly loading: Promise<Clip | undefined>; clip?: Clip }>();
 let stdinTaken = false;
 
-async function loadClip(path: string): Promise<Clip | undefined> {
+async function loadClip(path: string, rateHz: number | undefined): Promise<Clip | undefined> {
   const reading = new AbortController();
   try {
-    return await Clip.load(await decodeFile(path, reading.signal, CLIP_READ_BYTES));
+    return await Clip.load(await decodeFile(path, reading.signal, { rateHz, readBytes: CLIP_READ_BYTES }));
   } finally {
     reading.abort();
   }
@@ -36,9 +37,16 @@ function dropOldClips(): void {
   }
 }
 
-async function sharedClip(path: string, stats: Stats): Promise<Clip | undefined> {
-  const version = `${identityOf(stats)}:${stats.size}:${stats.ctimeMs}`;
-  const kept = clips.get(version) ?? { loading: loadClip(path) };
+async function sharedClip(path: string, stats: Stats, rateHz: number | undefined): Promise<Clip | undefined> {
+  // What a file with no header holds depends on the name that it goes by.
+  const version = [
+    identityOf(stats),
+    stats.size,
+    stats.ctimeMs,
+    extensionOf(path),
+    headerlessOf(path) && rateHz,
+  ].join();
+  const kept = clips.get(version) ?? { loading: loadClip(path, rateHz) };
   clips.delete(version);
   clips.set(version, kept);
   try {
@@ -109,7 +117,7 @@ async function* repeat(first: SampleStream, path: string, signal: AbortSignal): 
     const stop = (): void => round.abort();
     signal.addEventListener('abort', stop);
     try {
-      const { rateHz, chunks } = await decodeFile(path, round.signal);
+      const { rateHz, chunks } = await decodeFile(path, round.signal, { rateHz: first.rateHz });
       if (rateHz !== first.rateHz) throw new InputError('its sample rate has changed');
       yield* notEmpty(chunks);
     } finally {
@@ -128,19 +136,27 @@ async function* notEmpty(chunks: AsyncIterable<Int16Array>): AsyncGenerator<Int1
   if (empty) throw new InputError('it holds no audio');
 }
 
-/** Plays a file or a named pipe. A short file is shared among its players, and anything else is streamed. */
-export async function openPlayer(path: string, loop: boolean, listener: Listener): Promise<ClosableSource> {
+/**
+ * Plays a file or a named pipe. A short file is shared among its players, and anything else is streamed.
+ * `rateHz` is for a file that does not say its own.
+ */
+export async function openPlayer(
+  path: string,
+  loop: boolean,
+  listener: Listener,
+  rateHz?: number,
+): Promise<ClosableSource> {
   const reading = new AbortController();
   try {
     const stats = await stat(path);
     if (!stats.isFile() && !stats.isFIFO()) throw new InputError('it is neither a file nor a pipe');
     if (stats.isFIFO() && loop) throw new InputError('a pipe cannot be looped');
     const clip =
-      stats.isFile() && stats.size <= MAX_CLIP_FILE_BYTES ? await sharedClip(path, stats) : undefined;
+      stats.isFile() && stats.size <= MAX_CLIP_FILE_BYTES ? await sharedClip(path, stats, rateHz) : undefined;
     if (clip?.empty) throw new InputError('it holds no audio');
     if (clip) return new ClipPlayer(clip, loop, listener.playbackEnded);
 
-    const stream = await (stats.isFile() ? decodeFile : decodePipe)(path, reading.signal);
+    const stream = await (stats.isFile() ? decodeFile : decodePipe)(path, reading.signal, { rateHz });
     const chunks = loop ? repeat(stream, path, reading.signal) : notEmpty(stream.chunks);
     return playStream(path, { rateHz: stream.rateHz, chunks }, reading, listener);
   } catch (error) {
@@ -149,12 +165,16 @@ export async function openPlayer(path: string, loop: boolean, listener: Listener
   }
 }
 
-/** Plays raw PCM or WAV from standard input, which can serve one call only. */
+/** Plays raw PCM or a sound file from standard input, which can serve one call only. */
 export function openStdin(rateHz: number, listener: Listener): ClosableSource {
   if (stdinTaken) throw new InputError('standard input can be played into one call only');
   if (process.stdin.isTTY) throw new InputError('standard input is a terminal: pipe raw PCM into it');
   stdinTaken = true;
   const reading = new AbortController();
   reading.signal.addEventListener('abort', () => process.stdin.destroy());
-  return playStream('standard input', decodeRaw(process.stdin, rateHz), reading, listener);
+  const opening = decodeRaw(process.stdin, rateHz, reading.signal).then((stream) => ({
+    ...stream,
+    chunks: notEmpty(stream.chunks),
+  }));
+  return playStream('standard input', opening, reading, listener);
 }

@@ -1,45 +1,47 @@
 import { close, constants, createWriteStream, fstat, fstatSync, ftruncate, open } from 'node:fs';
 import { Socket } from 'node:net';
-import type { Writable } from 'node:stream';
-import { finished } from 'node:stream/promises';
 import { isatty } from 'node:tty';
 import { promisify } from 'node:util';
 import { InputError } from '../../src/util/input-error.js';
 import { identityOf, reasonOf, type ClosableSink, type Listener } from './ends.js';
-import { PcmOutput } from './pcm-output.js';
+import { recordToPipe } from './pipe-recording.js';
+import { PIPE_RATE_HZ, recordingFormatOf } from './recording-formats.js';
 import { Recording } from './recording.js';
 import { wavHeader } from './wav-writer.js';
 
-/** The rate of a pipe, unless one is chosen: its reader has to know before the call does. */
-export const PIPE_RATE_HZ = 16_000;
-/** How long closing waits for a pipe's reader to take what is left. */
-const LINGER_MS = 2000;
 const STDOUT = 1;
 
 /** The identities of the files being recorded to. */
 const recording = new Set<string>();
 let stdoutTaken = false;
 
-function recordToPipe(name: string, pipe: Writable, rateHz: number, listener: Listener): ClosableSink {
-  const output = new PcmOutput(rateHz);
-  output.once('overrun', () => listener.problem(`audio is missing from ${name}: its reader is too slow`));
-  pipe.on('error', (error) => {
-    if (!output.destroyed) listener.problem(`cannot go on recording to ${name}: ${reasonOf(error)}`);
-    output.destroy();
-  });
-  output.pipe(pipe);
+/** Takes over `fd`, which is empty. */
+async function startRecording(
+  path: string,
+  fd: number,
+  isPipe: boolean,
+  rateHz: number | undefined,
+  { problem }: Listener,
+): Promise<ClosableSink> {
+  const format = recordingFormatOf(path, rateHz);
+  if (format?.options) {
+    const { recordEncoded } = await import('./encoded-recording.js');
+    const sink = recordEncoded(path, format.options, format.rateHz, problem);
+    // A pipe's reader would leave if nobody held it open until ffmpeg does.
+    return closingWith(sink, () => close(fd, () => undefined));
+  }
+  if (!format && !isPipe) return new Recording(path, fd, rateHz, problem);
+  const streamHz = format?.rateHz ?? rateHz ?? PIPE_RATE_HZ;
+  const stream = isPipe ? new Socket({ fd, readable: false }) : createWriteStream('', { fd });
+  if (!format) stream.write(wavHeader(streamHz, Infinity));
+  return recordToPipe(path, stream, streamHz, problem);
+}
+
+function closingWith(sink: ClosableSink, release: () => void): ClosableSink {
   return {
-    rateHz,
-    write: (frame, frameRateHz) => output.write(frame, frameRateHz),
-    async close() {
-      output.close();
-      const signal = AbortSignal.timeout(LINGER_MS);
-      await finished(pipe, { readable: false, signal }).catch(() => {
-        if (signal.aborted) listener.problem(`the end is missing from ${name}: its reader has stopped`);
-      });
-      output.destroy();
-      pipe.destroy();
-    },
+    rateHz: sink.rateHz,
+    write: (frame, frameRateHz) => sink.write(frame, frameRateHz),
+    close: () => Promise.resolve(sink.close()).finally(release),
   };
 }
 
@@ -50,31 +52,34 @@ async function recordToFile(
   listener: Listener,
 ): Promise<ClosableSink> {
   const stats = await promisify(fstat)(fd);
-  if (stats.isFIFO()) {
-    const pipe = new Socket({ fd, readable: false });
-    pipe.write(wavHeader(rateHz ?? PIPE_RATE_HZ, Infinity));
-    return recordToPipe(path, pipe, rateHz ?? PIPE_RATE_HZ, listener);
-  }
-  if (!stats.isFile()) return new Recording(path, fd, rateHz, listener.problem);
+  if (!stats.isFile()) return startRecording(path, fd, stats.isFIFO(), rateHz, listener);
 
   const identity = identityOf(stats);
   if (recording.has(identity)) throw new InputError('another call is being recorded to it');
   recording.add(identity);
   try {
     if (stats.size > 0) await promisify(ftruncate)(fd);
+    return closingWith(await startRecording(path, fd, false, rateHz, listener), () =>
+      recording.delete(identity),
+    );
   } catch (error) {
     recording.delete(identity);
     throw error;
   }
-  const file = new Recording(path, fd, rateHz, listener.problem);
-  return {
-    rateHz,
-    write: (frame, frameRateHz) => file.write(frame, frameRateHz),
-    close: () => file.close().finally(() => recording.delete(identity)),
-  };
 }
 
-/** Records WAV to a file, which it replaces, or to a named pipe, whose reader it waits for. */
+/** Touches no file. @throws InputError if the name asks for a format that cannot be written here. */
+export async function checkRecordingFormat(path: string, rateHz: number | undefined): Promise<void> {
+  try {
+    const format = recordingFormatOf(path, rateHz);
+    if (format?.options)
+      await (await import('./encoded-recording.js')).checkEncoder(format.options, format.rateHz);
+  } catch (error) {
+    throw new InputError(`cannot record to ${path}: ${reasonOf(error)}`, { cause: error });
+  }
+}
+
+/** Records in the format that the name asks for: to a file, which it replaces, or to a named pipe, whose reader it waits for. */
 export async function openRecorder(
   path: string,
   rateHz: number | undefined,
@@ -101,5 +106,5 @@ export function openStdout(rateHz: number, listener: Listener): ClosableSink {
     stats.isFIFO() || stats.isSocket()
       ? new Socket({ fd: STDOUT, readable: false })
       : createWriteStream('', { fd: STDOUT, autoClose: false });
-  return recordToPipe('standard output', pipe, rateHz, listener);
+  return recordToPipe('standard output', pipe, rateHz, listener.problem);
 }

@@ -17,8 +17,9 @@ let recordings = 0;
 
 /** Records to a WAV file at one rate: the one given, or else that of the first frame. */
 export class Recording implements ClosableSink {
+  readonly rateHz: number | undefined;
+
   readonly #path: string;
-  readonly #rateHz: number | undefined;
   readonly #problem: (message: string) => void;
   readonly #writer: WavWriter;
   readonly #reported = new Set<string>();
@@ -32,7 +33,7 @@ export class Recording implements ClosableSink {
   /** Takes over `fd`, an empty file. */
   constructor(path: string, fd: number, rateHz: number | undefined, problem: (message: string) => void) {
     this.#path = path;
-    this.#rateHz = rateHz;
+    this.rateHz = rateHz;
     this.#problem = problem;
     this.#writer = new WavWriter(fd, (error) => this.#report(reasonOf(error)));
     // A call that never carries audio still leaves a valid file.
@@ -56,9 +57,9 @@ export class Recording implements ClosableSink {
 
   #widen(rateHz: number): void {
     this.#widestHz = rateHz;
-    const fileHz = this.#converter?.rateHz ?? this.#rateHz ?? rateHz;
+    const fileHz = this.#converter?.rateHz ?? this.rateHz ?? rateHz;
     this.#converter ??= new RateConverter(fileHz, (samples) => this.#collect(samples, fileHz));
-    if (this.#rateHz === undefined && rateHz > fileHz)
+    if (this.rateHz === undefined && rateHz > fileHz)
       log.io.warn(
         `the call moved to ${rateHz} Hz, but ${this.#path} stays at ${fileHz} Hz; --sample-rate sets its rate`,
       );

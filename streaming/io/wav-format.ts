@@ -1,4 +1,14 @@
 import { InputError } from '../../src/util/input-error.js';
+import {
+  ENCODINGS,
+  floatReader,
+  integerReader,
+  mixingDecoder,
+  monoDecoder,
+  paddedDecoder,
+  type BlockDecoder,
+  type SampleReader,
+} from './sample-encodings.js';
 import { checkedRate } from './samples.js';
 
 // The `fmt ` chunk:
@@ -33,52 +43,30 @@ const COMPRESSED: Readonly<Record<number, string>> = {
 /** A well-formed file that takes another decoder. The message names the format. */
 export class ForeignFormat extends InputError {}
 
-export interface WavFormat {
+export interface WavFormat extends BlockDecoder {
   readonly rateHz: number;
-  /** The size of one sample of every channel. */
-  readonly blockBytes: number;
-  /** Turns whole blocks into the mean of their channels. */
-  decode(blocks: Buffer): Int16Array;
-}
-
-/** Reads one sample, on the scale of 16 bits. */
-type SampleReader = (view: DataView, at: number) => number;
-
-// ITU-T G.711: a sign, a three-bit segment and a four-bit step within it.
-function expandMuLaw(code: number): number {
-  const magnitude = ((((~code & 15) << 3) + 132) << ((~code >> 4) & 7)) - 132;
-  return code & 128 ? magnitude : -magnitude;
-}
-
-function expandALaw(code: number): number {
-  const segment = ((code ^ 0x55) >> 4) & 7;
-  const step = (((code ^ 0x55) & 15) << 4) + 8;
-  const magnitude = segment === 0 ? step : (step + 256) << (segment - 1);
-  return code & 128 ? magnitude : -magnitude;
 }
 
 function readerFor(tag: number, bytes: number, little: boolean): SampleReader | undefined {
-  if (tag === MU_LAW && bytes === 1) return (view, at) => expandMuLaw(view.getUint8(at));
-  if (tag === A_LAW && bytes === 1) return (view, at) => expandALaw(view.getUint8(at));
-  if (tag === FLOAT && bytes === 4) return (view, at) => view.getFloat32(at, little) * 32768;
-  if (tag === FLOAT && bytes === 8) return (view, at) => view.getFloat64(at, little) * 32768;
-  if (tag !== PCM || bytes > 8) return undefined;
-  if (bytes === 1) return (view, at) => (view.getUint8(at) - 128) * 256;
-  if (bytes === 2) return (view, at) => view.getInt16(at, little);
-  // Wider samples fill their container from the top: its highest three bytes are all that matter.
-  const [high, low] = little ? [bytes - 2, bytes - 3] : [0, 2];
-  return (view, at) => view.getInt16(at + high, little) + view.getUint8(at + low) / 256;
+  if (tag === FLOAT) return bytes === 4 || bytes === 8 ? floatReader(bytes, little) : undefined;
+  if (bytes === 1) return ENCODINGS[tag === MU_LAW ? 'mulaw' : tag === A_LAW ? 'alaw' : 'u8'].read;
+  return tag === PCM && bytes > 1 && bytes <= 8 ? integerReader(bytes, little) : undefined;
 }
 
-function downmix(blocks: Buffer, read: SampleReader, sampleBytes: number, channels: number): Int16Array {
-  const view = new DataView(blocks.buffer, blocks.byteOffset, blocks.length);
-  const samples = new Int16Array(blocks.length / (sampleBytes * channels));
-  for (let i = 0, at = 0; i < samples.length; i++) {
-    let sum = 0;
-    for (let channel = 0; channel < channels; channel++, at += sampleBytes) sum += read(view, at);
-    samples[i] = Math.max(-32768, Math.min(32767, Math.floor(sum / channels + 0.5)));
-  }
-  return samples;
+function decoderFor(
+  tag: number,
+  bits: number,
+  channels: number,
+  blockBytes: number,
+  little: boolean,
+): BlockDecoder | undefined {
+  const bytes = Math.ceil(bits / 8);
+  if (channels === 0) return undefined;
+  if (tag === PCM && bytes === 3 && blockBytes === 4 * channels) return paddedDecoder(bits, little, channels);
+  if (blockBytes !== channels * bytes) return undefined;
+  if (tag === PCM && little && blockBytes === 2 && channels === 1) return monoDecoder('s16le');
+  const read = readerFor(tag, bytes, little);
+  return read && mixingDecoder(read, bytes, channels);
 }
 
 function tagOf(chunk: Buffer, view: DataView, little: boolean): number {
@@ -101,19 +89,10 @@ export function parseWavFormat(chunk: Buffer, little: boolean): WavFormat {
   const channels = view.getUint16(CHANNELS, little);
   const blockBytes = view.getUint16(BLOCK, little);
   const bits = view.getUint16(BITS, little);
-  const sampleBytes = Math.ceil(bits / 8);
-  const read = readerFor(tag, sampleBytes, little);
-  if (!read || blockBytes === 0 || blockBytes !== channels * sampleBytes)
+  const decoder = decoderFor(tag, bits, channels, blockBytes, little);
+  if (!decoder)
     throw new InputError(
       `its header makes no sense: ${channels} channels of ${bits} bits in blocks of ${blockBytes} bytes`,
     );
-
-  const native = tag === PCM && little && channels === 1 && sampleBytes === 2;
-  return {
-    rateHz: checkedRate(view.getUint32(RATE, little)),
-    blockBytes,
-    decode: native
-      ? (blocks) => new Int16Array(new Uint8Array(blocks).buffer)
-      : (blocks) => downmix(blocks, read, sampleBytes, channels),
-  };
+  return { ...decoder, rateHz: checkedRate(view.getUint32(RATE, little)) };
 }

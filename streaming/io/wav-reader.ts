@@ -1,7 +1,9 @@
 import { InputError } from '../../src/util/input-error.js';
 import { ByteReader } from './byte-reader.js';
+import type { BlockDecoder } from './sample-encodings.js';
 import type { SampleStream } from './samples.js';
-import { EXTENSIBLE_BYTES, ForeignFormat, parseWavFormat, type WavFormat } from './wav-format.js';
+import { formatOfHeader, WAV } from './signatures.js';
+import { EXTENSIBLE_BYTES, parseWavFormat, type WavFormat } from './wav-format.js';
 
 // | RIFF, RIFX, RF64 or BW64 | size | WAVE | and then chunks: | id | size | body | a pad byte if size is odd |
 const FILE_HEADER_BYTES = 12;
@@ -9,31 +11,6 @@ const CHUNK_HEADER_BYTES = 8;
 /** EBU Tech 3306: `ds64` starts with the 64-bit sizes of the file and of its data. */
 const DS64_BYTES = 16;
 const MAX_CHUNKS = 1000;
-
-const WAV_SIGNATURE = /^(RIFF|RIFX|RF64|BW64).{4}WAVE$/s;
-const SIGNATURES: readonly [RegExp, string][] = [
-  [/^fLaC/, 'FLAC'],
-  [/^OggS/, 'Ogg'],
-  [/^(ID3|\xff[\xe2\xe3\xf2\xf3\xfa\xfb])/, 'MP3'],
-  [/^\xff[\xf0\xf1\xf8\xf9]/, 'AAC'],
-  [/^.{4}ftyp/s, 'MP4'],
-  [/^.E\xdf\xa3/, 'Matroska or WebM'],
-  [/^FORM.{4}AIF/s, 'AIFF'],
-  [/^\.snd/, 'Sun AU'],
-  [/^caff/, 'CAF'],
-  [/^riff/, 'Wave64'],
-  [/^#!AMR/, 'AMR'],
-  [/^0&\xb2u/, 'WMA'],
-];
-
-/** Whether a sound file begins here. A bare frame of MP3 or AAC does not count: it looks like quiet raw PCM. */
-export async function hasHeader(reader: ByteReader): Promise<boolean> {
-  const start = (await reader.peek(FILE_HEADER_BYTES)).toString('latin1');
-  return (
-    WAV_SIGNATURE.test(start) ||
-    (!start.startsWith('\xff') && SIGNATURES.some(([pattern]) => pattern.test(start)))
-  );
-}
 
 /** What programs put in place of a size when they write to a pipe: 4 GiB, or just about 2 GiB. */
 function isPlaceholder(size: number): boolean {
@@ -50,8 +27,7 @@ async function readHeader(reader: ByteReader): Promise<{ format: WavFormat; data
   const start = await reader.read(FILE_HEADER_BYTES);
   const signature = start.toString('latin1');
   if (signature === '') throw new InputError('it is empty');
-  if (!WAV_SIGNATURE.test(signature))
-    throw new ForeignFormat(SIGNATURES.find(([pattern]) => pattern.test(signature))?.[1] ?? 'not WAV');
+  if (formatOfHeader(start) !== WAV) throw new InputError('it is not WAV');
   const little = !signature.startsWith('RIFX');
   const sizeIn = (header: Buffer): number => (little ? header.readUInt32LE(4) : header.readUInt32BE(4));
 
@@ -78,9 +54,10 @@ async function readHeader(reader: ByteReader): Promise<{ format: WavFormat; data
   throw new InputError(`it has no audio in its first ${MAX_CHUNKS} chunks`);
 }
 
-async function* readSamples(
+/** `dataBytes` may be `Infinity`. */
+export async function* readSamples(
   reader: ByteReader,
-  format: WavFormat,
+  format: BlockDecoder,
   dataBytes: number,
   warn: (message: string) => void,
 ): AsyncGenerator<Int16Array> {
@@ -101,7 +78,7 @@ async function* readSamples(
 
 /**
  * Reads a WAV header, and then the samples on demand. `warn` hears of a length that turns out to be wrong.
- * @throws InputError for a damaged header, and {@link ForeignFormat} for what needs another decoder.
+ * @throws InputError for a damaged header, and ForeignFormat for compressed audio.
  */
 export async function readWav(
   bytes: AsyncIterable<Buffer>,

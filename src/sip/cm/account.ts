@@ -77,7 +77,7 @@ export class SipAccount implements ConnectionHooks {
   }
 
   normalizeContact(id: string): string {
-    return normalizeContact(id, this.agent.identity.uri);
+    return normalizeContact(id, this.agent.identity.uri, (known) => this.#contacts.stores(known));
   }
 
   async connect(): Promise<string> {

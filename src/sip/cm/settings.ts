@@ -40,6 +40,7 @@ export const PARAMETERS = {
 
   // Our own. Mission Control keeps the name `register` for making a new account on the server.
   'use-registrar': { type: 'b', default: true },
+  'bare-hash': { type: 'b', default: false },
   ice: { type: 's', default: 'accepted' },
   'turn-server': { type: 's' },
   'turn-port': { type: 'q' },
@@ -63,6 +64,8 @@ export interface Settings {
   readonly registration?: RegistrationOptions;
   readonly ice: 'off' | 'accepted' | 'offered';
   readonly encryption: EncryptionPolicy;
+  /** A `#` in a number that is called is not escaped, though RFC 3261 says so. */
+  readonly bareHash: boolean;
   readonly mutableContents: boolean;
   readonly maxToneMs?: number;
   /** `discover` asks the DNS of the account's domain. */
@@ -151,6 +154,7 @@ export function readSettings(parameters: SipParameters): Settings {
         read(parameters, 'media-encryption', oneOf('off', 'accepted', 'preferred', 'required')) ?? 'accepted',
       keying: read(parameters, 'media-keying', oneOf('sdes', 'dtls')),
     },
+    bareHash: parameters['bare-hash'],
     mutableContents: !parameters['immutable-streams'],
     maxToneMs: parameters['max-tone-ms'] || undefined,
     stun: stun

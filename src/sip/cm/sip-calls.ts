@@ -75,6 +75,7 @@ export class SipCalls extends Emitter<Events> {
     const agent = this.#agent;
     if (agent.draining) throw BusError.telepathy('ServiceBusy', 'the connection manager is shutting down');
     const target = parseAddress(call.peer, agent.identity.uri);
+    const uri = this.#settings.bareHash ? formatUri(target).replaceAll('%23', '#') : formatUri(target);
     const lines = new MediaLines(this.#settings.encryption);
     let session: Session | undefined;
     return {
@@ -85,7 +86,7 @@ export class SipCalls extends Emitter<Events> {
           .catch(() => '');
         if (call.ended) return;
         const media = new CallNegotiator(call, lines);
-        session = new OutgoingSession(agent, formatUri(target), media, this.#invitations.get(call));
+        session = new OutgoingSession(agent, uri, media, this.#invitations.get(call));
         session.on('progress', (status, phrase) => reportProgress(call, status, phrase));
         session.on('answered', () => call.remoteAccepted());
         this.#join(call, session);

@@ -64,6 +64,10 @@ export class SipContacts {
     return this.#stored.open();
   }
 
+  stores(id: string): boolean {
+    return this.#stored.has(id);
+  }
+
   blocks(id: string): boolean {
     return this.#gate.blocks(id);
   }

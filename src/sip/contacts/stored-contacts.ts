@@ -50,6 +50,10 @@ export class StoredContacts {
     this.#file = new PrivateFile(contactsPath(account));
   }
 
+  has(id: string): boolean {
+    return this.#state.lines.has(id);
+  }
+
   /** Reads the file ahead of `load`, which then takes no time. */
   async open(): Promise<void> {
     this.#reading = this.#file.read();

@@ -3,6 +3,7 @@ import { Emitter } from '../../util/emitter.js';
 import { messageOf } from '../../util/log.js';
 import { Malformed } from '../message/syntax.js';
 import { parseUri, type Uri } from '../message/uri.js';
+import { dialledNumber } from '../phone-numbers.js';
 import type { ServerTransaction } from '../stack/server-transaction.js';
 import { warning } from '../stack/transactions.js';
 import type { UserAgent } from '../stack/user-agent.js';
@@ -13,11 +14,12 @@ interface Events {
   blocked: [];
 }
 
-/** A block holds whatever the scheme, port or transport; and for an international number, in any domain. */
+/** A block holds whatever the scheme, port or transport; and for an international number, in any domain or spelling. */
 function personOf(id: string): string {
   if (id.startsWith('tel:')) return id.slice('tel:'.length);
   const { user = '', host } = parseUri(id);
-  return /^\+\d+$/.test(user) ? user : `${user}@${host}`;
+  const number = dialledNumber(user) ?? '';
+  return /^\+\d+$/.test(number) ? number : `${user}@${host}`;
 }
 
 /** Decides whose requests are heard. */

@@ -74,6 +74,6 @@ function escape(text: string, reserved: RegExp): string {
   );
 }
 
-function unescape(text: string): string {
+export function unescape(text: string): string {
   return text.replace(/(?:%[\da-f]{2})+/gi, (run) => Buffer.from(run.replaceAll('%', ''), 'hex').toString());
 }

@@ -8,7 +8,7 @@ import { readAnnexB } from './annex-b.js';
 import type { OpenedSource } from './file-source.js';
 import { FrameFeed } from './frame-feed.js';
 import { readIvf } from './ivf.js';
-import { startProgram, type Program } from './program.js';
+import { startProgram, type Program } from '../program.js';
 
 /** Formats that hold their own video. Playlists and the like, which name other files or hosts, are left out. */
 const FORMATS = 'asf,av1,avi,flv,gif,h264,hevc,ivf,m4v,matroska,mjpeg,mov,mpeg,mpegts,nut,ogg,yuv4mpegpipe';

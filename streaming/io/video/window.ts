@@ -1,6 +1,6 @@
 import { InputError } from '../../../src/util/input-error.js';
 import type { ReceivedVideoFrame, VideoCodec } from '../../engine/video/port.js';
-import { startProgram, type Program } from './program.js';
+import { startProgram, type Program } from '../program.js';
 import { FrameWriter, type OpenedSink } from './recorder.js';
 
 /** Shows each frame as soon as it is decoded. */

@@ -69,6 +69,34 @@ test.each(['-e mu-law', '-e a-law', '-b 8'])('%s is read as sox reads it', async
   expect(difference(await play(join(folder, 'out.wav')), expected)).toBe(0);
 });
 
+test.each([
+  ...'ul al lu la sln sw sb ub uw s24 sl f32 f64'.split(' ').map((type) => [type, type, 8000]),
+  ['ULAW', 'ul', 8000],
+  ['alaw', 'al', 8000],
+  ['PCMA', 'al', 8000],
+  ['sln16', 's16', 16_000],
+  ['sln44', 's16', 44_100],
+])('.%s has no header, and is read as sox reads %s at %i Hz', async (extension, type, rateHz) => {
+  const folder = folderWith(noise(rateHz / 5), rateHz);
+  shell(folder, `sox -V1 -D in.wav -t ${type} out.${extension}`);
+  shell(folder, `sox -V1 -D -t ${type} -r ${rateHz} -c 1 out.${extension} -b 16 -e signed back.wav`);
+  const expected = soxRead(join(folder, 'back.wav'));
+  withoutFfmpeg();
+  expect(difference(await play(join(folder, `out.${extension}`), rateHz), expected)).toBe(0);
+});
+
+test('raw PCM needs its rate, and a header counts before a name', async () => {
+  const folder = folderWith(noise(1600));
+  shell(folder, 'sox in.wav -t s16 in.raw; ln in.raw in.PCM; ln in.raw in.ulaw; cp in.wav wav.ulaw');
+  for (const path of ['in.raw', 'in.PCM'].map((name) => join(folder, name))) {
+    await expect(play(path)).rejects.toThrow('give its rate with --sample-rate');
+    for (const rateHz of [8000, 16_000])
+      expect(await playToEnd(await openAudio({ play: path, rateHz }), rateHz)).toEqual(noise(1600));
+  }
+  expect(await play(join(folder, 'in.ulaw'))).toHaveLength(3200);
+  expect(await play(join(folder, 'wav.ulaw'))).toEqual(noise(1600));
+});
+
 test('stereo at 44.1 kHz comes out as from the resampler of sox', async () => {
   const folder = scratch();
   shell(

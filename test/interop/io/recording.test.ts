@@ -1,11 +1,22 @@
 import { execFileSync } from 'node:child_process';
 import { openSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { openAudio } from '../../../streaming/io/open-audio.js';
 import { WavWriter } from '../../../streaming/io/wav-writer.js';
 import { PYTHON, run, scratch, start, until } from '../../support/process.js';
-import { difference, feed, noise, pull, samplesOf, soxRead, tone } from '../../support/sound.js';
+import {
+  amplitudeOf,
+  difference,
+  feed,
+  noise,
+  playToEnd,
+  pull,
+  samplesOf,
+  soxRead,
+  soxWrite,
+  tone,
+} from '../../support/sound.js';
 
 const soxi = (option, path) => Number(execFileSync('sox', ['--i', option, path]));
 
@@ -158,20 +169,70 @@ test.each(['"$@" < in > out', 'cat in | "$@" | cat > out'])('`-` is raw PCM: %s'
   expect(difference(samplesOf(readFileSync(join(cwd, 'out'))).filter(Boolean), noise(16_000))).toBe(0);
 });
 
-test.each([
-  ['wav', '', noise(16_000)],
-  [
-    'flac',
-    'cannot play standard input: it is FLAC, and a pipe must carry uncompressed WAV\n',
-    new Int16Array(),
-  ],
-])('%s on standard input is not taken for raw PCM', async (type, stderr, played) => {
+/** Plays what a shell command writes, and returns the samples that are not 0. */
+async function playedFromStdin(producer) {
   const cwd = scratch();
-  writeFileSync(join(cwd, 'in'), noise(16_000));
+  soxWrite(join(cwd, 'in.wav'), tone(400, 8000, 2), 8000);
   const command = program({ play: '-', record: '-', rateHz: 8000 }, COPY_UNTIL_THE_END);
-  const pipeline = `sox -V1 -t s16 -r 8000 -c 1 in -c 2 -t ${type} - | "$@" > out`;
-  expect(await run('sh', ['-c', pipeline, 'sh', ...command], { cwd })).toMatchObject({ status: 0, stderr });
-  expect(samplesOf(readFileSync(join(cwd, 'out'))).filter(Boolean)).toEqual(played);
+  const { stderr } = await run('sh', ['-c', `${producer} | "$@" > out`, 'sh', ...command], { cwd });
+  return { stderr, played: samplesOf(readFileSync(join(cwd, 'out'))) };
+}
+
+const FFMPEG = 'ffmpeg -nostdin -v error -i in.wav';
+const BARE_MP3 = '-id3v2_version 0 -write_xing 0 -f mp3 -';
+
+test.each([
+  'sox -V1 in.wav -c 2 -t wav -',
+  'sox -V1 in.wav -t flac -',
+  `${FFMPEG} ${BARE_MP3}`,
+  `${FFMPEG} -ar 44100 ${BARE_MP3} | tail -c +100`,
+  `${FFMPEG} -f adts -`,
+])('`%s` on standard input is not taken for raw PCM', async (producer) => {
+  const { stderr, played } = await playedFromStdin(producer);
+  expect(stderr).toBe('');
+  const frames = Array.from({ length: played.length / 160 }, (_, i) =>
+    played.subarray(160 * i, 160 * (i + 1)),
+  );
+  expect(frames.filter((frame) => amplitudeOf(frame, 400, 8000) > 7000).length).toBeGreaterThan(90);
+});
+
+test('standard input that holds nothing is reported', async () => {
+  expect((await playedFromStdin('true')).stderr).toContain('it holds no audio');
+});
+
+test.each([
+  ['out.mp3', 'mp3,8000'],
+  ['out.FLAC.2', 'flac,8000'],
+  ['out.opus', 'opus,48000'],
+  ['out.m4a', 'aac,8000'],
+  ['out.ulaw'],
+  ['out.sln16'],
+  ['out.g722'],
+])('%s is recorded in the format that its name asks for', async (name, stream) => {
+  const record = join(scratch(), name);
+  const { audio, problems } = await open({ record });
+  feed(audio.sink, tone(400, 8000, 1), 8000);
+  await audio.close();
+  const entries = ['-v', 'error', '-show_entries', 'stream=codec_name,sample_rate', '-of', 'csv=p=0', record];
+  if (stream) expect(execFileSync('ffprobe', entries, { encoding: 'utf8' }).trim()).toBe(stream);
+  else expect(statSync(record).size).toBe(name === 'out.sln16' ? 32_000 : 8000);
+  const played = await playToEnd(await openAudio({ play: record }), 8000);
+  expect(amplitudeOf(played.subarray(2000, 6000), 400, 8000) / 8000).toBeCloseTo(1, 0.8);
+  expect(problems).toEqual([]);
+});
+
+test('a format that cannot be written is refused, and the older recording is kept', async () => {
+  vi.stubEnv('PATH', '');
+  onTestFinished(() => void vi.unstubAllEnvs());
+  for (const [name, message] of [
+    ['out.ogg', 'that needs ffmpeg'],
+    ['out.g729', '.g729 cannot be written'],
+  ]) {
+    const record = join(scratch(), name);
+    writeFileSync(record, 'older');
+    await expect(openAudio({ record })).rejects.toThrow(message);
+    expect(readFileSync(record, 'utf8')).toBe('older');
+  }
 });
 
 test.each([

@@ -122,3 +122,23 @@ test('SIGKILL at random moments loses no edit that was acknowledged', async () =
     await Promise.all([running.exited, editing]);
   }
 });
+
+test('numbers that were stored with their punctuation open as they are, and are found as they were typed', async () => {
+  const ids = [
+    'sip:+1-555-0100@example.org',
+    'sip:+1%E2%80%93555@example.org',
+    'sip:030/55@example.org',
+    'tel:+15550100',
+  ];
+  const stored = {
+    version: 1,
+    account: ALICE,
+    groups: [],
+    contacts: ids.map((id) => ({ id, listed: true })),
+  };
+  const contacts = await (await open(JSON.stringify(stored))).opening();
+  await contacts.addToGroup('Work', ['+1-555-0100@example.org', 'tel:+1 555 0100']);
+  expect(contacts.all.map(({ id, groups }) => [id, groups.length])).toEqual(
+    ids.map((id, i) => [id, [1, 0, 0, 1][i]]),
+  );
+});

@@ -43,6 +43,18 @@ test.each([
     expect(await read(file, step)).toEqual({ samples: SAMPLES, warnings: [] });
 });
 
+test.each([
+  ['at the top', (sample) => (sample << 16) | 0x100],
+  ['at the bottom, as arecord puts them', (sample) => (sample << 8) | 1],
+  ['at the bottom, with no sign above', (sample) => (sample << 8) & 0xff_ffff],
+])('24 bits in 4 bytes are read %s', async (_, store) => {
+  const format = Buffer.from(FORMAT);
+  format.writeUInt16LE(4, 20);
+  format.writeUInt16LE(24, 22);
+  const file = riff(format, chunk('data', Buffer.from(Int32Array.from(SAMPLES, store).buffer)));
+  expect(await read(file)).toEqual({ samples: SAMPLES, warnings: [] });
+});
+
 test('tags after no audio are not played', async () => {
   expect((await read(riff(FORMAT, chunk('data', ''), chunk('LIST', 'INFOabcd')))).samples).toHaveLength(0);
 });

@@ -1,0 +1,25 @@
+// Telephone numbers as people write them, and as they come out of web pages and address books.
+
+/** Any space, dash, dot or slash, and what cannot be seen: direction marks, soft hyphens and the like. */
+const SEPARATORS = /[\s\p{Pd}\p{Cf}\u2212.\u00b7/]/gu;
+const FULL_WIDTH = /[\uff01-\uff5e]/g;
+/** Both Arabic sets. Each has its value in its low four bits. */
+const ARABIC_DIGITS = /[\u0660-\u0669\u06f0-\u06f9]/g;
+
+/** The zero that is dialled only at home, in brackets after a country code: `+44 (0)20`, or `+44 (020)`. */
+const TRUNK_ZERO = /^(\(?(?:\+|00|011)([1-9]\d{0,2})\)?\()0/;
+/** Italy, San Marino, Ivory Coast, Benin, Gabon and Congo, where the zero is part of the number. */
+const KEEP_THEIR_ZERO = ['39', '378', '225', '229', '241', '242'];
+
+/** What is dialled for this text, or undefined if it is no number. */
+export function dialledNumber(text: string): string | undefined {
+  const number = text
+    .replace(FULL_WIDTH, (char) => char.normalize('NFKC'))
+    .replace(ARABIC_DIGITS, (digit) => String(digit.charCodeAt(0) & 15))
+    .replace(SEPARATORS, '')
+    .replace(TRUNK_ZERO, (whole, before: string, country: string) =>
+      KEEP_THEIR_ZERO.includes(country) ? whole : before,
+    )
+    .replace(/[()]/g, '');
+  return /^\+?[\d*#]+$/.test(number) ? number : undefined;
+}
