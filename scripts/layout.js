@@ -26,7 +26,7 @@ const LAYERS = {
 const BARRED = [
   [
     /^streaming\/engine\//,
-    /^(node:(dgram|net|tls|timers)|werift|dbus-next|src\/(bus|spec)\/|streaming\/native\/)/,
+    /^(node:(dgram|net|tls|timers)|werift|src\/(bus|spec)\/|streaming\/native\/)/,
     'the engine knows no bus, socket or clock',
   ],
   [/^streaming\//, /^src\/(cm|sip|sdp|loopback|client)\//, 'streaming/ does no signalling'],

@@ -47,7 +47,10 @@ function baresip(folder: string): Callee {
   ];
   writeFileSync(join(folder, 'config'), `${config.join('\n')}\n`);
   writeFileSync(join(folder, 'accounts'), `<sip:service@${HOST}:${PORT}>;regint=0;answermode=auto\n`);
-  return { command: ['stdbuf', '-oL', 'baresip', '-4', '-f', folder, '-p', folder], ready: 'baresip is ready' };
+  return {
+    command: ['stdbuf', '-oL', 'baresip', '-4', '-f', folder, '-p', folder],
+    ready: 'baresip is ready',
+  };
 }
 
 /** User and system time of all threads, those that have ended included. The kernel counts it in hundredths. */

@@ -2,11 +2,13 @@ import { BusError } from '../spec/errors.js';
 import { Emitter } from '../util/emitter.js';
 import { isBusName } from './conform.js';
 import type { ExportedObject } from './exported-object.js';
+import { DAEMON, MatchRules } from './match-rules.js';
 import { Messenger } from './messenger.js';
+import { NameOwners } from './name-owners.js';
 import { ObjectTree } from './object-tree.js';
 import { Peer } from './peer.js';
-import { DAEMON, MatchRules, SignalRouter } from './signal-router.js';
-import { DAEMON_NAME, DAEMON_PATH, type Wire } from './wire.js';
+import { SignalRouter } from './signal-router.js';
+import type { Wire } from './wire.js';
 
 export interface BusOptions {
   /** The time limit of every call. Default 25 s, as in libdbus. */
@@ -28,6 +30,7 @@ export class Bus extends Emitter<BusEvents> {
   readonly #wire: Wire;
   readonly #messenger: Messenger;
   readonly #rules: MatchRules;
+  readonly #owners: NameOwners;
   readonly #objects: ObjectTree;
   readonly #signals = new SignalRouter();
   #uniqueName = '';
@@ -41,6 +44,7 @@ export class Bus extends Emitter<BusEvents> {
     this.#objects = new ObjectTree(this.#messenger);
     this.#messenger.on('signal', (signal) => this.#signals.route(signal));
     this.#messenger.on('closed', (error) => this.emit('closed', error));
+    this.#owners = new NameOwners(this.#messenger, this.#rules);
   }
 
   static async open(wire: Wire, options: BusOptions = {}): Promise<Bus> {
@@ -62,7 +66,7 @@ export class Bus extends Emitter<BusEvents> {
     return this.#messenger.closed;
   }
 
-  /** How many match rules this connection holds. */
+  /** How many match rules this connection has a use for. */
   get matchRules(): number {
     return this.#rules.size;
   }
@@ -87,67 +91,34 @@ export class Bus extends Emitter<BusEvents> {
 
   /**
    * Finds the program that owns a name; with `activate`, the daemon may start it. Close the peer after use.
-   * A `selective` peer gets only the signals of interfaces that it has made a proxy for, from its next call on.
+   * A `selective` peer gets only the signals of interfaces that it has made a proxy for, from its next call on;
+   * and since there is one for each call, the daemon is not asked again for an owner that is being watched.
    */
   async peer(name: string, { activate = false, selective = false } = {}): Promise<Peer> {
     if (!isBusName(name)) throw BusError.dbus('InvalidArgs', `"${name}" is not a bus name`);
-    const findOwner = (): Promise<unknown> => this.#messenger.call(DAEMON, 'GetNameOwner', [name]);
-    const owner = (await findOwner().catch(async (error: unknown) => {
-      if (!activate) throw error;
-      await this.#messenger.call(DAEMON, 'StartServiceByName', [name, 0]);
-      return findOwner();
-    })) as string;
+    const owner =
+      (selective ? this.#owners.known(name) : undefined) ??
+      (await this.#owners.find(name).catch(async (error: unknown) => {
+        if (!activate) throw error;
+        await this.#messenger.call(DAEMON, 'StartServiceByName', [name, 0]);
+        return this.#owners.find(name);
+      }));
 
     return new Peer(owner, selective, {
       messenger: this.#messenger,
       signals: this.#signals,
       rules: this.#rules,
-      watch: (vanished) => this.#watch(name, owner, vanished),
+      watch: (vanished) => this.#owners.watch(name, owner, vanished),
     });
   }
 
   /** Calls `gone` once, when the client with this unique name has left. Returns a function that ends the watch. */
   watchClient(uniqueName: string, gone: () => void): () => void {
-    return this.#watch(uniqueName, uniqueName, gone);
+    return this.#owners.watch(uniqueName, uniqueName, gone);
   }
 
   /** Sends what is queued and leaves the bus. Calls that are waiting reject. */
   close(): void {
     this.#messenger.close();
-  }
-
-  #watch(name: string, owner: string, gone: (reason: string) => void): () => void {
-    const rule = this.#rules.add(
-      `type='signal',sender='${DAEMON_NAME}',member='NameOwnerChanged',arg0='${name}'`,
-    );
-    const left = `${name} has left the bus`;
-    let watching = true;
-    const stop = (): void => {
-      if (!watching) return;
-      watching = false;
-      unsubscribe();
-      offClosed();
-      rule.remove();
-    };
-    const report = (reason: string): void => {
-      if (!watching) return;
-      stop();
-      gone(reason);
-    };
-    const offClosed = this.on('closed', (error) => report(error?.message ?? 'the bus connection was closed'));
-    const unsubscribe = this.#signals.subscribe({
-      sender: DAEMON_NAME,
-      path: DAEMON_PATH,
-      interface: DAEMON_NAME,
-      member: 'NameOwnerChanged',
-      signature: 'sss',
-      listener: ([changed, oldOwner]) => changed === name && oldOwner === owner && report(left),
-    });
-    // It may have left before the rule was in force.
-    Promise.all([this.#messenger.call(DAEMON, 'GetNameOwner', [name]), rule.added]).then(
-      ([now]) => now === owner || report(left),
-      (error: Error) => report(error.message),
-    );
-    return stop;
   }
 }

@@ -1,131 +1,146 @@
-// The D-Bus wire format, little-endian ("Message Protocol" in the D-Bus specification). dbus-next's writer makes
-// some twenty closures for each container, all in V8's old generation: 100 KB of garbage for one call's set-up.
-import { isText, parseSignature, parseType, type Type } from '../spec/signature.js';
+// Writes the D-Bus wire format, little-endian ("Message Protocol" in the D-Bus specification).
+import { isText, parseType, type Type } from '../spec/signature.js';
 import type { Variant } from '../spec/values.js';
-import { MESSAGE_TYPES, NO_REPLY_EXPECTED, type Message } from './wire.js';
+import { checkHeader, checkValue, withoutNul } from './conform.js';
+import {
+  HEADER_FIELDS,
+  LITTLE_ENDIAN,
+  MESSAGE_TYPES,
+  NO_REPLY_EXPECTED,
+  startsAtEight,
+  type Message,
+} from './wire.js';
 
-const LITTLE_ENDIAN = 0x6c;
 const PROTOCOL_VERSION = 1;
-const BODY_LENGTH_AT = 4;
-const FIXED_HEADER = parseSignature('yyyyuua(yv)');
-
-/** In the order of their codes, which start at 1. */
-const HEADER_FIELDS = [
-  ['path', 'o'],
-  ['interface', 's'],
-  ['member', 's'],
-  ['errorName', 's'],
-  ['replySerial', 'u'],
-  ['destination', 's'],
-  ['sender', 's'],
-  ['signature', 'g'],
-] as const;
-
-type Write = (bytes: Buffer, value: never, at: number) => unknown;
-
-/** Each is aligned to its size. */
-const NUMBERS: Readonly<Record<string, readonly [size: number, write: Write]>> = {
-  y: [1, (bytes, value, at) => bytes.writeUInt8(value, at)],
-  n: [2, (bytes, value, at) => bytes.writeInt16LE(value, at)],
-  q: [2, (bytes, value, at) => bytes.writeUInt16LE(value, at)],
-  b: [4, (bytes, value, at) => bytes.writeUInt32LE(Number(value), at)],
-  i: [4, (bytes, value, at) => bytes.writeInt32LE(value, at)],
-  u: [4, (bytes, value, at) => bytes.writeUInt32LE(value, at)],
-  x: [8, (bytes, value, at) => bytes.writeBigInt64LE(value, at)],
-  t: [8, (bytes, value, at) => bytes.writeBigUInt64LE(value, at)],
-  d: [8, (bytes, value, at) => bytes.writeDoubleLE(value, at)],
-};
+/** UTF-8 takes no more for one of JavaScript's characters. */
+const MAX_BYTES_A_CHARACTER = 3;
 
 class Writer {
-  bytes = Buffer.allocUnsafe(512);
+  bytes = Buffer.allocUnsafe(1024);
   length = 0;
 
   align(size: number): void {
-    for (let at = this.#take(-this.length & (size - 1)); at < this.length; at++) this.bytes[at] = 0;
+    const start = this.#take(-this.length & (size - 1));
+    for (let at = start; at < this.length; at++) this.bytes[at] = 0;
+  }
+
+  byte(value: number): void {
+    const at = this.#take(1);
+    this.bytes[at] = value;
+  }
+
+  /** Returns where it is. */
+  word(value: number): number {
+    const at = this.#takeAligned(4);
+    this.bytes.writeUInt32LE(value, at);
+    return at;
   }
 
   values(types: readonly Type[], values: readonly unknown[]): void {
-    types.forEach((type, index) => this.#value(type, values[index]));
+    for (let at = 0; at < types.length; at++) this.#value(types[at] as Type, values[at]);
+  }
+
+  basic(code: string, value: unknown): void {
+    if (code === 's' || code === 'o') return this.#text(withoutNul(value as string));
+    if (code === 'u' || code === 'i' || code === 'b') return void this.word(Number(value) >>> 0);
+    if (code === 'g') return this.#signature(value as string);
+    if (code === 'y') return this.byte(value as number);
+    const at = this.#takeAligned(code === 'n' || code === 'q' ? 2 : 8);
+    if (code === 'd') this.bytes.writeDoubleLE(value as number, at);
+    else if (typeof value === 'bigint') this.bytes.writeBigUInt64LE(BigInt.asUintN(64, value), at);
+    else this.bytes.writeUInt16LE((value as number) & 0xffff, at);
   }
 
   #value(type: Type, value: unknown): void {
-    switch (type.kind) {
-      case 'basic':
-        return this.#basic(type.signature, value);
-      case 'bytes':
-        return this.#array(type, () => (value as Uint8Array).forEach((byte) => this.#basic('y', byte)));
-      case 'array':
-        return this.#array(type, () => (value as unknown[]).forEach((item) => this.#value(type.item, item)));
-      case 'struct':
-        return this.#struct(type.fields, value as unknown[]);
-      case 'variant': {
-        const { signature, value: inner } = value as Variant;
-        this.#basic('g', signature);
-        return this.#value(parseType(signature), inner);
-      }
-      case 'dictionary': {
-        const entries = isText(type.key)
-          ? Object.entries(value as object)
-          : [...(value as Map<unknown, unknown>)];
-        return this.#array(type, () =>
-          entries.forEach((entry) => this.#struct([type.key, type.item], entry)),
-        );
-      }
+    checkValue(type, value);
+    if (type.kind === 'basic') return this.basic(type.signature, value);
+    if (type.kind === 'variant') {
+      const { signature, value: inner } = value as Variant;
+      const innerType = parseType(signature);
+      this.#signature(signature);
+      return this.#value(innerType, inner);
     }
-  }
-
-  #basic(code: string, value: unknown): void {
-    const number = NUMBERS[code];
-    if (!number) return this.#text(code === 'g' ? 'y' : 'u', value as string);
-    const [size, write] = number;
-    this.align(size);
-    const at = this.#take(size);
-    write(this.bytes, value as never, at);
-  }
-
-  #text(lengthCode: string, text: string): void {
-    const size = Buffer.byteLength(text);
-    this.#basic(lengthCode, size);
-    const at = this.#take(size);
-    this.bytes.write(text, at);
-    this.#basic('y', 0);
-  }
-
-  #struct(types: readonly Type[], values: readonly unknown[]): void {
-    this.align(8);
-    this.values(types, values);
-  }
-
-  /** The padding before the first item is there even with no items, and is not part of the length. */
-  #array({ signature }: Type, writeItems: () => void): void {
-    this.#basic('u', 0);
-    const lengthAt = this.length - 4;
-    if (/^a[xtd({]/.test(signature)) this.align(8);
+    if (type.kind === 'struct') {
+      this.align(8);
+      return this.values(type.fields, value as unknown[]);
+    }
+    // The padding before the first item is there even with no items, and is not part of the length.
+    const lengthAt = this.word(0);
+    if (startsAtEight(type)) this.align(8);
     const start = this.length;
-    writeItems();
+    if (type.kind === 'dictionary') this.#entries(type.key, type.item, value);
+    else if (type.kind === 'array') for (const item of value as unknown[]) this.#value(type.item, item);
+    else for (const byte of value as Uint8Array) this.byte(byte);
     this.bytes.writeUInt32LE(this.length - start, lengthAt);
+  }
+
+  #entries(keyType: Type, itemType: Type, dictionary: unknown): void {
+    const write = (item: unknown, key: unknown): void => {
+      this.align(8);
+      this.#value(keyType, key);
+      this.#value(itemType, item);
+    };
+    if (!isText(keyType)) return (dictionary as Map<unknown, unknown>).forEach(write);
+    const entries = dictionary as Record<string, unknown>;
+    for (const key in entries) write(entries[key], key);
+  }
+
+  #text(text: string): void {
+    const lengthAt = this.word(0);
+    const start = this.#take(MAX_BYTES_A_CHARACTER * text.length);
+    const size = this.bytes.write(text, start);
+    this.bytes.writeUInt32LE(size, lengthAt);
+    this.length = start + size;
+    this.byte(0);
+  }
+
+  #signature(text: string): void {
+    this.byte(text.length);
+    for (let at = 0; at < text.length; at++) this.byte(text.charCodeAt(at));
+    this.byte(0);
+  }
+
+  #takeAligned(size: number): number {
+    this.align(size);
+    return this.#take(size);
   }
 
   /** Returns where `size` more bytes start. It may replace `bytes`. */
   #take(size: number): number {
     const at = this.length;
     this.length += size;
-    if (this.length > this.bytes.length) this.bytes = Buffer.concat([this.bytes], 2 * this.length);
+    if (this.length > this.bytes.length) {
+      const larger = Buffer.allocUnsafe(2 * this.length);
+      this.bytes.copy(larger, 0, 0, at);
+      this.bytes = larger;
+    }
     return at;
   }
 }
 
-/** The message must have passed `conformMessage`. */
+/** @throws TypeError for a value that does not have its type. */
 export function encode(message: Message): Buffer {
-  const fields = HEADER_FIELDS.flatMap(([name, signature], index) =>
-    message[name] ? [[index + 1, { signature, value: message[name] }]] : [],
-  );
-  const [code, flags] = [MESSAGE_TYPES.indexOf(message.type) + 1, message.noReply ? NO_REPLY_EXPECTED : 0];
+  const types = checkHeader(message);
   const writer = new Writer();
-  writer.values(FIXED_HEADER, [LITTLE_ENDIAN, code, flags, PROTOCOL_VERSION, 0, message.serial, fields]);
+  writer.byte(LITTLE_ENDIAN);
+  writer.byte(MESSAGE_TYPES.indexOf(message.type) + 1);
+  writer.byte(message.noReply ? NO_REPLY_EXPECTED : 0);
+  writer.byte(PROTOCOL_VERSION);
+  const bodyLengthAt = writer.word(0);
+  writer.word(message.serial);
+  const fieldsLengthAt = writer.word(0);
+  const fieldsAt = writer.length;
+  HEADER_FIELDS.forEach(({ name, signature }, index) => {
+    if (!message[name]) return;
+    writer.align(8);
+    writer.byte(index + 1);
+    writer.basic('g', signature);
+    writer.basic(signature, message[name]);
+  });
+  writer.bytes.writeUInt32LE(writer.length - fieldsAt, fieldsLengthAt);
   writer.align(8);
   const bodyAt = writer.length;
-  writer.values(parseSignature(message.signature), message.body);
-  writer.bytes.writeUInt32LE(writer.length - bodyAt, BODY_LENGTH_AT);
+  writer.values(types, message.body);
+  writer.bytes.writeUInt32LE(writer.length - bodyAt, bodyLengthAt);
   return writer.bytes.subarray(0, writer.length);
 }

@@ -6,35 +6,44 @@ import { isBusName } from './conform.js';
 import {
   DAEMON_NAME,
   DAEMON_PATH,
+  restamp,
   type Message,
   type OutgoingMessage,
   type Wire,
   type WireListener,
 } from './wire.js';
 
+type Rule = Readonly<Record<'sender' | 'interface' | 'member' | 'arg0', string | undefined>>;
+
 interface Client {
   readonly name: string;
   listener?: WireListener;
   /** Each rule's text, and the header fields that it asks for. */
-  readonly rules: Map<string, Readonly<Record<string, string>>>;
-  /** The calls that it has not answered, by caller and serial. */
-  readonly unanswered: Map<string, Message>;
+  readonly rules: Map<string, Rule>;
+  /** Who owes the reply to each of its calls, by serial. */
+  readonly awaited: Map<number, Client>;
 }
 
 // Results of RequestName and ReleaseName.
 const [PRIMARY_OWNER, EXISTS, ALREADY_OWNER] = [1, 3, 4];
 const [RELEASED, NON_EXISTENT, NOT_OWNER] = [1, 2, 3];
 
-function matches(
-  rule: Readonly<Record<string, string>>,
-  { sender, interface: iface, member, body }: Message,
-): boolean {
-  return (
-    rule['sender'] === sender &&
-    (rule['interface'] ?? iface) === iface &&
-    (rule['member'] ?? member) === member &&
-    (rule['arg0'] === undefined || rule['arg0'] === body[0])
-  );
+function parseRule(text: string): Rule {
+  const field = (name: string): string | undefined => text.split(`,${name}='`)[1]?.split("'")[0];
+  return {
+    sender: field('sender'),
+    interface: field('interface'),
+    member: field('member'),
+    arg0: field('arg0'),
+  };
+}
+
+function matchesAny(rules: Client['rules'], { sender, interface: iface, member, body }: Message): boolean {
+  for (const rule of rules.values()) {
+    if (rule.sender !== sender || (rule.interface ?? iface) !== iface) continue;
+    if ((rule.member ?? member) === member && (rule.arg0 === undefined || rule.arg0 === body[0])) return true;
+  }
+  return false;
 }
 
 /** A bus inside one thread, with no daemon: names, routing and the match rules that `Bus` uses. */
@@ -49,7 +58,7 @@ export class MemoryBus {
 
   /** A raw link to this bus. */
   wire(): Wire {
-    const client: Client = { name: `:1.${this.#count++}`, rules: new Map(), unanswered: new Map() };
+    const client: Client = { name: `:1.${this.#count++}`, rules: new Map(), awaited: new Map() };
     this.#clients.add(client);
     this.#owners.set(client.name, client);
     return {
@@ -57,7 +66,8 @@ export class MemoryBus {
       branch: () => this.wire(),
       listen: (listener) => (client.listener = listener),
       send: (message) =>
-        this.#clients.has(client) && this.#route(client, { ...message, sender: client.name }),
+        this.#clients.has(client) &&
+        this.#route(client, restamp(message, message.serial, client.name, message.body)),
       close: () => this.#remove(client),
     };
   }
@@ -74,15 +84,14 @@ export class MemoryBus {
     if (destination === undefined) return this.#broadcast(message);
     if (destination === DAEMON_NAME) return this.#serve(from, message);
     const to = this.#owners.get(destination);
-    if (type !== 'call') from.unanswered.delete(`${destination} ${message.replySerial}`);
-    else if (to) to.unanswered.set(`${from.name} ${message.serial}`, message);
+    if (type !== 'call') to?.awaited.delete(message.replySerial ?? 0);
+    else if (to) from.awaited.set(message.serial, to);
     else this.#refuse(message, BusError.dbus('ServiceUnknown', `nobody owns the name ${destination}`));
     to?.listener?.message(message);
   }
 
   #broadcast(signal: Message): void {
-    for (const { rules, listener } of this.#clients)
-      if ([...rules.values()].some((rule) => matches(rule, signal))) listener?.message(signal);
+    for (const { rules, listener } of this.#clients) if (matchesAny(rules, signal)) listener?.message(signal);
   }
 
   #serve(client: Client, call: Message): void {
@@ -110,12 +119,8 @@ export class MemoryBus {
         if (owner !== client) return owner ? NOT_OWNER : NON_EXISTENT;
         this.#setOwner(text, undefined);
         return RELEASED;
-      case 'AddMatch': {
-        const fields = [...text.matchAll(/(\w+)='([^']*)'/g)].map(
-          ([, key = '', value = '']) => [key, value] as const,
-        );
-        return void client.rules.set(text, Object.fromEntries(fields));
-      }
+      case 'AddMatch':
+        return void client.rules.set(text, parseRule(text));
       case 'RemoveMatch':
         return void client.rules.delete(text);
       default:
@@ -138,17 +143,19 @@ export class MemoryBus {
     if (!this.#clients.delete(client)) return;
     for (const [name, owner] of [...this.#owners].reverse())
       if (owner === client) this.#setOwner(name, undefined);
-    for (const call of client.unanswered.values())
-      this.#refuse(call, BusError.dbus('NoReply', `${client.name} left the bus without replying`));
+    const error = BusError.dbus('NoReply', `${client.name} left the bus without replying`);
+    for (const { name: sender, awaited } of this.#clients)
+      for (const [serial, owing] of awaited)
+        if (owing === client && awaited.delete(serial)) this.#refuse({ sender, serial }, error);
   }
 
-  #refuse(call: Message, { errorName, message }: BusError): void {
+  #refuse(call: Pick<Message, 'sender' | 'serial'>, { errorName, message }: BusError): void {
     this.#reply(call, { type: 'error', errorName, signature: 's', body: [message] });
   }
 
-  #reply({ sender = '', serial }: Message, reply: OutgoingMessage): void {
+  #reply({ sender = '', serial }: Pick<Message, 'sender' | 'serial'>, reply: OutgoingMessage): void {
     this.#owners
       .get(sender)
-      ?.listener?.message({ ...reply, serial: 1, replySerial: serial, sender: DAEMON_NAME });
+      ?.listener?.message(restamp({ ...reply, replySerial: serial }, 1, DAEMON_NAME, reply.body));
   }
 }

@@ -2,8 +2,9 @@ import { methodOf, type Interface } from '../spec/declaration.js';
 import { BusError } from '../spec/errors.js';
 import { Emitter } from '../util/emitter.js';
 import { log } from '../util/log.js';
-import { conformMessage } from './conform.js';
-import { DAEMON_NAME, type Message, type OutgoingMessage, type Wire } from './wire.js';
+import { withoutStack } from '../util/stackless.js';
+import { conformBody } from './conform.js';
+import { DAEMON_NAME, restamp, type Message, type OutgoingMessage, type Wire } from './wire.js';
 
 export interface Target {
   /** A unique name, or the daemon's: only its replies are believed. */
@@ -14,7 +15,13 @@ export interface Target {
 
 interface PendingCall {
   readonly destination: string;
-  settle(outcome: Message | BusError): void;
+  readonly member: string;
+  /** Of its result. */
+  readonly signature: string;
+  readonly deadlineMs: number;
+  /** Unset once it has settled: a table that the Map has outgrown would keep the caller alive. */
+  resolve: ((result: unknown) => void) | undefined;
+  reject: ((error: BusError) => void) | undefined;
 }
 
 interface MessengerEvents {
@@ -28,6 +35,8 @@ export class Messenger extends Emitter<MessengerEvents> {
   readonly #wire: Wire;
   readonly #timeoutMs: number;
   readonly #pending = new Map<number, PendingCall>();
+  /** For the oldest call, or for one before it. */
+  #timer: NodeJS.Timeout | undefined;
   #serial = 0;
   #closed: BusError | undefined;
 
@@ -49,10 +58,11 @@ export class Messenger extends Emitter<MessengerEvents> {
 
   /** Returns the serial. Once closed, it sends nothing. @throws TypeError for a malformed message. */
   send(message: OutgoingMessage): number {
-    const checked = conformMessage(message);
+    const body = this.#wire.checks ? message.body : conformBody(message);
     this.#serial = (this.#serial % 0xffffffff) + 1;
-    log.bus.trace(() => `sent ${outline({ ...checked, serial: this.#serial })}`);
-    if (!this.#closed) this.#wire.send({ ...checked, serial: this.#serial });
+    const numbered = restamp(message, this.#serial, undefined, body);
+    if (!this.#closed) this.#wire.send(numbered);
+    log.bus.trace(() => `sent ${outline(numbered)}`);
     return this.#serial;
   }
 
@@ -72,28 +82,16 @@ export class Messenger extends Emitter<MessengerEvents> {
         signature,
         body,
       });
-
-      const settle = (outcome: Message | BusError): void => {
-        clearTimeout(timer);
-        this.#pending.delete(serial);
-        if (outcome instanceof BusError) reject(outcome);
-        else if (outcome.type === 'error') reject(errorOf(outcome));
-        else if (outcome.signature === method.output.signature)
-          resolve(outcome.body.length > 1 ? outcome.body : outcome.body[0]);
-        else {
-          const problem = `${member} should return "${method.output.signature}", but returned "${outcome.signature}"`;
-          reject(BusError.dbus('InvalidSignature', problem));
-        }
-      };
-      const timer = setTimeout(() => {
-        settle(
-          BusError.dbus(
-            'NoReply',
-            `no reply to ${member} from ${destination} in ${this.#timeoutMs / 1000} s`,
-          ),
-        );
-      }, this.#timeoutMs);
-      this.#pending.set(serial, { destination, settle });
+      const deadlineMs = performance.now() + this.#timeoutMs;
+      this.#pending.set(serial, {
+        destination,
+        member,
+        signature: method.output.signature,
+        deadlineMs,
+        resolve,
+        reject,
+      });
+      (this.#timer ??= setTimeout(this.#expire, this.#timeoutMs)).ref();
     });
   }
 
@@ -101,7 +99,8 @@ export class Messenger extends Emitter<MessengerEvents> {
     if (this.#closed) return;
     this.#closed = error ?? BusError.dbus('Disconnected', 'the bus connection is closed');
     this.#wire.close();
-    for (const call of this.#pending.values()) call.settle(this.#closed);
+    for (const [serial, call] of this.#pending) this.#settle(serial, call, this.#closed);
+    clearTimeout(this.#timer);
     this.emit('closed', error);
   }
 
@@ -109,9 +108,36 @@ export class Messenger extends Emitter<MessengerEvents> {
     if (this.#closed) return;
     log.bus.trace(() => `got ${outline(message)}`);
     if (message.type === 'call' || message.type === 'signal') return this.emit(message.type, message);
-    const call = this.#pending.get(message.replySerial ?? 0);
-    if (call && (message.sender === call.destination || message.sender === DAEMON_NAME)) call.settle(message);
+    const serial = message.replySerial ?? 0;
+    const call = this.#pending.get(serial);
+    if (call && (message.sender === call.destination || message.sender === DAEMON_NAME))
+      this.#settle(serial, call, message);
   }
+
+  #settle(serial: number, call: PendingCall, outcome: Message | BusError): void {
+    const { member, signature, resolve, reject } = call;
+    call.resolve = call.reject = undefined;
+    this.#pending.delete(serial);
+    if (this.#pending.size === 0) this.#timer?.unref();
+    if (outcome instanceof BusError) reject?.(outcome);
+    else if (outcome.type === 'error') reject?.(errorOf(outcome));
+    else if (outcome.signature === signature)
+      resolve?.(outcome.body.length > 1 ? outcome.body : outcome.body[0]);
+    else {
+      const problem = `${member} should return "${signature}", but returned "${outcome.signature}"`;
+      reject?.(BusError.dbus('InvalidSignature', problem));
+    }
+  }
+
+  readonly #expire = (): void => {
+    this.#timer = undefined;
+    for (const [serial, call] of this.#pending) {
+      const leftMs = call.deadlineMs - performance.now();
+      if (leftMs > 0) return void (this.#timer = setTimeout(this.#expire, leftMs));
+      const problem = `no reply to ${call.member} from ${call.destination} in ${this.#timeoutMs / 1000} s`;
+      this.#settle(serial, call, BusError.dbus('NoReply', problem));
+    }
+  };
 }
 
 /** For the log. The body is left out, since it may hold a key or a password. */
@@ -121,5 +147,7 @@ function outline({ type, serial, replySerial, path, interface: iface, member, er
 }
 
 function errorOf({ errorName = '', body: [text] }: Message): BusError {
-  return new BusError(errorName, typeof text === 'string' && text !== '' ? text : errorName);
+  return withoutStack(
+    () => new BusError(errorName, typeof text === 'string' && text !== '' ? text : errorName),
+  );
 }

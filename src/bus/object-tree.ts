@@ -2,6 +2,7 @@ import { methodOf, propertyOf, signalOf, type Arguments, type Interface } from '
 import { BusError } from '../spec/errors.js';
 import { Introspectable, Peer } from '../spec/interfaces/dbus.js';
 import { log, messageOf } from '../util/log.js';
+import { withoutStack } from '../util/stackless.js';
 import { isInterfaceName, isObjectPath } from './conform.js';
 import { ExportedObject } from './exported-object.js';
 import type { Messenger } from './messenger.js';
@@ -90,7 +91,11 @@ export class ObjectTree {
       const service = this.#serviceFor(call);
       const method = service && methodOf(service.iface, member);
       if (!method)
-        throw BusError.dbus('UnknownMethod', `${call.path} has no method ${member} on ${call.interface}`);
+        return fail(
+          withoutStack(() =>
+            BusError.dbus('UnknownMethod', `${call.path} has no method ${member} on ${call.interface}`),
+          ),
+        );
       if (call.signature !== method.input.signature)
         throw BusError.dbus(
           'InvalidArgs',
@@ -106,12 +111,15 @@ export class ObjectTree {
 
   #reply(call: Message, reply: Reply): void {
     if (call.noReply) return;
-    const header = { destination: call.sender, replySerial: call.serial };
     try {
-      this.#messenger.send({ ...header, ...reply });
+      this.#send(call, reply);
     } catch (error) {
-      this.#messenger.send({ ...header, ...failing(call, error) });
+      this.#send(call, failing(call, error));
     }
+  }
+
+  #send({ sender, serial }: Message, { type, errorName, signature, body }: Reply): void {
+    this.#messenger.send({ type, destination: sender, replySerial: serial, errorName, signature, body });
   }
 
   #serviceFor({

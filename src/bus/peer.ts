@@ -1,8 +1,9 @@
 import type { Interface } from '../spec/declaration.js';
 import { Emitter } from '../util/emitter.js';
+import type { Match, MatchRules } from './match-rules.js';
 import type { Messenger } from './messenger.js';
 import { Proxy, type ProxyHost } from './proxy.js';
-import type { Match, MatchRules, SignalRouter } from './signal-router.js';
+import type { SignalRouter } from './signal-router.js';
 
 interface PeerEvents {
   /** The program has left or given up its name, or the bus has gone. The peer is closed. */
@@ -22,7 +23,9 @@ interface PeerHost {
 export class Peer extends Emitter<PeerEvents> {
   readonly uniqueName: string;
   readonly #host: ProxyHost;
-  readonly #unsubscribes = new Map<string, Set<() => void>>();
+  readonly #signals: SignalRouter;
+  /** Of the objects that it has subscribed to. */
+  readonly #paths = new Set<string>();
   readonly #rules: MatchRules;
   readonly #matches = new Map<string, Match>();
   #release: (() => void) | undefined;
@@ -32,17 +35,19 @@ export class Peer extends Emitter<PeerEvents> {
     super();
     this.uniqueName = uniqueName;
     this.#rules = rules;
+    this.#signals = signals;
     this.#host = {
-      expect: ({ name }) => selective && this.#match(`,interface='${name}'`),
+      expect: ({ name }) => selective && this.#match(name),
       call: (path, iface, member, body) =>
         messenger.call({ destination: uniqueName, path, iface }, member, body),
-      subscribe: (subscription) =>
-        this.#release
-          ? this.#track(subscription.path, signals.subscribe({ ...subscription, sender: uniqueName }))
-          : () => undefined,
+      subscribe: (subscription) => {
+        if (!this.#release) return () => undefined;
+        this.#paths.add(subscription.path);
+        return signals.subscribe(this, subscription);
+      },
     };
     this.#release = watch((reason) => this.#vanish(reason));
-    if (!selective) this.#match('');
+    if (!selective) this.#match();
   }
 
   proxy<I extends Interface>(path: string, iface: I): Proxy<I> {
@@ -51,13 +56,12 @@ export class Peer extends Emitter<PeerEvents> {
 
   /** Ends every subscription that was made through this peer to the object at `path`. */
   forget(path: string): void {
-    for (const unsubscribe of this.#unsubscribes.get(path) ?? []) unsubscribe();
-    this.#unsubscribes.delete(path);
+    if (this.#paths.delete(path)) this.#signals.forget(this, path);
   }
 
   /** Ends all its subscriptions. Its proxies can still call. */
   close(): void {
-    for (const path of this.#unsubscribes.keys()) this.forget(path);
+    for (const path of this.#paths) this.forget(path);
     for (const match of this.#matches.values()) match.remove();
     this.#matches.clear();
     this.#release?.();
@@ -65,10 +69,11 @@ export class Peer extends Emitter<PeerEvents> {
   }
 
   /** The daemon handles our messages in order, so the rule is in force before the next call on the peer. */
-  #match(filter: string): void {
-    if (!this.#release || this.#matches.has(filter)) return;
+  #match(iface = ''): void {
+    if (!this.#release || this.#matches.has(iface)) return;
+    const filter = iface && `,interface='${iface}'`;
     const match = this.#rules.add(`type='signal',sender='${this.uniqueName}'${filter}`);
-    this.#matches.set(filter, match);
+    this.#matches.set(iface, match);
     match.added.catch((error: Error) => this.#vanish(error.message));
   }
 
@@ -76,15 +81,5 @@ export class Peer extends Emitter<PeerEvents> {
     if (!this.#release) return;
     this.close();
     this.emit('vanished', reason);
-  }
-
-  #track(path: string, unsubscribe: () => void): () => void {
-    const set = this.#unsubscribes.get(path) ?? new Set();
-    this.#unsubscribes.set(path, set.add(unsubscribe));
-    return () => {
-      unsubscribe();
-      if (set.delete(unsubscribe) && set.size === 0 && this.#unsubscribes.get(path) === set)
-        this.#unsubscribes.delete(path);
-    };
   }
 }

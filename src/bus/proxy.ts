@@ -1,4 +1,5 @@
 import {
+  membersOf,
   propertyOf,
   signalOf,
   type Interface,
@@ -33,7 +34,7 @@ export class Proxy<I extends Interface> {
     this.path = path;
     this.#host = host;
     this.#iface = iface;
-    if (Object.keys(iface.signals).length > 0) host.expect(iface);
+    if (membersOf(iface).signals.size > 0) host.expect(iface);
   }
 
   /** Rejects with a BusError: the peer's own, or one for a time-out, a lost bus or a reply of the wrong type. */

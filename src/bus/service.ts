@@ -74,11 +74,15 @@ export class Service<I extends Interface = Interface> {
 
   /** The present values under qualified names, as in a channel's immutable properties. */
   qualified(...names: PropertyName<I>[]): Variants {
-    return Object.fromEntries(names.map((name) => [`${this.iface.name}.${name}`, this.get(name)]));
+    const values: Record<string, Variant> = {};
+    for (const name of names) values[propertyOf(this.iface, name)?.qualifiedName ?? name] = this.get(name);
+    return values;
   }
 
   getAll(names: readonly string[] = Object.keys(this.iface.properties)): Variants {
-    return Object.fromEntries(names.map((name) => [name, this.get(name)]));
+    const values: Record<string, Variant> = {};
+    for (const name of names) values[name] = this.get(name);
+    return values;
   }
 
   get(name: string): Variant {
@@ -108,8 +112,12 @@ export class Service<I extends Interface = Interface> {
 
 type Constants<Values> = { readonly [Name in keyof Values]: () => Values[Name] };
 
+/** Apart from its use: V8 puts a function that is assigned to a property straight into its old generation. */
+const constant = (value: unknown) => (): unknown => value;
+
 /** Getters for D-Bus properties that never change. */
 export function constants<Values extends object>(values: Values): Constants<Values> {
-  const getters = Object.entries(values).map(([name, value]: [string, unknown]) => [name, () => value]);
-  return Object.fromEntries(getters) as Constants<Values>;
+  const getters: Record<string, () => unknown> = {};
+  for (const name in values) getters[name] = constant(values[name]);
+  return getters as Constants<Values>;
 }

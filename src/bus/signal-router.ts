@@ -1,48 +1,5 @@
-import { DBus } from '../spec/interfaces/dbus.js';
 import { log, messageOf } from '../util/log.js';
-import type { Messenger, Target } from './messenger.js';
-import { DAEMON_NAME, DAEMON_PATH, type Message } from './wire.js';
-
-export const DAEMON: Target = { destination: DAEMON_NAME, path: DAEMON_PATH, iface: DBus };
-
-export interface Match {
-  /** Settles when the daemon has taken or refused the rule. */
-  readonly added: Promise<unknown>;
-  /** To be called once. */
-  remove(): void;
-}
-
-/** The daemon's match rules, counted so that a thousand calls on one connection manager share a few. */
-export class MatchRules {
-  readonly #messenger: Messenger;
-  readonly #rules = new Map<string, { users: number; readonly added: Promise<unknown> }>();
-
-  constructor(messenger: Messenger) {
-    this.#messenger = messenger;
-  }
-
-  get size(): number {
-    return this.#rules.size;
-  }
-
-  add(rule: string): Match {
-    const entry = this.#rules.get(rule) ?? {
-      users: 0,
-      added: this.#messenger.call(DAEMON, 'AddMatch', [rule]),
-    };
-    entry.users++;
-    this.#rules.set(rule, entry);
-    return {
-      added: entry.added,
-      remove: () => {
-        if (--entry.users > 0) return;
-        this.#rules.delete(rule);
-        // It fails only if the rule was refused or the bus has gone, and then there is nothing to remove.
-        this.#messenger.call(DAEMON, 'RemoveMatch', [rule]).catch(() => undefined);
-      },
-    };
-  }
-}
+import type { Message } from './wire.js';
 
 export interface Subscription {
   /** A unique name, or the daemon's. The daemon vouches for it, so a forged signal reaches nobody. */
@@ -54,35 +11,66 @@ export interface Subscription {
   listener(body: readonly unknown[]): void;
 }
 
-function keyOf(signal: Partial<Pick<Subscription, 'sender' | 'path' | 'interface' | 'member'>>): string {
-  return `${signal.sender} ${signal.path} ${signal.interface} ${signal.member}`;
+interface Holder {
+  readonly uniqueName: string;
+}
+
+/** It is emptied when it ends, so that a list which awaits collection keeps no call alive. */
+interface Entry {
+  holder: Holder | undefined;
+  subscription: Omit<Subscription, 'sender'> | undefined;
 }
 
 /** Takes each signal to those who subscribed to it with its signature. */
 export class SignalRouter {
-  readonly #subscriptions = new Map<string, Set<Subscription>>();
+  /** By path. An object has a few dozen at most, so a list is quicker than a key made of four names. */
+  readonly #entries = new Map<string, Entry[]>();
 
-  subscribe(subscription: Subscription): () => void {
-    const key = keyOf(subscription);
-    const set = this.#subscriptions.get(key) ?? new Set();
-    this.#subscriptions.set(key, set.add(subscription));
-    return () => {
-      if (set.delete(subscription) && set.size === 0) this.#subscriptions.delete(key);
-    };
+  /** For signals from `holder`. Returns a function that ends it. */
+  subscribe(holder: Holder, subscription: Omit<Subscription, 'sender'>): () => void {
+    const { path } = subscription;
+    const entry: Entry = { holder, subscription };
+    const entries = this.#entries.get(path);
+    if (entries) entries.push(entry);
+    else this.#entries.set(path, [entry]);
+    return () => this.#end(path, (other) => other === entry);
+  }
+
+  /** Ends all that was subscribed to for `holder` at this path. */
+  forget(holder: Holder, path: string): void {
+    this.#end(path, (entry) => entry.holder === holder);
   }
 
   route(signal: Message): void {
-    const set = this.#subscriptions.get(keyOf(signal));
-    if (!set) return;
-    const matching = [...set].filter(({ signature }) => signature === signal.signature);
-    if (matching.length === 0)
-      log.bus.warn(`ignored ${signal.member} from ${signal.sender}: unexpected type "${signal.signature}"`);
-    for (const subscription of matching) {
+    const entries = this.#entries.get(signal.path ?? '');
+    if (!entries) return;
+    let wanted = false;
+    let taken = false;
+    // One that is added by a listener does not get this signal.
+    for (let at = 0, count = entries.length; at < count; at++) {
+      const { holder, subscription } = entries[at] as Entry;
+      if (!subscription || subscription.member !== signal.member) continue;
+      if (subscription.interface !== signal.interface || holder?.uniqueName !== signal.sender) continue;
+      wanted = true;
+      if (subscription.signature !== signal.signature) continue;
+      taken = true;
       try {
-        if (set.has(subscription)) subscription.listener(signal.body);
+        subscription.listener(signal.body);
       } catch (error) {
         log.bus.warn(`could not handle ${signal.member} from ${signal.sender}: ${messageOf(error)}`);
       }
     }
+    if (wanted && !taken)
+      log.bus.warn(`ignored ${signal.member} from ${signal.sender}: unexpected type "${signal.signature}"`);
+  }
+
+  #end(path: string, ends: (entry: Entry) => boolean): void {
+    const left: Entry[] = [];
+    for (const entry of this.#entries.get(path) ?? []) {
+      if (!ends(entry)) left.push(entry);
+      else entry.subscription = entry.holder = undefined;
+    }
+    if (left.length > 0) this.#entries.set(path, left);
+    else this.#entries.delete(path);
   }
 }

@@ -2,11 +2,12 @@ import { existsSync } from 'node:fs';
 import { connect, type NetConnectOpts, type Socket } from 'node:net';
 import { BusError } from '../spec/errors.js';
 import { messageOf } from '../util/log.js';
-import { authenticate, decodeFrom } from './dbus-next.js';
+import { Decoder } from './decode.js';
 import { encode } from './encode.js';
 import type { Wire } from './wire.js';
 
 const CONNECT_TIMEOUT_MS = 5000;
+const MAX_LINE_BYTES = 16_384;
 /** How long a closing socket waits for a daemon that does not read. */
 const LINGER_MS = 2000;
 
@@ -34,6 +35,26 @@ function parseAddress(address: string): NetConnectOpts {
   throw new Error('expected unix:path=, unix:abstract= or tcp:port=');
 }
 
+/** As this user, or else as nobody ("Authentication Protocol" in the D-Bus specification). */
+function authenticate(socket: Socket, done: (error?: Error) => void): void {
+  const user = Buffer.from(String(process.getuid?.() ?? 0)).toString('hex');
+  let fallback: string | undefined = 'AUTH ANONYMOUS 30\r\n';
+  let line = '';
+  const hear = (chunk: Buffer): void => {
+    line += chunk.toString('latin1');
+    if (!line.endsWith('\n') && line.length < MAX_LINE_BYTES) return;
+    if (line.startsWith('OK ')) {
+      // The daemon says nothing more until we have said Hello.
+      socket.off('data', hear).write('BEGIN\r\n');
+      return done();
+    }
+    if (!fallback) return done(new Error('it refused our credentials'));
+    socket.write(fallback);
+    [line, fallback] = ['', undefined];
+  };
+  socket.on('data', hear).write(`\0AUTH EXTERNAL ${user}\r\n`);
+}
+
 function openSocket(address: string): Promise<Socket> {
   return new Promise((resolve, reject) => {
     const socket = connect(parseAddress(address));
@@ -45,24 +66,36 @@ function openSocket(address: string): Promise<Socket> {
     socket.setTimeout(CONNECT_TIMEOUT_MS, () =>
       fail(new Error(`no answer in ${CONNECT_TIMEOUT_MS / 1000} s`)),
     );
-    socket.once('connect', () => void authenticate(socket).then(() => resolve(socket.setTimeout(0)), fail));
+    socket.once('connect', () =>
+      authenticate(socket, (error) => (error ? fail(error) : resolve(socket.setTimeout(0)))),
+    );
   });
 }
 
 function wireOver(socket: Socket, address: string): Wire {
   return {
     address,
+    checks: true,
     listen(listener) {
       socket.on('close', () => listener.lost('the bus daemon closed the connection'));
-      decodeFrom(socket, (message) => listener.message(message));
+      const decoder = new Decoder((message) => listener.message(message));
+      socket.on('data', (chunk: Buffer) => {
+        try {
+          decoder.push(chunk);
+        } catch (error) {
+          listener.lost(messageOf(error));
+          socket.destroy();
+        }
+      });
     },
     send(message) {
+      const bytes = encode(message);
       // What one turn of the event loop sends goes in one system call, and wakes the daemon once.
       if (socket.writableCorked === 0) {
         socket.cork();
         setImmediate(() => socket.uncork());
       }
-      socket.write(encode(message));
+      socket.write(bytes);
     },
     close: () => socket.setTimeout(LINGER_MS).destroySoon(),
   };

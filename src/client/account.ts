@@ -1,4 +1,4 @@
-import { conformMessage } from '../bus/conform.js';
+import { conformBody } from '../bus/conform.js';
 import type { Bus, Peer, Proxy } from '../bus/index.js';
 import {
   BusError,
@@ -53,7 +53,7 @@ function typeParameters(
 
 function fits(signature: string, value: unknown): boolean {
   try {
-    conformMessage({ type: 'signal', signature, body: [value] });
+    conformBody({ type: 'signal', signature, body: [value] });
     return true;
   } catch {
     return false;

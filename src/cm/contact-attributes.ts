@@ -6,7 +6,7 @@ type Source = (handle: number) => Variants;
 
 /** Connection.Interface.Contacts: gathers what each part knows of a contact. */
 export class ContactAttributes {
-  readonly #sources = new Map<string, Source>();
+  readonly #sources = new Map<string, { readonly source: Source; readonly keys: Map<string, string> }>();
 
   constructor(connection: Connection) {
     const { contacts } = connection;
@@ -29,15 +29,20 @@ export class ContactAttributes {
   }
 
   add(interfaceName: string, source: Source): void {
-    this.#sources.set(interfaceName, source);
+    this.#sources.set(interfaceName, { source, keys: new Map() });
   }
 
   /** A contact's identifier, and its attributes from those of `interfaces` that exist. */
   of(handle: number, interfaces: readonly string[]): Variants {
     const attributes: Record<string, Variant> = {};
-    for (const [iface, source] of this.#sources) {
+    for (const [iface, { source, keys }] of this.#sources) {
       if (iface !== tp.Connection.name && !interfaces.includes(iface)) continue;
-      for (const [name, value] of Object.entries(source(handle))) attributes[`${iface}/${name}`] = value;
+      const values = source(handle);
+      for (const name in values) {
+        // A name that is joined anew for each of 10,000 contacts has to be hashed anew too.
+        if (!keys.has(name)) keys.set(name, `${iface}/${name}`);
+        attributes[keys.get(name) ?? name] = values[name] as Variant;
+      }
     }
     return attributes;
   }

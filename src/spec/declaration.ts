@@ -59,43 +59,70 @@ export interface Arguments {
   readonly each: readonly { readonly signature: string; readonly name: string }[];
 }
 
-const parsed = new Map<string, Arguments>();
+interface Method {
+  readonly input: Arguments;
+  readonly output: Arguments;
+}
 
-function parseArguments(text: string): Arguments {
-  let result = parsed.get(text);
-  if (!result) {
-    const each = [...text.matchAll(/([^ ,]+) (\w+)/g)].map(([, signature = '', name = '']) => ({
-      signature,
-      name,
-    }));
-    result = { signature: each.map(({ signature }) => signature).join(''), each };
-    parsed.set(text, result);
+interface Property {
+  readonly name: string;
+  /** With the interface's name before it. */
+  readonly qualifiedName: string;
+  readonly signature: string;
+  readonly access: string;
+}
+
+interface ParsedMembers {
+  readonly methods: ReadonlyMap<string, Method>;
+  readonly signals: ReadonlyMap<string, Arguments>;
+  readonly properties: ReadonlyMap<string, Property>;
+}
+
+const parsed = new WeakMap<Interface, ParsedMembers>();
+
+function parseArguments(text = ''): Arguments {
+  const each = text.split(',').flatMap((item) => {
+    const [signature = '', name = ''] = item.trim().split(' ');
+    return signature ? { signature, name } : [];
+  });
+  return { signature: each.map(({ signature }) => signature).join(''), each };
+}
+
+function parseEach<Parsed>(
+  members: Members,
+  parse: (text: string, name: string) => Parsed,
+): Map<string, Parsed> {
+  return new Map(Object.entries(members).map(([name, text]) => [name, parse(text, name)]));
+}
+
+/** An interface's declarations, which are read on its first use. */
+export function membersOf(iface: Interface): ParsedMembers {
+  let members = parsed.get(iface);
+  if (!members) {
+    members = {
+      methods: parseEach(iface.methods, (text) => {
+        const [input, output] = text.split('->');
+        return { input: parseArguments(input), output: parseArguments(output) };
+      }),
+      signals: parseEach(iface.signals, parseArguments),
+      properties: parseEach(iface.properties, (text, name) => {
+        const [signature = '', access = 'read'] = text.split(' ');
+        return { name, qualifiedName: `${iface.name}.${name}`, signature, access };
+      }),
+    };
+    parsed.set(iface, members);
   }
-  return result;
+  return members;
 }
 
-/** A peer may ask for any name, "constructor" included. */
-function declared(members: Members, name: string): string | undefined {
-  return Object.hasOwn(members, name) ? members[name] : undefined;
-}
-
-export function methodOf(
-  iface: Interface,
-  name: string,
-): { input: Arguments; output: Arguments } | undefined {
-  const [input, output = ''] = declared(iface.methods, name)?.split('->') ?? [];
-  return input === undefined ? undefined : { input: parseArguments(input), output: parseArguments(output) };
+export function methodOf(iface: Interface, name: string): Method | undefined {
+  return membersOf(iface).methods.get(name);
 }
 
 export function signalOf(iface: Interface, name: string): Arguments | undefined {
-  const text = declared(iface.signals, name);
-  return text === undefined ? undefined : parseArguments(text);
+  return membersOf(iface).signals.get(name);
 }
 
-export function propertyOf(
-  iface: Interface,
-  name: string,
-): { signature: string; access: string } | undefined {
-  const [signature, access = 'read'] = declared(iface.properties, name)?.split(' ') ?? [];
-  return signature === undefined ? undefined : { signature, access };
+export function propertyOf(iface: Interface, name: string): Property | undefined {
+  return membersOf(iface).properties.get(name);
 }

@@ -1,15 +1,18 @@
 // Telepathy passes properties around as a{sv}: by bare name in GetAll, and qualified with the interface's
 // name in requests, channel details and media descriptions.
-import { propertyOf, type Interface, type PropertyValues } from './declaration.js';
+import { membersOf, propertyOf, type Interface, type PropertyValues } from './declaration.js';
 import { BusError } from './errors.js';
 import { hasType, type Variant, type Variants } from './values.js';
 
-function read<I extends Interface>(iface: I, from: Variants, prefix: string): Partial<PropertyValues<I>> {
+/** Which of its names a property goes by. */
+type Key = 'name' | 'qualifiedName';
+
+function read<I extends Interface>(iface: I, from: Variants, key: Key): Partial<PropertyValues<I>> {
   const values: Record<string, unknown> = {};
-  for (const name of Object.keys(iface.properties)) {
-    const given = from[prefix + name];
+  for (const property of membersOf(iface).properties.values()) {
+    const given = from[property[key]];
     if (!given) continue;
-    const expected = propertyOf(iface, name)?.signature ?? '';
+    const { name, signature: expected } = property;
     if (!hasType(expected, given))
       throw BusError.telepathy(
         'InvalidArgument',
@@ -20,29 +23,30 @@ function read<I extends Interface>(iface: I, from: Variants, prefix: string): Pa
   return values as Partial<PropertyValues<I>>;
 }
 
-function write<I extends Interface>(iface: I, values: Partial<PropertyValues<I>>, prefix: string): Variants {
+function write<I extends Interface>(iface: I, values: Partial<PropertyValues<I>>, key: Key): Variants {
   const variants: Record<string, Variant> = {};
-  for (const [name, value] of Object.entries(values)) {
-    const signature = propertyOf(iface, name)?.signature;
-    if (signature && value !== undefined) variants[prefix + name] = { signature, value };
+  for (const name in values) {
+    const property = propertyOf(iface, name);
+    const value = values[name];
+    if (property && value !== undefined) variants[property[key]] = { signature: property.signature, value };
   }
   return variants;
 }
 
 /** Reads an interface's properties by bare name. @throws BusError InvalidArgument for a wrong type. */
 export function fromVariants<I extends Interface>(iface: I, from: Variants): Partial<PropertyValues<I>> {
-  return read(iface, from, '');
+  return read(iface, from, 'name');
 }
 
 /** Reads an interface's properties by qualified name. @throws BusError InvalidArgument for a wrong type. */
 export function fromQualified<I extends Interface>(iface: I, from: Variants): Partial<PropertyValues<I>> {
-  return read(iface, from, `${iface.name}.`);
+  return read(iface, from, 'qualifiedName');
 }
 
 export function toVariants<I extends Interface>(iface: I, values: Partial<PropertyValues<I>>): Variants {
-  return write(iface, values, '');
+  return write(iface, values, 'name');
 }
 
 export function toQualified<I extends Interface>(iface: I, values: Partial<PropertyValues<I>>): Variants {
-  return write(iface, values, `${iface.name}.`);
+  return write(iface, values, 'qualifiedName');
 }

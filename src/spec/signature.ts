@@ -56,12 +56,13 @@ export function parseSignature(signature: string): readonly Type[] {
 
 /** Parses the signature of a variant or a property. */
 export function parseType(signature: string): Type {
-  const [type, extra] = parseSignature(signature);
-  if (!type || extra) throw new TypeError(`expected one D-Bus type, got "${signature}"`);
+  const types = parseSignature(signature);
+  const type = types[0];
+  if (!type || types.length > 1) throw new TypeError(`expected one D-Bus type, got "${signature}"`);
   return type;
 }
 
 /** Whether dictionaries with this key are objects; the others are Maps. */
-export function isText(type: Type): boolean {
-  return 'sog'.includes(type.signature);
+export function isText({ signature }: Type): boolean {
+  return signature === 's' || signature === 'o' || signature === 'g';
 }

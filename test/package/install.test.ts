@@ -50,7 +50,7 @@ test('the package has the kernel and the types, and nothing for development', ()
   const types = scripts.map((path) => path.replace(/js$/, 'd.ts'));
   expect(paths).toEqual(expect.arrayContaining(['build/kernel.wasm', 'LICENSE', ...scripts, ...types]));
   const shipped =
-    /^(LICENSE|README\.md|package\.json|docs\/.*|dist\/bin\/LICENSES\.md|build\/kernel\.(wasm|d\.ts)|dist\/(cli|src|streaming|bin)\/.*\.(c?js|d\.ts))$/;
+    /^(LICENSE|README\.md|package\.json|docs\/.*|build\/kernel\.(wasm|d\.ts)|dist\/(cli|src|streaming|bin)\/.*\.(c?js|d\.ts))$/;
   expect(paths.filter((path) => !shipped.test(path))).toEqual([]);
 });
 

@@ -20,8 +20,8 @@ test.each(['cm', 'client'])(
     ]);
     const loaded = stdout.trim().split(/\s+/);
     expect([status, loaded[0]]).toEqual([0, expect.stringContaining(`/dist/src/${name}/index.js`)]);
-    expect(
-      loaded.filter((file) => /werift|opus|datachannel|dbus-next|\/dist\/(streaming|cli)\//.test(file)),
-    ).toEqual([]);
+    expect(loaded.filter((file) => /werift|opus|datachannel|\/dist\/(streaming|cli)\//.test(file))).toEqual(
+      [],
+    );
   },
 );

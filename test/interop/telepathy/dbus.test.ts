@@ -1,7 +1,10 @@
 import { createServer } from 'node:net';
-import { describe, expect, test, vi } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { decode } from '../../../src/bus/decode.js';
+import { encode } from '../../../src/bus/encode.js';
 import { connectBus } from '../../../src/bus/index.js';
 import { BusError, declareInterface, variant } from '../../../src/spec/index.js';
+import { setLog } from '../../../src/util/log.js';
 import { BUS_KINDS, privateBus } from '../../support/bus.js';
 import { PYTHON, run, scratch, until } from '../../support/process.js';
 
@@ -111,12 +114,20 @@ describe.each(BUS_KINDS)('on the %s bus', (kind) => {
   });
 
   test('a call has a time limit', async () => {
-    const { counter } = await counterOn(kind);
-    vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] });
-    const hanging = counter.call('Hang');
-    vi.advanceTimersByTime(25_000);
-    vi.useRealTimers();
-    await expect(hanging).rejects.toThrow(/no reply to Hang from :1\.\d+ in 25 s/);
+    const { daemon } = await counterOn(kind);
+    vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout', 'performance'] });
+    onTestFinished(() => vi.useRealTimers());
+    const counter = (await (await daemon.connect()).peer(NAME)).proxy('/test/counter', Counter);
+    const failures = [];
+    for (const waitMs of [10_000, 30_000]) {
+      counter.call('Hang').catch(({ message }) => failures.push([performance.now(), message]));
+      await vi.advanceTimersByTimeAsync(waitMs);
+    }
+    const message = expect.stringMatching(/no reply to Hang from :1\.\d+ in 25 s/);
+    expect(failures).toEqual([
+      [25_000, message],
+      [35_000, message],
+    ]);
   });
 
   test('signals from another sender, or of another type, are ignored', async () => {
@@ -163,6 +174,33 @@ describe.each(BUS_KINDS)('on the %s bus', (kind) => {
     expect(client.matchRules).toBe(0);
   });
 
+  test('calls that follow each other share the rules and the owner, until it leaves or they pause', async () => {
+    const { daemon, server } = await counterOn(kind);
+    vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] });
+    onTestFinished(() => vi.useRealTimers());
+    const client = await daemon.connect();
+    const asked = [];
+    setLog({
+      scopes: ['bus'],
+      write: ({ message }) =>
+        asked.push(...(/^sent.*\.(\w+Match|GetNameOwner)/.exec(message)?.slice(1) ?? [])),
+    });
+    onTestFinished(() => setLog());
+    const visit = async () => {
+      const peer = await client.peer(NAME, { selective: true });
+      await peer.proxy('/test/counter', Counter).call('Bump');
+      peer.close();
+      return asked.splice(0);
+    };
+    const first = ['AddMatch', 'GetNameOwner', 'AddMatch'];
+    expect([await visit(), await visit()]).toEqual([first, []]);
+    vi.advanceTimersByTime(5000);
+    expect(await visit()).toEqual(['RemoveMatch', 'RemoveMatch', ...first]);
+    await server.releaseName(NAME);
+    await client.requestName('test.Other');
+    expect(await failure(visit())).toBe('NameHasNoOwner');
+  });
+
   test('a name has one owner at a time', async () => {
     const { client, server } = await counterOn(kind);
     expect(await client.requestName(NAME)).toBe(false);
@@ -191,6 +229,41 @@ inner = dbus.Dictionary({"k": dbus.Int64(-5)}, signature="sv")
 echoed = counter.Echo(dbus.Dictionary({7: inner}, signature="ua{sv}"))
 print(echoed.signature, int(echoed[7]["k"]), int(counter.Bump()[0]))`;
   expect(await run(PYTHON, ['-c', script], { env: daemon.env })).toMatchObject({ stdout: 'ua{sv} -5 0\n' });
+});
+
+test.each(['LITTLE', 'BIG'])(
+  'every type that GLib writes %s-endian is read, and written so that it reads the same',
+  async (order) => {
+    const script = `
+import sys
+from gi.repository import Gio, GLib
+body = GLib.Variant.parse(None, '''(byte 255, int16 -2, uint16 65535, -5, uint32 4294967295, int64 -7,
+  uint64 18446744073709551615, 0.5, true, 'é', objectpath '/a', signature 'au', [byte 1, 2], @ax [],
+  {uint32 7: {'k': <[(1, 'x')]>}})''')
+message = Gio.DBusMessage.new_signal("/a", "a.b", "C")
+message.set_body(body)
+message.set_serial(9)
+message.set_byte_order(Gio.DBusMessageByteOrder.${order}_ENDIAN)
+ours = [Gio.DBusMessage.new_from_blob(bytes.fromhex(text), 0).get_body() for text in sys.argv[1:]]
+print(ours[0].equal(body) if ours else message.to_blob(0).hex())`;
+    const message = decode(Buffer.from((await run(PYTHON, ['-c', script])).stdout.trim(), 'hex'));
+    const numbers = [255, -2, 65535, -5, 2 ** 32 - 1, -7n, 2n ** 64n - 1n, 0.5];
+    const nested = new Map([[7, { k: variant('a(is)', [[1, 'x']]) }]]);
+    expect(message).toMatchObject({ type: 'signal', serial: 9, path: '/a', interface: 'a.b', member: 'C' });
+    expect(message.body).toEqual([...numbers, true, 'é', '/a', 'au', Uint8Array.of(1, 2), [], nested]);
+    expect((await run(PYTHON, ['-c', script, encode(message).toString('hex')])).stdout).toBe('True\n');
+  },
+);
+
+test('a daemon that does not know our user is asked to let us in as nobody', async () => {
+  const path = `${scratch()}/bus`;
+  let heard = '';
+  const strict = createServer((socket) =>
+    socket.on('data', (line) => ((heard += line), socket.write('REJECTED\r\n'))),
+  ).listen(path);
+  await expect(connectBus({ address: `unix:path=${path}` })).rejects.toThrow('it refused our credentials');
+  expect(heard).toMatch(/^.AUTH EXTERNAL \w+\r\nAUTH ANONYMOUS/);
+  strict.close();
 });
 
 test('a bus that cannot be reached is named, with the cause', async () => {

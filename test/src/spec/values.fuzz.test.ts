@@ -1,7 +1,6 @@
-import { PassThrough } from 'node:stream';
 import { expect, test } from 'vitest';
-import { conformMessage } from '../../../src/bus/conform.js';
-import { decodeFrom } from '../../../src/bus/dbus-next.js';
+import { conformBody } from '../../../src/bus/conform.js';
+import { decode, Decoder } from '../../../src/bus/decode.js';
 import { encode } from '../../../src/bus/encode.js';
 import {
   candidateFromWire,
@@ -25,6 +24,11 @@ const type = fc.letrec((tie) => ({
       typed('u', uint32),
       typed('s', word),
       typed('b', fc.boolean()),
+      typed('n', fc.integer({ min: -0x8000, max: 0x7fff })),
+      typed('i', fc.integer()),
+      typed('x', fc.bigInt(-(2n ** 63n), 2n ** 63n - 1n)),
+      typed('d', fc.double({ noNaN: true, noDefaultInfinity: true })),
+      typed('ay', fc.uint8Array({ maxLength: 5 })),
       typed('t', fc.bigInt(0n, 2n ** 64n - 1n)),
     ),
     tie('type').chain(({ signature, values }) =>
@@ -45,18 +49,41 @@ const type = fc.letrec((tie) => ({
   ),
 })).type;
 
-test('any value survives the byte format, in pieces of any size', async () => {
-  const message = type.chain(({ signature, values }) =>
-    values.map((value) => ({ signature, body: [value] })),
+const message = type.chain(({ signature, values }) =>
+  values.map((value) => ({
+    type: 'signal',
+    serial: 1,
+    path: '/a',
+    interface: 'a.b',
+    member: 'C',
+    signature,
+    body: [value],
+  })),
+);
+
+test('any value survives a copy, and the byte format in pieces of any size', () => {
+  fc.assert(
+    fc.property(fc.array(message, { maxLength: 3 }), fc.integer({ min: 1, max: 300 }), (given, size) => {
+      expect(given.map(conformBody)).toEqual(given.map(({ body }) => body));
+      const bytes = Buffer.concat(given.map(encode));
+      const decoded = [];
+      const decoder = new Decoder((each) => decoded.push(each));
+      for (let at = 0; at < bytes.length; at += size) decoder.push(bytes.subarray(at, at + size));
+      expect(decoded).toEqual(given.map((each) => ({ ...each, noReply: false })));
+    }),
   );
-  await fc.assert(
-    fc.asyncProperty(message, fc.integer({ min: 1, max: 64 }), async (given, size) => {
-      const checked = conformMessage({ type: 'signal', path: '/a', interface: 'a.b', member: 'C', ...given });
-      const bytes = encode({ ...checked, serial: 1 });
-      const socket = new PassThrough();
-      const decoded = new Promise((resolve) => decodeFrom(socket, resolve));
-      for (let at = 0; at < bytes.length; at += size) socket.write(bytes.subarray(at, at + size));
-      expect((await decoded).body).toEqual(given.body);
+});
+
+test('damaged bytes give a message, or an error that says they are damaged', () => {
+  fc.assert(
+    fc.property(message, fc.nat(), fc.nat(255), (given, at, byte) => {
+      const bytes = encode(given);
+      bytes[at % bytes.length] = byte;
+      try {
+        decode(bytes);
+      } catch (error) {
+        expect(error.message).toMatch(/past the end|outside the bounds|D-Bus type|a signature has/);
+      }
     }),
   );
 });

@@ -23,19 +23,16 @@ const never = () => new Promise(() => {});
 test('a reply that never comes fails its content, and the other goes on', async () => {
   const cm = await scriptedCm();
   const healthy = await cm.addLiveContent();
-  const call = await cm.attach();
+  const call = await cm.attach({ bus: await cm.daemon.connect({ timeoutMs: 1000 }) });
   await healthy.far.next();
   cm.overrides.Accept = never;
-  vi.useFakeTimers({ toFake: ['setTimeout'], shouldAdvanceTime: true });
   const { content } = await cm.addLiveContent();
   await cm.called('Accept', 2);
-  vi.advanceTimersByTime(25_000);
   await cm.called('Fail');
   expect(call.problems).toEqual([expect.stringMatching(/no reply to Accept/)]);
   expect(cm.calls.filter(({ member }) => member === 'Fail')).toMatchObject([{ path: content.path }]);
   await healthy.far.next(3);
   await call.detach();
-  vi.useRealTimers();
 });
 
 test('a manager that answers nothing at all cannot be attached to', async () => {
