@@ -105,7 +105,8 @@ function codecAttributes(codec: Codec): string[] {
   const channels = name.toLowerCase() === 'opus' ? 2 : codec.channels;
   const format = formatOf(codec);
   const attributes = [];
-  if (name) {
+  // Every byte counts in an INVITE, and whoever has comfort noise knows its static type.
+  if (name && !(name === 'CN' && payloadType === 13 && clockRateHz === 8000 && channels < 2)) {
     const encoding = [token(name, "a codec's name"), clockRateHz, ...(channels > 1 ? [channels] : [])];
     attributes.push(`rtpmap:${payloadType} ${encoding.join('/')}`);
   }

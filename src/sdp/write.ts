@@ -18,7 +18,7 @@ function midLines({ mid }: MediaSection): string[] {
   return mid === undefined ? [] : [`a=mid:${token(mid, 'a mid')}`];
 }
 
-function rtpLines(section: RtpSection, cname: string): string[] {
+function rtpLines(section: RtpSection, cname: string, sessionHost: string): string[] {
   const { candidates, description, direction, ice, rtcpMux } = section;
   if (description.codecs.length === 0) throw new SdpError(`the ${section.type} section has no codec`);
   const rtp = defaultCandidate(candidates, 1);
@@ -33,7 +33,7 @@ function rtpLines(section: RtpSection, cname: string): string[] {
   ];
   return [
     mediaLine(section, port, formats),
-    `c=${address(host)}`,
+    ...(host === sessionHost ? [] : [`c=${address(host)}`]),
     ...midLines(section),
     ...attributes.map((attribute) => `a=${attribute}`),
   ];
@@ -57,7 +57,7 @@ export function writeSdp({ id, version, iceLite, bundles, media }: SessionDescri
     ...bundles.map((mids) => `a=group:BUNDLE ${mids.map((mid) => token(mid, 'a mid')).join(' ')}`),
     ...media.flatMap((section) =>
       section.kind === 'rtp'
-        ? rtpLines(section, id)
+        ? rtpLines(section, id, host)
         : [mediaLine(section, 0, section.formats), ...midLines(section)],
     ),
   ];

@@ -55,7 +55,7 @@ function numberAll(
       format,
       DYNAMIC_TYPES.filter((number) => spent.get(number) === keyOf(format)),
     );
-    if (format.rule === Rule.events) assign(format, unspent([USUAL_EVENTS_TYPE]));
+    if (format.rule === Rule.events && format.clockRateHz === 8000) assign(format, unspent([USUAL_EVENTS_TYPE]));
   }
   const preferred = DYNAMIC_TYPES.filter((number) => number >= FIRST_TYPE[type]);
   for (const format of formats)
@@ -211,17 +211,20 @@ export class Negotiation {
     this.#spent = new Map([...this.#spent, ...dynamic]);
   }
 
-  /** L16 is offered only if it is asked for or in use: with its events, it takes an INVITE past one packet. */
+  /**
+   * L16 is offered only if it is asked for or in use, since it takes an INVITE past one packet. The events at
+   * 8 kHz come last, as from a browser: Twinkle answers with the last of them, whatever its clock rate.
+   */
   #listed(): readonly Format[] {
-    if (this.#preferred.length > 0) return this.#formats;
+    const isAsked = this.#preferred.length > 0;
     const media = this.#formats.filter(
-      (format) => carriesMedia(format) && (format.name !== 'L16' || this.#told.has(format)),
+      (format) => carriesMedia(format) && (format.name !== 'L16' || isAsked || this.#told.has(format)),
     );
-    return this.#formats.filter((format) =>
-      format.rule === Rule.events
-        ? media.some(({ clockRateHz }) => clockRateHz === format.clockRateHz)
-        : media.includes(format) || !carriesMedia(format),
+    const ratesHz = [8000, ...media.map(({ clockRateHz }) => clockRateHz)];
+    const events = this.#formats.filter(
+      ({ rule, clockRateHz }) => rule === Rule.events && ratesHz.includes(clockRateHz),
     );
+    return [...media, ...events.reverse(), ...this.#formats.filter(({ rule }) => rule > Rule.events)];
   }
 
   /** Those that carry media come first: in the user's order if there is one, else in the far end's. */

@@ -237,9 +237,11 @@ export class MediaLines {
     const all = entry.candidates.filter(({ component }) => component === 1 || !(rtcpMux && isAnswer));
     const ice = usesIce && credentials ? { credentials, candidates: all } : undefined;
     const candidates = defaultCandidates(all, !credentials, this.signallingHost, this.#theirs?.host);
+    // Browsers want sources named, and so does RTX. A phone has no use for the line.
+    const sources = ice || type === 'video' ? description : { ...description, ssrcs: [] };
     return {
       name,
-      section: { kind: 'rtp', type, profile, mid, direction, rtcpMux, description, candidates, ice },
+      section: { kind: 'rtp', type, profile, mid, direction, rtcpMux, description: sources, candidates, ice },
     };
   }
 

@@ -54,8 +54,8 @@ describe('an offer', () => {
       '9 G722/8000',
       '0 PCMU/8000',
       '8 PCMA/8000',
-      '101 telephone-event/8000 events=0-15',
       '97 telephone-event/48000 events=0-15',
+      '101 telephone-event/8000 events=0-15',
       '13 CN/8000',
     ]);
   });
@@ -75,8 +75,8 @@ describe('an offer', () => {
     const next = new Negotiation('audio', { codecs: ['opus'] }).follow(first);
     expect(lines(next.offer().codecs)).toEqual([
       '98 opus/48000/2 useinbandfec=1',
-      '97 telephone-event/8000 events=0-15',
       '99 telephone-event/48000 events=0-15',
+      '97 telephone-event/8000 events=0-15',
     ]);
   });
 
@@ -85,8 +85,8 @@ describe('an offer', () => {
     expect(lines(new Negotiation('audio', { codecs }).offer().codecs)).toEqual([
       '96 L16/48000',
       '97 opus/48000/2 useinbandfec=1',
-      '101 telephone-event/8000 events=0-15',
       '98 telephone-event/48000 events=0-15',
+      '101 telephone-event/8000 events=0-15',
     ]);
     expect(new Negotiation('video', { codecs }).offer()).toEqual(new Negotiation('video').offer());
   });
