@@ -52,7 +52,10 @@ export class Line {
       hold: (held) => far()?.setMember(selfId, { held }),
       renegotiate: () =>
         this.#inTurn(async () => {
-          const answer = await far()?.answer(await near.offer());
+          const offer = await near.offer();
+          const answer = await far()
+            ?.answer(offer)
+            .catch(() => near.negotiation.withdrawOffer());
           if (answer) await near.acceptAnswer(answer);
         }),
     };

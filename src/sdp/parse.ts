@@ -45,9 +45,9 @@ function split(sdp: string): string[][] {
   return parts;
 }
 
-function readBundles({ fields }: SectionText): string[][] {
+function readGroups({ fields }: SectionText, type: 'BUNDLE' | 'ANAT'): string[][] {
   return (fields.groups ?? [])
-    .filter((group) => group.type === 'BUNDLE')
+    .filter((group) => group.type === type)
     .map((group) => [...new Set(readText(group.mids).split(' '))]);
 }
 
@@ -68,7 +68,7 @@ function readSection(lines: readonly string[], session: SectionText): MediaSecti
   if (!host && !ice && port > 0) throw new SdpError(`the ${type} m-line has no address`);
   const direction = section.fields.direction ?? session.fields.direction ?? 'sendrecv';
   // A bundled section may leave its address and ICE to the first of its group (RFC 9143 section 7.1.3).
-  const borrows = readBundles(session).some((mids) => mid !== undefined && mids.indexOf(mid) > 0);
+  const borrows = readGroups(session, 'BUNDLE').some((mids) => mid !== undefined && mids.indexOf(mid) > 0);
   return {
     kind: 'rtp',
     type,
@@ -93,15 +93,17 @@ export function parseSdp(sdp: string): SessionDescription {
   const session = new SectionText(head);
   const { origin, icelite } = session.fields;
   const media = sections.map((lines) => readSection(lines, session));
+  const alternatives = readGroups(session, 'ANAT');
   const inUse = (mid: string): boolean =>
     media.some((section) => section.kind === 'rtp' && section.mid === mid);
   return {
     id: readText(origin?.sessionId) || '0',
     version: readText(origin?.sessionVersion) || '0',
     iceLite: icelite !== undefined,
-    bundles: readBundles(session)
+    bundles: readGroups(session, 'BUNDLE')
       .map((mids) => mids.filter(inUse))
       .filter((mids) => mids.length > 0),
+    ...(alternatives.length > 0 && { alternatives }),
     media,
   };
 }

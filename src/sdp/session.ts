@@ -38,6 +38,8 @@ export interface SessionDescription {
   readonly iceLite: boolean;
   /** The mids of each BUNDLE group (RFC 9143). The first of a group names the section whose transport is used. */
   readonly bundles: readonly (readonly string[])[];
+  /** The mids of each ANAT group (RFC 4091): one stream at addresses of several families. It is only read. */
+  readonly alternatives?: readonly (readonly string[])[];
   readonly media: readonly MediaSection[];
 }
 

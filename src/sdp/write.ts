@@ -18,7 +18,7 @@ function midLines({ mid }: MediaSection): string[] {
   return mid === undefined ? [] : [`a=mid:${token(mid, 'a mid')}`];
 }
 
-function rtpLines(section: RtpSection, cname: string, sessionHost: string): string[] {
+function rtpLines(section: RtpSection, cname: string, isAlone: boolean): string[] {
   const { candidates, description, direction, ice, rtcpMux } = section;
   if (description.codecs.length === 0) throw new SdpError(`the ${section.type} section has no codec`);
   const rtp = defaultCandidate(candidates, 1);
@@ -33,7 +33,8 @@ function rtpLines(section: RtpSection, cname: string, sessionHost: string): stri
   ];
   return [
     mediaLine(section, port, formats),
-    ...(host === sessionHost ? [] : [`c=${address(host)}`]),
+    // The session's address is that of a lone section, and a plain INVITE has no bytes to spare.
+    ...(isAlone && !ice ? [] : [`c=${address(host)}`]),
     ...midLines(section),
     ...attributes.map((attribute) => `a=${attribute}`),
   ];
@@ -57,7 +58,7 @@ export function writeSdp({ id, version, iceLite, bundles, media }: SessionDescri
     ...bundles.map((mids) => `a=group:BUNDLE ${mids.map((mid) => token(mid, 'a mid')).join(' ')}`),
     ...media.flatMap((section) =>
       section.kind === 'rtp'
-        ? rtpLines(section, id, host)
+        ? rtpLines(section, id, media.length === 1)
         : [mediaLine(section, 0, section.formats), ...midLines(section)],
     ),
   ];

@@ -55,7 +55,8 @@ function numberAll(
       format,
       DYNAMIC_TYPES.filter((number) => spent.get(number) === keyOf(format)),
     );
-    if (format.rule === Rule.events && format.clockRateHz === 8000) assign(format, unspent([USUAL_EVENTS_TYPE]));
+    if (format.rule === Rule.events && format.clockRateHz === 8000)
+      assign(format, unspent([USUAL_EVENTS_TYPE]));
   }
   const preferred = DYNAMIC_TYPES.filter((number) => number >= FIRST_TYPE[type]);
   for (const format of formats)

@@ -31,14 +31,23 @@ export class Simulation {
   async run(durationMs = 50) {
     const endMs = this.nowMs + durationMs;
     for (;;) {
-      await settle();
+      await this.settle();
       const next = [...this.#timers].reduce((a, b) => (b.atMs < a.atMs ? b : a), { atMs: Infinity });
       if (next.atMs > endMs) break;
       this.#timers.delete(next);
-      this.nowMs = next.atMs;
+      this.advanceTo(next.atMs);
       next.action();
     }
-    this.nowMs = endMs;
+    this.advanceTo(endMs);
+  }
+
+  /** Waits until nothing more can happen without time passing. */
+  settle() {
+    return settle();
+  }
+
+  advanceTo(atMs) {
+    this.nowMs = atMs;
   }
 
   flow(from, to) {

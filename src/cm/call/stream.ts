@@ -1,3 +1,4 @@
+import { isIP } from 'node:net';
 import type { ExportedObject } from '../../bus/index.js';
 import type { CandidatePair } from '../../model/candidates.js';
 import type { Candidate, MediaDescription, Terms } from '../../model/media.js';
@@ -22,6 +23,11 @@ export interface Half {
 
 type Choice = { readonly accepted: true; readonly half: Half } | Exclude<Ruling, { accepted: true }>;
 
+const UNREACHABLE: CallReason = {
+  reason: 'ConnectivityError',
+  error: errorName('ConnectionFailed'),
+  message: 'we have no address in the family of the far end',
+};
 const NO_KEYS: CallReason = {
   reason: 'MediaError',
   error: errorName('EncryptionNotAvailable'),
@@ -85,7 +91,9 @@ export class Stream extends Emitter<StreamEvents> {
     this.content = content;
     this.member = call.connection.contacts.inspect(options.member);
     this.#object = call.connection.bus.export(path);
-    this.directions = new Directions(call, this.#object, options);
+    // A change before the first offer or answer needs no other.
+    const renegotiate = (): void => (this.#told ? call.renegotiate() : undefined);
+    this.directions = new Directions({ ...call, renegotiate }, this.#object, options);
     this.media = new StreamMedia(call, this.#object, {
       failed: (reason) => this.fail(reason),
       flowFailed: (which, reason) => {
@@ -221,6 +229,10 @@ export class Stream extends Emitter<StreamEvents> {
     let choice: Choice | undefined;
     for (const half of halves) {
       if (this.#closedFor) break;
+      if (half.kind === 'offer' && !this.#reaches(half.remote)) {
+        choice = { accepted: false, reason: UNREACHABLE };
+        continue;
+      }
       const { description } = half.remote;
       const keysRequired = terms.keysRequired || description.terms?.keysRequired;
       const ruling = await this.content.descriptions.offer(this.#handle, half.kind, {
@@ -347,6 +359,14 @@ export class Stream extends Emitter<StreamEvents> {
       if (half.kind === 'offer') await this.joinRestart(half.remote);
       this.apply(half, false, fork);
     });
+  }
+
+  /** False for plain UDP to an address of a family that the handler has turned out not to have. */
+  #reaches(remote: StreamDescription): boolean {
+    const { finished, candidates } = this.media.gathering;
+    const families = [0, ...candidates.map(({ host }) => isIP(host))];
+    if (!finished || this.#credentialsOf(remote) || remote.candidates.length === 0) return true;
+    return remote.candidates.some(({ host }) => families.includes(isIP(host)));
   }
 
   #credentialsOf({ credentials }: StreamDescription): StreamDescription['credentials'] {

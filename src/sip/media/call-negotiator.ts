@@ -42,7 +42,7 @@ export class CallNegotiator implements Negotiator {
   async answer(sdp: string, options: AnswerOptions = {}): Promise<string> {
     const fork = options.fork === undefined ? undefined : this.#forkOf(options.fork);
     const lines = fork?.lines ?? this.#lines;
-    const offer = this.#first ?? lines.readOffer(sdp);
+    const offer = this.#first ?? lines.readOffer(sdp, fork && this.#call.contents);
     this.#first = undefined;
     const answer = await this.#call.negotiation.answer(offer.description, options);
     if (fork) Object.assign(fork, { updated: true, answer: fork.answer ?? sdp });

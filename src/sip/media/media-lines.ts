@@ -1,4 +1,5 @@
 import { randomInt } from 'node:crypto';
+import { isIP } from 'node:net';
 import type { CallDescription, MediaType } from '../../cm/index.js';
 import { sameCandidate } from '../../model/candidates.js';
 import {
@@ -22,6 +23,7 @@ import {
 } from './encryption.js';
 
 type Entry = CallDescription[number];
+type Named = Pick<Entry, 'name' | 'type'>;
 type Style = Pick<RtpSection, 'profile' | 'mid' | 'rtcpMux' | 'description'> & { readonly usesIce: boolean };
 
 /** One m-line. While it is in use, `name` is that of its content. */
@@ -37,10 +39,15 @@ export interface RemoteOffer {
   readonly origin: Pick<SessionDescription, 'id' | 'version'>;
 }
 
-/** A phone offers optional SRTP as two lines on one port, of which it expects one to be declined. */
-function areAlternatives({ type, candidates: [one] }: RtpSection, other: RtpSection): boolean {
-  const [another] = other.candidates;
-  return type === other.type && one !== undefined && another !== undefined && sameCandidate(one, another);
+/** Two lines of which one is to be declined: a group says so, or they share a port, as for optional SRTP. */
+function areAlternatives(
+  a: RtpSection,
+  b: RtpSection,
+  groups: SessionDescription['alternatives'] = [],
+): boolean {
+  const [[one], [other]] = [a.candidates, b.candidates];
+  const isGrouped = groups.some((mids) => [a, b].every(({ mid }) => mid !== undefined && mids.includes(mid)));
+  return a.type === b.type && (isGrouped || Boolean(one && other && sameCandidate(one, other)));
 }
 
 /** RFC 5888: where there are several lines, each gets a mid, without which browsers cannot tell them apart. */
@@ -138,15 +145,18 @@ export class MediaLines {
     return entries;
   }
 
-  /** Throws if the offer is unreadable, or has nothing that we can use. */
-  readOffer(sdp: string): RemoteOffer {
-    const { id, version, media, iceLite } = parseSdp(sdp);
+  /**
+   * Throws if the offer is unreadable, or has nothing that we can use. A new line takes one of the `spare`
+   * contents, which the call keeps while it rings although this dialog has no use for them.
+   */
+  readOffer(sdp: string, spare: readonly Named[] = []): RemoteOffer {
+    const { id, version, media, iceLite, alternatives } = parseSdp(sdp);
     const usable = media.slice(0, MAX_MEDIA_LINES).map((theirs) => {
       if (theirs.kind !== 'rtp') return undefined;
       const section = { ...theirs, description: allowedKeys(this.#policy, theirs.description) };
       return isSafe(this.#policy, section) ? section : undefined;
     });
-    const names = this.#namesFor(usable);
+    const names = this.#namesFor(usable, alternatives, spare);
     const lines = media.map((theirs, index): Line => {
       const [section, name] = [usable[index], names[index]];
       if (!section || name === undefined) return { section: theirs };
@@ -162,11 +172,13 @@ export class MediaLines {
       throw new Error(
         first ? 'no way of encrypting media suits both ends' : 'the offer has no audio or video',
       );
-    // Of alternatives, those with keys are tried first.
-    const rank = ({ name, description }: Entry): number =>
-      2 * names.indexOf(name) + Number(!keyingOf(description));
+    // Of alternatives, those with keys come first, and then those in the address family that signalling uses.
+    const rank = ({ name, description, candidates }: Entry): number =>
+      4 * names.indexOf(name) +
+      2 * Number(!keyingOf(description)) +
+      Number(isIP(candidates[0]?.host ?? '') !== isIP(this.signallingHost ?? ''));
     const description = entries.sort((a, b) => rank(a) - rank(b));
-    return { description, lines, host: first?.candidates[0]?.host, origin: { id, version } };
+    return { description, lines, host: description[0]?.candidates[0]?.host, origin: { id, version } };
   }
 
   writeAnswer(offer: RemoteOffer, answer: CallDescription): string {
@@ -187,18 +199,21 @@ export class MediaLines {
    * The content of each line of an offer: the one in that place, or else that of an alternative, or else one of
    * its type that has lost its place, as when a PBX writes its lines afresh after a transfer.
    */
-  #namesFor(sections: readonly (RtpSection | undefined)[]): (string | undefined)[] {
+  #namesFor(
+    sections: readonly (RtpSection | undefined)[],
+    groups: SessionDescription['alternatives'],
+    spare: readonly Named[],
+  ): (string | undefined)[] {
     const names = sections.map((section, index) => {
       const known = this.#agreed[index];
       return known?.section.type === section?.type ? known?.name : undefined;
     });
+    const known = [...this.#agreed.map(({ name, section: { type } }) => ({ name, type })), ...spare];
     for (const [index, section] of sections.entries())
       if (section)
         names[index] ??=
-          names.find((name, at) => name && sections[at] && areAlternatives(section, sections[at])) ??
-          this.#agreed.find(
-            ({ name, section: { type } }) => name && type === section.type && !names.includes(name),
-          )?.name ??
+          names.find((name, at) => name && sections[at] && areAlternatives(section, sections[at], groups)) ??
+          known.find(({ name, type }) => name && type === section.type && !names.includes(name))?.name ??
           this.#newName(section.type);
     return names;
   }

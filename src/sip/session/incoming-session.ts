@@ -1,10 +1,12 @@
 import { randomInt } from 'node:crypto';
+import { messageOf } from '../../util/log.js';
 import { MAX_RINGING_MS } from '../limits.js';
 import type { Content } from '../message/message.js';
 import { Dialog, type DialogId } from '../stack/dialog.js';
 import { Failure } from '../stack/failure.js';
 import type { ServerTransaction } from '../stack/server-transaction.js';
 import { T1_MS, TIMEOUT_MS, Timer } from '../stack/timer.js';
+import { warning } from '../stack/transactions.js';
 import type { UserAgent } from '../stack/user-agent.js';
 import { sdpBody, sdpOf, type Negotiator } from './negotiator.js';
 import { Session } from './session.js';
@@ -107,10 +109,21 @@ export class IncomingSession extends Session {
     const prack = await new Promise<ServerTransaction>((resolve) => (this.#onPrack = resolve));
     this.#onPrack = undefined;
     this.#prackDeadline.stop();
+    const sdp = sdpOf(prack.request);
+    if (this.#negotiated && sdp !== undefined) return this.#answerInPrack(prack, sdp);
     prack.respond(200);
     if (offer === undefined) return;
     this.#negotiated = true;
-    this.takeAnswer(sdpOf(prack.request));
+    this.takeAnswer(sdp);
+  }
+
+  /** Once the first exchange is over, a PRACK may bring another offer (RFC 3262 section 5). */
+  async #answerInPrack(prack: ServerTransaction, offer: string): Promise<void> {
+    try {
+      prack.respond(200, { body: sdpBody(await this.media.answer(offer)) });
+    } catch (error) {
+      prack.respond(488, warning(messageOf(error)));
+    }
   }
 
   #serve(transaction: ServerTransaction): void {

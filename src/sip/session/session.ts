@@ -3,7 +3,7 @@ import { Emitter } from '../../util/emitter.js';
 import { log, messageOf } from '../../util/log.js';
 import { bodyOfType } from '../message/body.js';
 import type { Content, Fields, Message, Request, Response } from '../message/message.js';
-import { parseValue } from '../message/syntax.js';
+import { parseCount, parseValue } from '../message/syntax.js';
 import type { Dialog, DialogId } from '../stack/dialog.js';
 import type { Flow } from '../stack/environment.js';
 import { Failure } from '../stack/failure.js';
@@ -302,15 +302,16 @@ export abstract class Session extends Emitter<Events> {
       this.takeAnswer(sdpOf(response), fork);
     } else if (this.timer.lengthen(response)) this.#wantsOffer = true;
     else if (response.status === 491 || (response.status === 500 && response.headers.get('retry-after')))
-      this.#offerLater();
+      this.#offerLater(parseCount(response.headers.get('retry-after')?.split(/[ ;(]/)[0]));
     else if (!this.#failIfGone(response)) this.media.withdrawOffer();
     this.offerIfWanted();
   }
 
   /** After glare the two ends wait for different times, so that one gets in first (RFC 3261 section 14.1). */
-  #offerLater(): void {
+  #offerLater(askedSeconds = 0): void {
     this.#backingOff = true;
-    this.#backOff.start(this.#ownsCallId ? 2100 + Math.random() * 1900 : Math.random() * 2000, () => {
+    const glareMs = this.#ownsCallId ? 2100 + Math.random() * 1900 : Math.random() * 2000;
+    this.#backOff.start(Math.max(glareMs, Math.min(askedSeconds * 1000, TIMEOUT_MS)), () => {
       this.#backingOff = false;
       this.renegotiate();
     });

@@ -58,12 +58,15 @@ export class Sdes {
     return [...this.#senders.values()];
   }
 
-  /** The 128-bit suites, since more lines would take an INVITE past one packet. Once one is agreed, only that. */
+  /** The agreed suite, if any, and the 128-bit ones: more lines would take an INVITE past one packet. */
   offer(): string[] {
-    if (this.#remote) return [this.#line(this.#remote.tag, this.#remote.suite)];
-    return SUITES.filter(({ keyBytes }) => keyBytes === 16).map((suite, index) =>
-      this.#line(String(index + 1), suite),
-    );
+    const agreed = this.#remote;
+    const tags = ['1', '2', '3', '4'].filter((tag) => tag !== agreed?.tag);
+    const others = SUITES.filter((suite) => suite.keyBytes === 16 && suite !== agreed?.suite);
+    return [
+      ...(agreed ? [this.#line(agreed.tag, agreed.suite)] : []),
+      ...others.map((suite, index) => this.#line(String(tags[index]), suite)),
+    ];
   }
 
   /** Takes up one of the far end's lines and returns ours for it, or undefined if none can be used. */

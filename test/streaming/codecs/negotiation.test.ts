@@ -65,7 +65,7 @@ describe('an offer', () => {
     await negotiation.accept(description('110 L16/16000'));
     expect(lines(negotiation.offer().codecs).filter((line) => line.includes('/16000'))).toEqual([
       '110 L16/16000',
-      '97 telephone-event/16000 events=0-15',
+      '98 telephone-event/16000 events=0-15',
     ]);
   });
 
