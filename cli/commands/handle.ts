@@ -1,5 +1,6 @@
 import { setMaxListeners } from 'node:events';
 import { connectBus, isBusName } from '../../src/bus/index.js';
+import { serveDebug } from '../../src/cm/debug.js';
 import { InputError } from '../../src/util/input-error.js';
 import { log, messageOf } from '../../src/util/log.js';
 import { Handler } from '../../streaming/handler.js';
@@ -50,6 +51,7 @@ export const command = defineCommand({
 
     dedicateThread();
     const bus = await connectBus();
+    serveDebug(bus);
     const tracer = flags.trace === undefined ? undefined : await traceTo(flags.trace);
     // A connection manager that spawns us has a limit of its own.
     const maxCalls = flags['max-calls'] ?? (owner === undefined ? MAX_CALLS : undefined);

@@ -80,6 +80,8 @@ export class Account extends Emitter<AccountEvents> {
   readonly path: string;
   /** The manager's end of the bus, for the connection's other interfaces. */
   readonly peer: Peer;
+  /** Runs if the server wants a password and the parameters have none. If it gives none, `connect` rejects. */
+  askPassword?: (user: string) => string | undefined | Promise<string | undefined>;
   readonly #connection: Proxy<typeof tp.Connection>;
   readonly #connected: Promise<unknown>;
   #selfId = '';
@@ -170,11 +172,31 @@ export class Account extends Emitter<AccountEvents> {
 
   #announced(path: string, properties: Variants): void {
     const { ChannelType, Requested } = fromQualified(tp.Channel, properties);
+    if (ChannelType === tp.ServerAuthentication.name) void this.#givePassword(path, properties);
     if (ChannelType !== tp.Call.name || Requested) return;
     ClientCall.open(this, path, properties).then(
       (call) => this.emit('call', call),
       (error: unknown) => log.cm.debug(`an incoming call went before it could be read: ${messageOf(error)}`),
     );
+  }
+
+  async #givePassword(path: string, properties: Variants): Promise<void> {
+    const sasl = this.peer.proxy(path, tp.SASLAuthentication);
+    try {
+      const { DefaultUsername = '' } = fromQualified(tp.SASLAuthentication, properties);
+      const password = await this.askPassword?.(DefaultUsername);
+      if (password) {
+        await sasl.call('StartMechanismWithData', 'X-TELEPATHY-PASSWORD', Buffer.from(password));
+        await sasl.call('AcceptSASL');
+      }
+    } catch (error) {
+      if (!this.#disconnected) log.cm.warn(`no password was given: ${messageOf(error)}`);
+    }
+    // Either way, the connection's status tells what came of it.
+    await this.peer
+      .proxy(path, tp.Channel)
+      .call('Close')
+      .catch(() => undefined);
   }
 
   #end(error: BusError | undefined): void {

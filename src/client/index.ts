@@ -7,4 +7,5 @@ export type { CallContent } from './client-call.js';
 export { ClientConference } from './client-conference.js';
 export type { ClientContact, ContactAbilities } from './client-contact.js';
 export { ContactManager } from './contact-manager.js';
+export { Conversations, type Receipt, type TextMessage } from './conversations.js';
 export type { CallEnd, CallStateName, ClientCall } from './client-call.js';

@@ -10,6 +10,7 @@ import {
   type Variants,
 } from '../spec/index.js';
 import type { Connection } from './connection.js';
+import { withSpecWidths } from './integers.js';
 
 const INITIAL = { audio: 'InitialAudio', video: 'InitialVideo' } as const;
 
@@ -49,7 +50,7 @@ export const NO_TARGET: Target = { handleType: HandleType.None, handle: 0, id: '
 /** A request whose type and target have been checked. */
 export interface ChannelRequest {
   readonly target: Target;
-  /** As the client gave them; `fromQualified` reads them. */
+  /** As the client gave them, but for the widths of integers; `fromQualified` reads them. */
   readonly properties: Variants;
 }
 
@@ -76,7 +77,8 @@ function invalid(message: string): BusError {
   return BusError.telepathy('InvalidArgument', message);
 }
 
-export function readRequest(connection: Connection, properties: Variants): ChannelRequest {
+export function readRequest(connection: Connection, given: Variants): ChannelRequest {
+  const properties = withSpecWidths(given);
   const { ChannelType, TargetHandleType, TargetHandle, TargetID } = fromQualified(tp.Channel, properties);
   if (ChannelType === undefined) throw invalid('a request needs a ChannelType');
   if (!TargetHandleType) {

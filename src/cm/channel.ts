@@ -3,6 +3,7 @@ import { constants } from '../bus/service.js';
 import type { PropertyName } from '../spec/declaration.js';
 import { tp, type Interface, type Variants } from '../spec/index.js';
 import { Emitter } from '../util/emitter.js';
+import { log } from '../util/log.js';
 import { NO_TARGET, type Target } from './channel-request.js';
 import type { Connection } from './connection.js';
 
@@ -10,7 +11,7 @@ export interface ChannelOptions {
   /** The name of its Channel.Type interface. */
   readonly type: string;
   readonly target?: Target;
-  /** The contact who opened it. Unset: the user did. */
+  /** The contact who opened it. Unset: the user did. Empty: the server did, as it may while connecting. */
   readonly initiator?: string;
 }
 
@@ -18,6 +19,8 @@ interface ChannelEvents {
   announced: [];
   /** The last moment to emit signals. */
   closing: [];
+  /** Clients have been told. */
+  closed: [];
 }
 
 let channelsMade = 0;
@@ -37,9 +40,9 @@ export class Channel extends Emitter<ChannelEvents> {
 
   constructor(connection: Connection, { type, target = NO_TARGET, initiator }: ChannelOptions) {
     super();
-    connection.requireConnected();
+    if (initiator !== '' || connection.status !== 'connecting') connection.requireConnected();
     const initiatorHandle =
-      initiator === undefined ? connection.selfHandle : connection.contacts.ensure(initiator);
+      initiator === undefined ? connection.selfHandle : initiator ? connection.contacts.ensure(initiator) : 0;
     this.connection = connection;
     this.path = `${connection.path}/Channel${++channelsMade}`;
     this.type = type;
@@ -54,7 +57,7 @@ export class Channel extends Emitter<ChannelEvents> {
       TargetID: target.id,
       Requested: this.requested,
       InitiatorHandle: initiatorHandle,
-      InitiatorID: connection.contacts.inspect(initiatorHandle),
+      InitiatorID: initiatorHandle ? connection.contacts.inspect(initiatorHandle) : '',
     };
     this.#service = this.#object.implement(tp.Channel, {
       methods: {
@@ -99,6 +102,7 @@ export class Channel extends Emitter<ChannelEvents> {
   announce(): void {
     if (this.#state !== 'new') return;
     this.#state = 'announced';
+    log.cm.debug(`opened ${this.#summary}`);
     this.emit('announced');
   }
 
@@ -110,5 +114,13 @@ export class Channel extends Emitter<ChannelEvents> {
     if (announced) this.#service.emit('Closed');
     this.#object.close();
     this.connection.requests.forget(this, announced);
+    if (announced) log.cm.debug(`closed ${this.#summary}`);
+    this.emit('closed');
+  }
+
+  get #summary(): string {
+    const { path, type, target } = this;
+    const name = path.slice(path.lastIndexOf('/') + 1);
+    return `${name}, of type ${type.slice(type.lastIndexOf('.') + 1)}${target.id && ` with ${target.id}`}`;
   }
 }

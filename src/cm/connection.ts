@@ -172,6 +172,7 @@ export class Connection extends Emitter<ConnectionEvents> {
   async #shutDown(error: BusError | undefined): Promise<void> {
     // Parts hear first, so that calls can end with the true reason before their channels close.
     this.#status = 'disconnected';
+    log.cm.debug(`${this.account} is disconnected${error ? `: ${error.message}` : ''}`);
     this.emit('status', this.#status, error);
     this.requests.close();
     this.interests.close();
@@ -193,6 +194,7 @@ export class Connection extends Emitter<ConnectionEvents> {
 
   #setStatus(status: 'connecting' | 'connected'): void {
     this.#status = status;
+    log.cm.debug(`${this.account} is ${status}`);
     this.#service.emit('StatusChanged', WIRE_STATUS[status], statusReason(undefined));
     this.emit('status', status, undefined);
   }

@@ -21,5 +21,8 @@ export type { Handles } from './handles.js';
 export { managerFile } from './manager-file.js';
 export { ConnectionManager, type ManagerOptions } from './manager.js';
 export type { Parameter, ParameterTable, ParameterValues } from './parameters.js';
+export { PasswordPrompt, type PasswordOptions } from './password.js';
 export { defineProtocol, type Protocol, type ProtocolFeature } from './protocol.js';
 export type { ChannelManager } from './requests.js';
+export type { Delivery, IncomingMessage } from './text/message.js';
+export { Texts, type TextsOptions } from './text/texts.js';

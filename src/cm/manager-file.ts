@@ -18,8 +18,12 @@ function parameterLines([name, parameter]: [string, Parameter]): string[] {
   ];
 }
 
-function protocolGroups(protocol: Protocol): string[][] {
-  const { Parameters: _, RequestableChannelClasses: classes, ...plain } = describeProtocol(protocol);
+function protocolGroups(protocol: Protocol, ownMedia: boolean): string[][] {
+  const {
+    Parameters: _,
+    RequestableChannelClasses: classes,
+    ...plain
+  } = describeProtocol(protocol, ownMedia);
   const className = (index: number): string => `${protocol.name} class ${index + 1}`;
   return [
     [
@@ -37,8 +41,13 @@ function protocolGroups(protocol: Protocol): string[][] {
   ];
 }
 
-/** The text of `telepathy/managers/NAME.manager`. */
-export function managerFile(protocols: readonly Protocol[]): string {
-  const groups = [['[ConnectionManager]', 'Interfaces='], ...protocols.flatMap(protocolGroups)];
+/** The text of `telepathy/managers/NAME.manager`. `ownMedia` is false for a manager that has no `media`. */
+export function managerFile(protocols: readonly Protocol[]): string;
+export function managerFile(protocols: readonly Protocol[], options: { readonly ownMedia: boolean }): string;
+export function managerFile(protocols: readonly Protocol[], { ownMedia } = { ownMedia: true }): string {
+  const groups = [
+    ['[ConnectionManager]', 'Interfaces='],
+    ...protocols.flatMap((protocol) => protocolGroups(protocol, ownMedia)),
+  ];
   return groups.map((lines) => `${lines.join('\n')}\n`).join('\n');
 }

@@ -2,6 +2,7 @@ import type { Bus, ExportedObject, Service } from '../bus/index.js';
 import { BusError, tp, type Variants } from '../spec/index.js';
 import { Emitter } from '../util/emitter.js';
 import { Connection } from './connection.js';
+import { serveDebug } from './debug.js';
 import { connectionName, managerName, pathOf } from './names.js';
 import { parametersFromWire, parametersToWire } from './parameters.js';
 import { exportProtocol, identifyAccount, protocolProperties, type Protocol } from './protocol.js';
@@ -30,6 +31,7 @@ export class ConnectionManager extends Emitter<ManagerEvents> {
   readonly #service: Service<typeof tp.ConnectionManager>;
   readonly #connections = new Set<Connection>();
   readonly #unwatchBus: () => void;
+  readonly #stopDebug: () => void;
   #closing: Promise<void> | undefined;
 
   /** Resolves once the manager owns its name, and rejects if another program does. */
@@ -46,11 +48,15 @@ export class ConnectionManager extends Emitter<ManagerEvents> {
   private constructor(bus: Bus, options: ManagerOptions) {
     super();
     const { name, protocols } = options;
+    const ownMedia = options.media !== undefined;
     this.#bus = bus;
     this.#options = options;
     this.#switchboard = new Switchboard(bus, options);
     const object = bus.export(pathOf(managerName(name)));
-    this.#objects = [object, ...protocols.map((protocol) => exportProtocol(bus, object.path, protocol))];
+    this.#objects = [
+      object,
+      ...protocols.map((protocol) => exportProtocol(bus, object.path, protocol, ownMedia)),
+    ];
     this.#service = object.implement(tp.ConnectionManager, {
       methods: {
         ListProtocols: () => protocols.map((protocol) => protocol.name),
@@ -64,9 +70,12 @@ export class ConnectionManager extends Emitter<ManagerEvents> {
       properties: {
         Interfaces: () => [],
         Protocols: () =>
-          Object.fromEntries(protocols.map((protocol) => [protocol.name, protocolProperties(protocol)])),
+          Object.fromEntries(
+            protocols.map((protocol) => [protocol.name, protocolProperties(protocol, ownMedia)]),
+          ),
       },
     });
+    this.#stopDebug = serveDebug(bus);
     this.#unwatchBus = bus.on('closed', () => void this.close());
   }
 
@@ -93,6 +102,7 @@ export class ConnectionManager extends Emitter<ManagerEvents> {
     for (const object of this.#objects) object.close();
     await Promise.all(this.connections.map((connection) => connection.disconnect()));
     await this.#switchboard.close();
+    this.#stopDebug();
     // If the bus has gone, so has the name.
     await this.#bus.releaseName(managerName(this.#options.name)).catch(() => undefined);
     this.emit('closed');

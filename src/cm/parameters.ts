@@ -1,17 +1,7 @@
 import { BusError, ConnMgrParamFlags, type Value, type Variants } from '../spec/index.js';
+import { fitIntegers, RANGES } from './integers.js';
 
 const EMPTY = { s: '', b: false, as: [], y: 0, q: 0, u: 0, n: 0, i: 0, d: 0 } as const;
-
-/** The integer types, with their ranges. Clients often send one in place of another. */
-const RANGES: Readonly<Record<string, readonly [min: number, max: number]>> = {
-  y: [0, 0xff],
-  q: [0, 0xffff],
-  u: [0, 0xffffffff],
-  n: [-0x8000, 0x7fff],
-  i: [-0x80000000, 0x7fffffff],
-  x: [-Infinity, Infinity],
-  t: [0, Infinity],
-};
 
 interface TypedParameter<Type extends string> {
   /** A D-Bus signature. */
@@ -68,9 +58,9 @@ function read(name: string, parameter: Parameter, given: Variants): unknown {
   const range = RANGES[parameter.type];
   if (!range || !RANGES[signature])
     throw invalid(name, `should have type "${parameter.type}", but has "${signature}"`);
-  const [min, max] = range;
-  if (Number(value) < min || Number(value) > max) throw invalid(name, `should be from ${min} to ${max}`);
-  return Number(value);
+  const fitted = fitIntegers(parameter.type, { signature, value });
+  if (!fitted) throw invalid(name, `should be from ${range[0]} to ${range[1]}`);
+  return fitted.value;
 }
 
 /** @throws BusError InvalidArgument for a parameter that is unknown, missing or of the wrong type. */

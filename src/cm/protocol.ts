@@ -17,6 +17,10 @@ import {
 export interface ProtocolFeature {
   readonly connectionInterfaces?: readonly string[];
   readonly channelClasses?: readonly ChannelClass[];
+  /** Its classes are not advertised by a manager that leaves media to clients, since few of those can serve them. */
+  readonly needsOwnMedia?: boolean;
+  /** The interfaces of the ServerAuthentication channels that may come. */
+  readonly authenticationTypes?: readonly string[];
   /** An interface for the Protocol object, with its properties, which never change. */
   readonly protocolInterface?: {
     readonly iface: Interface;
@@ -57,7 +61,7 @@ export function identifyAccount(protocol: Protocol, parameters: ParameterValues<
   return protocol.identifyAccount?.(parameters) ?? String(parameters['account'] ?? '');
 }
 
-export function describeProtocol(protocol: Protocol): PropertyValues<typeof tp.Protocol> {
+export function describeProtocol(protocol: Protocol, ownMedia: boolean): PropertyValues<typeof tp.Protocol> {
   const { name, features = [] } = protocol;
   return {
     Interfaces: features.flatMap((feature) => feature.protocolInterface?.iface.name ?? []),
@@ -68,34 +72,41 @@ export function describeProtocol(protocol: Protocol): PropertyValues<typeof tp.P
     ],
     RequestableChannelClasses: classesToWire([
       ...callClasses(protocol.calls ?? []),
-      ...features.flatMap((feature) => feature.channelClasses ?? []),
+      ...features.flatMap(({ channelClasses = [], needsOwnMedia }) =>
+        needsOwnMedia && !ownMedia ? [] : channelClasses,
+      ),
     ]),
     VCardField: protocol.vcardField ?? '',
     EnglishName: protocol.englishName ?? name,
     Icon: protocol.icon ?? `im-${name}`,
-    AuthenticationTypes: [],
+    AuthenticationTypes: features.flatMap((feature) => feature.authenticationTypes ?? []),
   };
 }
 
 /** The immutable properties of all its interfaces. */
-export function protocolProperties(protocol: Protocol): Variants {
+export function protocolProperties(protocol: Protocol, ownMedia: boolean): Variants {
   return (protocol.features ?? []).reduce(
     (all, { protocolInterface: extra }) => ({
       ...all,
       ...(extra && toQualified(extra.iface, extra.properties)),
     }),
-    toQualified(tp.Protocol, describeProtocol(protocol)),
+    toQualified(tp.Protocol, describeProtocol(protocol, ownMedia)),
   );
 }
 
-export function exportProtocol(bus: Bus, managerPath: string, protocol: Protocol): ExportedObject {
+export function exportProtocol(
+  bus: Bus,
+  managerPath: string,
+  protocol: Protocol,
+  ownMedia: boolean,
+): ExportedObject {
   const object = bus.export(`${managerPath}/${protocolElement(protocol.name)}`);
   object.implement(tp.Protocol, {
     methods: {
       IdentifyAccount: (given) => identifyAccount(protocol, parametersFromWire(protocol.parameters, given)),
       NormalizeContact: (id) => normalize(id, (text) => protocol.normalizeContact?.(text) ?? text),
     },
-    properties: constants(describeProtocol(protocol)),
+    properties: constants(describeProtocol(protocol, ownMedia)),
   });
   for (const { protocolInterface: extra } of protocol.features ?? [])
     if (extra) object.implement(extra.iface, { methods: {}, properties: constants(extra.properties) });

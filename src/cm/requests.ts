@@ -14,6 +14,8 @@ import type { Connection } from './connection.js';
 /** Makes the channels of some classes. It sees only the requests that match one of them. */
 export interface ChannelManager {
   readonly classes: readonly ChannelClass[];
+  /** Its classes can be requested, but are not advertised. */
+  readonly unlisted?: boolean;
   /** Makes a channel, or throws a BusError. The core announces it, after the reply. */
   create(request: ChannelRequest): Channel | Promise<Channel>;
   /** For EnsureChannel: a channel that already meets the request. */
@@ -59,7 +61,7 @@ export class Requests extends Emitter<RequestsEvents> {
   }
 
   get classes(): ChannelClass[] {
-    return this.#managers.flatMap((manager) => manager.classes);
+    return this.#managers.flatMap(({ classes, unlisted }) => (unlisted ? [] : classes));
   }
 
   /** Managers are tried in the order in which they were added. */

@@ -52,12 +52,21 @@ export function parseAddress(typed: string, domain?: Uri): Uri {
   return { ...domain, user, parameters: new Map(isTel ? [['user', 'phone']] : []) };
 }
 
+/** `mailto:bob@host` would otherwise pass for a user with a password. A host with a port is no scheme. */
+function checkScheme(text: string, domain: Uri | undefined): void {
+  const [, scheme, rest = ''] = /^(?!sips?:|tel:)([a-z][a-z\d+.-]*):(.*)/is.exec(text) ?? [];
+  const isHost = /^\d+(;|$)/.test(rest) && (!domain || /\.|^localhost$/i.test(scheme ?? ''));
+  if (scheme && !isHost)
+    throw new Malformed(`expected a sip:, sips: or tel: address, got a "${scheme}:" one`);
+}
+
 /**
  * `+1-555@host` is taken for a number, unless `isKnown` has it spelled that way. `sip:+1-555@host`, as identifiers
  * are stored, and `100-1@host` are names. Throws `Malformed`.
  */
 export function normalizeContact(typed: string, domain?: Uri, isKnown?: (id: string) => boolean): string {
   const text = tidy(typed);
+  checkScheme(text, domain);
   const [, given] = /^tel:([^;]+)/i.exec(text) ?? [];
   if (given !== undefined) {
     const number = dialledNumber(unescape(given));

@@ -1,4 +1,5 @@
 // The enums and flags of telepathy-spec 0.27.4, named as there but without the underscores.
+// oxlint-disable max-lines -- It is one table.
 
 export const HandleType = { None: 0, Contact: 1, Room: 2, List: 3, Group: 4 } as const;
 
@@ -210,3 +211,211 @@ export const MailNotificationFlags = {
 } as const;
 
 export const HTTPMethod = { Get: 0, Post: 1 } as const;
+
+export const StorageRestrictionFlags = {
+  CannotSetParameters: 1,
+  CannotSetEnabled: 2,
+  CannotSetPresence: 4,
+  CannotSetService: 8,
+} as const;
+
+export const TLSCertificateState = { Pending: 0, Accepted: 1, Rejected: 2 } as const;
+
+export const TLSCertificateRejectReason = {
+  Unknown: 0,
+  Untrusted: 1,
+  Expired: 2,
+  NotActivated: 3,
+  FingerprintMismatch: 4,
+  HostnameMismatch: 5,
+  SelfSigned: 6,
+  Revoked: 7,
+  Insecure: 8,
+  LimitExceeded: 9,
+} as const;
+
+export const StreamComponent = { Unknown: 0, Data: 1, Control: 2 } as const;
+
+export const ChannelCallStateFlags = {
+  Ringing: 1,
+  Queued: 2,
+  Held: 4,
+  Forwarded: 8,
+  InProgress: 16,
+  ConferenceHost: 32,
+} as const;
+
+export const CaptchaCancelReason = { UserCancelled: 0, NotSupported: 1, ServiceConfused: 2 } as const;
+
+export const CaptchaStatus = {
+  LocalPending: 0,
+  RemotePending: 1,
+  Succeeded: 2,
+  TryAgain: 3,
+  Failed: 4,
+} as const;
+
+export const CaptchaFlags = { Required: 1 } as const;
+
+export const ChannelChatState = { Gone: 0, Inactive: 1, Active: 2, Paused: 3, Composing: 4 } as const;
+
+export const DTMFEvent = {
+  Digit0: 0,
+  Digit1: 1,
+  Digit2: 2,
+  Digit3: 3,
+  Digit4: 4,
+  Digit5: 5,
+  Digit6: 6,
+  Digit7: 7,
+  Digit8: 8,
+  Digit9: 9,
+  Asterisk: 10,
+  Hash: 11,
+  LetterA: 12,
+  LetterB: 13,
+  LetterC: 14,
+  LetterD: 15,
+} as const;
+
+export const DeliveryStatus = {
+  Unknown: 0,
+  Delivered: 1,
+  TemporarilyFailed: 2,
+  PermanentlyFailed: 3,
+  Accepted: 4,
+  Read: 5,
+  Deleted: 6,
+} as const;
+
+export const MessagePartSupportFlags = { OneAttachment: 1, MultipleAttachments: 2 } as const;
+
+export const MessageSendingFlags = { ReportDelivery: 1, ReportRead: 2, ReportDeleted: 4 } as const;
+
+export const DeliveryReportingSupportFlags = {
+  ReceiveFailures: 1,
+  ReceiveSuccesses: 2,
+  ReceiveRead: 4,
+  ReceiveDeleted: 8,
+} as const;
+
+export const ChannelPasswordFlags = { Provide: 8, Hint: 4 } as const;
+
+export const SASLAbortReason = { InvalidChallenge: 0, UserAbort: 1 } as const;
+
+export const SASLStatus = {
+  NotStarted: 0,
+  InProgress: 1,
+  ServerSucceeded: 2,
+  ClientAccepted: 3,
+  Succeeded: 4,
+  ServerFailed: 5,
+  ClientFailed: 6,
+} as const;
+
+export const TubeChannelState = { LocalPending: 0, RemotePending: 1, Open: 2, NotOffered: 3 } as const;
+
+export const SocketAddressType = { Unix: 0, AbstractUnix: 1, IPv4: 2, IPv6: 3 } as const;
+
+export const SocketAccessControl = { Localhost: 0, Port: 1, Netmask: 2, Credentials: 3 } as const;
+
+export const ChannelContactSearchState = {
+  NotStarted: 0,
+  InProgress: 1,
+  MoreAvailable: 2,
+  Completed: 3,
+  Failed: 4,
+} as const;
+
+export const FileTransferState = {
+  None: 0,
+  Pending: 1,
+  Accepted: 2,
+  Open: 3,
+  Completed: 4,
+  Cancelled: 5,
+} as const;
+
+export const FileTransferStateChangeReason = {
+  None: 0,
+  Requested: 1,
+  LocalStopped: 2,
+  RemoteStopped: 3,
+  LocalError: 4,
+  RemoteError: 5,
+} as const;
+
+export const FileHashType = { None: 0, MD5: 1, SHA1: 2, SHA256: 3 } as const;
+
+export const MediaStreamPendingSend = { LocalSend: 1, RemoteSend: 2 } as const;
+
+export const ChannelMediaCapabilities = {
+  Audio: 1,
+  Video: 2,
+  NATTraversalSTUN: 4,
+  NATTraversalGTalkP2P: 8,
+  NATTraversalICEUDP: 16,
+  ImmutableStreams: 32,
+} as const;
+
+export const ChannelTextSendError = {
+  Unknown: 0,
+  Offline: 1,
+  InvalidContact: 2,
+  PermissionDenied: 3,
+  TooLong: 4,
+  NotImplemented: 5,
+} as const;
+
+export const ChannelTextMessageType = {
+  Normal: 0,
+  Action: 1,
+  Notice: 2,
+  AutoReply: 3,
+  DeliveryReport: 4,
+} as const;
+
+export const ChannelTextMessageFlags = {
+  Truncated: 1,
+  NonTextContent: 2,
+  Scrollback: 4,
+  Rescued: 8,
+} as const;
+
+export const TubeType = { DBus: 0, Stream: 1 } as const;
+
+export const TubeState = { LocalPending: 0, RemotePending: 1, Open: 2 } as const;
+
+export const AnonymityModeFlags = { ClientInfo: 1, ShowClientInfo: 2, NetworkInfo: 4 } as const;
+
+export const ConnectionCapabilityFlags = { Create: 1, Invite: 2 } as const;
+
+export const ContactInfoFlags = { CanSet: 1, Push: 2 } as const;
+
+export const ContactInfoFieldFlags = { ParametersExact: 1, OverwrittenByNickname: 2 } as const;
+
+export const ForwardingCondition = { Unconditional: 0, Busy: 1, NoReply: 2, NotReachable: 3 } as const;
+
+export const LocationFeatures = { CanSet: 1 } as const;
+
+export const ResourcesHumanReadability = { Never: 0, Maybe: 1 } as const;
+
+export const ServicePointType = { None: 0, Emergency: 1, Counseling: 2 } as const;
+
+export const AccessControlType = {
+  Whitelist: 0,
+  PublishList: 1,
+  Group: 2,
+  Open: 3,
+  SubscribeOrPublishList: 4,
+  Closed: 5,
+  NotUnderstood: 6,
+} as const;
+
+export const RichPresenceAccessControlType = { Whitelist: 0, PublishList: 1, Group: 2, Open: 3 } as const;
+
+export const AccountFlags = { CredentialsStored: 1 } as const;
+
+export const DebugLevel = { Error: 0, Critical: 1, Warning: 2, Message: 3, Info: 4, Debug: 5 } as const;
+
+export const PropertyFlags = { Read: 1, Write: 2 } as const;

@@ -40,6 +40,7 @@ let scopes: readonly LogScope[] = [];
 let verbose = false;
 let output: LogSettings['write'];
 const watchers = new Set<() => void>();
+const taps = new Set<(record: LogRecord) => void>();
 
 /**
  * Says what is logged and where it goes, for this thread and the media threads that it starts.
@@ -80,8 +81,18 @@ export function watchLogFilter(watcher: () => void): () => void {
   return () => void watchers.delete(watcher);
 }
 
+/**
+ * Shows `tap` every record that is written, and this thread's `debug` lines whatever the filter says.
+ * It must not log or throw. Returns a function that removes it.
+ */
+export function tapLog(tap: (record: LogRecord) => void): () => void {
+  taps.add(tap);
+  return () => void taps.delete(tap);
+}
+
 /** Writes a record that has passed the filter, on this thread or another. */
 export function writeRecord(record: LogRecord): void {
+  for (const tap of taps) tap(record);
   try {
     if (output) return output(record);
   } catch {
@@ -90,6 +101,8 @@ export function writeRecord(record: LogRecord): void {
   const label = scopes.includes(record.scope) ? `[${record.scope}] ` : '';
   process.stderr.write(`telepathy-media: ${label}${record.message}\n`);
 }
+
+const PASSWORD_IN_URI = /\b(sips?:[^\s:@]{1,256}):[^\s@]{1,256}@/gi;
 
 class Logger {
   readonly #scope: LogScope;
@@ -104,6 +117,7 @@ class Logger {
 
   debug(message: string): void {
     if (verbose || scopes.includes(this.#scope)) this.#write('debug', message);
+    else for (const tap of taps) tap(this.#record('debug', message));
   }
 
   /** The text is made only if it is wanted. */
@@ -112,8 +126,12 @@ class Logger {
   }
 
   #write(level: LogRecord['level'], message: string): void {
-    // Peers choose some of this text: keep it from starting a line or driving the terminal.
-    writeRecord({ scope: this.#scope, level, message: printable(message) });
+    writeRecord(this.#record(level, message));
+  }
+
+  /** Peers and users choose some of this text: it may not start a line, drive the terminal or show a password. */
+  #record(level: LogRecord['level'], message: string): LogRecord {
+    return { scope: this.#scope, level, message: printable(message).replace(PASSWORD_IN_URI, '$1:***@') };
   }
 }
 

@@ -65,6 +65,6 @@ test.each(BUS_KINDS)(
       for (const [, child] of xml.matchAll(/<node name="(\w+)"/g)) await visit(`${path}/${child}`);
     }
     await visit('');
-    expect(seen.size).toBe(24);
+    expect(seen.size).toBe(25);
   },
 );

@@ -24,8 +24,8 @@ test.each(Object.values(tp).filter(({ name }) => name.includes('Telepathy') && n
   },
 );
 
-test('the enums have the values of the spec', () => {
+test('every enum of the spec is there, with its values', () => {
   const table = JSON.parse(JSON.stringify(spec.enums).replaceAll('_', ''));
   const { CallState: _a, CallStateChangeReason: _b, CallFlags: _c, CallMemberFlags: _d, ...listed } = enums;
-  expect(listed).toEqual(each(listed, (name) => table[name]));
+  expect(listed).toEqual(table);
 });

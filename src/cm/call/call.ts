@@ -99,7 +99,10 @@ export class Call extends Emitter<CallEvents> {
       },
     );
     this.#dtmf = addChannelDtmf(channel, () => this.#tones, initialTones);
-    channel.on('closing', () => this.hangUp(BY_USER));
+    channel.on('closing', () => {
+      this.#warnIfUnhandled();
+      this.hangUp(BY_USER);
+    });
 
     if (channel.target.handle) this.setMember(this.peer, {});
     for (const content of contents) this.#addContent(content, 'sendrecv', true);
@@ -265,6 +268,17 @@ export class Call extends Emitter<CallEvents> {
   #wire(reason: CallReason, origin: Origin): WireReason {
     const { connection, target } = this.channel;
     return reasonToWire(reason, origin === 'local' ? connection.selfHandle : target.handle);
+  }
+
+  /** A dispatcher that finds no handler for a channel just closes it. */
+  #warnIfUnhandled(): void {
+    const { connection } = this.channel;
+    const wasHandled = this.#status.locallyAccepted || this.#status.properties.CallFlags() !== 0;
+    if (this.ended || wasHandled || !this.peer || connection.status !== 'connected') return;
+    const what = this.outgoing ? `to ${this.peer} was not placed` : `from ${this.peer} was declined`;
+    log.cm.warn(
+      `the call ${what}: its channel was closed before any handler took it up; \`telepathy-media doctor\` may say why`,
+    );
   }
 
   #alert(how: 'ringing' | 'queued'): void {

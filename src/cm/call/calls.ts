@@ -56,6 +56,11 @@ export class Calls {
     return [...this.#calls];
   }
 
+  /** @internal Whether the manager has a handler of its own for these calls. */
+  get ownMedia(): boolean {
+    return this.#media !== undefined;
+  }
+
   /** @internal `extension` sees each new call while interfaces can still be added to its channel. */
   extend(extension: (call: Call) => void): void {
     this.#extensions.push(extension);
@@ -127,7 +132,7 @@ export class Calls {
       throw BusError.telepathy('Media.UnsupportedType', 'the call has no usable content');
     const channel = new Channel(this.#connection, { ...parties, type: tp.Call.name });
     const settings = { ...this.#options, transport: transport ?? this.#options.transport };
-    const ownMedia = this.#media !== undefined;
+    const { ownMedia } = this;
     let call: Call;
     try {
       call = new Call(channel, { contents, initialTones, settings, ownMedia, hooksFor });

@@ -48,7 +48,8 @@ export class Aliasing {
   reportNickname(id: string, nickname: string): void {
     const handle = this.#connection.contacts.ensure(id);
     const before = this.#aliasOf(handle);
-    this.#nicknames.set(handle, truncate(nickname, MAX_TEXT_LENGTH));
+    if (nickname) this.#nicknames.set(handle, truncate(nickname, MAX_TEXT_LENGTH));
+    else this.#nicknames.delete(handle);
     if (this.#aliasOf(handle) !== before) this.#signal([handle]);
   }
 
@@ -72,7 +73,9 @@ export class Aliasing {
 
   #aliasOf(handle: number): string {
     const id = this.#connection.contacts.inspect(handle);
-    return this.#options.list?.get(id).alias || this.#nicknames.get(handle) || id;
+    const [given, own] = [this.#options.list?.get(id).alias, this.#nicknames.get(handle)];
+    const isUser = handle === this.#connection.selfHandle && 'setOwn' in this.#options;
+    return (isUser ? own || given : given || own) || id;
   }
 
   #aliasesOf(handles: readonly number[]): [number, string][] {

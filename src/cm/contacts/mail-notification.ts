@@ -125,8 +125,9 @@ export class MailNotification {
     this.#options = options;
     this.#service = connection.addInterface(tp.MailNotification, {
       methods: {
-        RequestInboxURL: () => this.#url(() => options.inboxUrl?.()),
-        RequestMailURL: (id, urlData) => this.#url(() => options.mailUrl?.(id, urlData)),
+        RequestInboxURL: () => this.#url('SupportsRequestInboxURL', () => options.inboxUrl?.()),
+        RequestMailURL: (id, urlData) =>
+          this.#url('SupportsRequestMailURL', () => options.mailUrl?.(id, urlData)),
       },
       properties: {
         MailNotificationFlags: () => [...flags].reduce((all, flag) => all | MailNotificationFlags[flag], 0),
@@ -189,11 +190,13 @@ export class MailNotification {
     }
   }
 
-  async #url(ask: () => MailUrl | Promise<MailUrl> | undefined): Promise<Value<'(sua(ss))'>> {
+  async #url(flag: MailFlag, ask: () => MailUrl | Promise<MailUrl> | undefined): Promise<Value<'(sua(ss))'>> {
+    const lacking = BusError.telepathy('NotImplemented', 'this account has no such URL');
+    if (!this.#flags.has(flag)) throw lacking;
     this.#connection.requireConnected();
     if (!this.#active) throw BusError.telepathy('NotAvailable', 'no client has added an interest in mail');
     const found = await ask();
-    if (!found) throw BusError.telepathy('NotImplemented', 'this account has no such URL');
+    if (!found) throw lacking;
     return [found.url, found.post ? HTTPMethod.Post : HTTPMethod.Get, found.post ?? []];
   }
 }

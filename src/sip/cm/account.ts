@@ -1,7 +1,13 @@
 import { isIP } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { CallConferences } from '../../cm/contacts/index.js';
-import type { Address, Connection, ConnectionHooks, Servers } from '../../cm/index.js';
+import {
+  PasswordPrompt,
+  type Address,
+  type Connection,
+  type ConnectionHooks,
+  type Servers,
+} from '../../cm/index.js';
 import { log } from '../../util/log.js';
 import { SipContacts } from '../contacts/sip-contacts.js';
 import { normalizeContact } from '../identifiers.js';
@@ -12,11 +18,12 @@ import { realClock } from '../network/real-clock.js';
 import { SocketNetwork } from '../network/socket-network.js';
 import type { Tap } from '../network/tap.js';
 import { Failure } from '../stack/failure.js';
-import { Registration } from '../stack/registration.js';
-import { UserAgent } from '../stack/user-agent.js';
+import { Registration, type RegistrationOptions } from '../stack/registration.js';
+import { UserAgent, type Identity } from '../stack/user-agent.js';
 import { connectionErrorOf } from './reasons.js';
 import type { Settings } from './settings.js';
 import { SipCalls } from './sip-calls.js';
+import { SipMessages } from './sip-messages.js';
 
 /** Time to send a BYE or a last REGISTER four times over UDP. */
 const FAREWELL_MS = 4000;
@@ -48,6 +55,8 @@ export class SipAccount implements ConnectionHooks {
   readonly tap: Tap;
   readonly #connection: Connection;
   readonly #settings: Settings;
+  /** The agent's. The user may change the name, and give the password late. */
+  readonly #identity: { -readonly [Field in keyof Identity]: Identity[Field] };
   readonly #network: SocketNetwork;
   readonly #contacts: SipContacts;
   #registration?: Registration;
@@ -60,12 +69,20 @@ export class SipAccount implements ConnectionHooks {
     this.#settings = settings;
     this.#network = network;
     this.tap = network.tap;
-    this.agent = new UserAgent(settings.identity, network, realClock);
-    this.#contacts = new SipContacts(connection, this.agent, settings.contacts);
+    this.#identity = { ...settings.identity };
+    this.agent = new UserAgent(this.#identity, network, realClock);
+    this.#contacts = new SipContacts(connection, this.agent, settings.contacts, (name) => {
+      this.#identity.displayName = name;
+    });
     this.calls = new SipCalls(connection, this.agent, settings, {
       servers: () => servers.get('', () => findServers(settings, names)),
       localHostFor: (uri) => network.localHostFor(uri),
       blocks: (id) => this.#contacts.blocks(id),
+    });
+    const messages = new SipMessages(connection, this.agent, this.#contacts);
+    this.calls.on('session', ({ peer }, session, invite) => {
+      if (invite) this.#contacts.named(peer, invite.request.from.name);
+      session.handle('MESSAGE', (transaction) => messages.receive(transaction, peer));
     });
     new CallConferences(connection, this.calls.calls);
     network.on('message', (bytes, flow) => this.agent.transactions.receive(bytes, flow));
@@ -88,14 +105,7 @@ export class SipAccount implements ConnectionHooks {
     }
     await this.#contacts.open();
     const options = this.#settings.registration;
-    if (options && this.#connection.status === 'connecting') {
-      this.#registration = new Registration(this.agent, options);
-      this.#registration.on(
-        'failed',
-        (failure) => void this.#connection.disconnect(connectionErrorOf(failure)),
-      );
-      await this.#registration.next('registered');
-    }
+    if (options && this.#connection.status === 'connecting') await this.#signIn(options);
     return formatUri(this.agent.identity.uri);
   }
 
@@ -110,5 +120,36 @@ export class SipAccount implements ConnectionHooks {
     await Promise.race([farewells, sleep(FAREWELL_MS, undefined, { ref: false })]);
     this.agent.transactions.close();
     this.#network.close();
+  }
+
+  /** The user is asked for a password only once the server has asked us, since some servers want none. */
+  async #signIn(options: RegistrationOptions): Promise<void> {
+    const failure = await this.#register(options);
+    if (!failure) return;
+    const user = this.#settings.userWithoutPassword;
+    if (user === undefined || (failure.code !== 401 && failure.code !== 407))
+      throw connectionErrorOf(failure);
+    await PasswordPrompt.ask(this.#connection, {
+      user,
+      realm: this.#identity.uri.host,
+      signIn: async (password) => {
+        this.#identity.logins = [{ user, password }, ...this.#identity.logins];
+        const again = await this.#register(options);
+        if (again) throw connectionErrorOf(again);
+      },
+    });
+  }
+
+  /** Resolves with the failure of the first attempt, if it failed. A later one disconnects. */
+  #register(options: RegistrationOptions): Promise<Failure | undefined> {
+    const registration = (this.#registration = new Registration(this.agent, options));
+    return new Promise((resolve) => {
+      let onFailure: (failure: Failure) => void = resolve;
+      registration.on('failed', (failure) => onFailure(failure));
+      registration.on('registered', () => {
+        onFailure = (failure) => void this.#connection.disconnect(connectionErrorOf(failure));
+        resolve(undefined);
+      });
+    });
   }
 }

@@ -1,4 +1,4 @@
-import { defineProtocol, type Connection } from '../../cm/index.js';
+import { defineProtocol, PasswordPrompt, Texts, type Connection } from '../../cm/index.js';
 import { CONTACT_FEATURES } from '../contacts/sip-contacts.js';
 import { normalizeContact } from '../identifiers.js';
 import { formatUri } from '../message/uri.js';
@@ -17,7 +17,7 @@ export const sipProtocol = defineProtocol({
   vcardField: 'x-sip',
   parameters: PARAMETERS,
   calls: ['audio', 'video'],
-  features: CONTACT_FEATURES,
+  features: [...CONTACT_FEATURES, Texts.feature, PasswordPrompt.feature],
   normalizeContact: (id) => normalizeContact(id),
   identifyAccount: (parameters) => formatUri({ ...accountUri(parameters), parameters: new Map() }),
   createConnection(connection, parameters) {

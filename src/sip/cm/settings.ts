@@ -1,6 +1,6 @@
 import { isIP } from 'node:net';
 import { BusError, type ParameterTable, type ParameterValues, type Relay } from '../../cm/index.js';
-import { messageOf } from '../../util/log.js';
+import { log, messageOf } from '../../util/log.js';
 import type { ContactSettings } from '../contacts/sip-contacts.js';
 import { parseAddress } from '../identifiers.js';
 import type { EncryptionPolicy } from '../media/encryption.js';
@@ -59,6 +59,8 @@ type SipParameters = ParameterValues<typeof PARAMETERS>;
 /** An account's parameters, checked and sorted by who needs them. */
 export interface Settings {
   readonly identity: Identity;
+  /** The login's name, if the account has no password for it. */
+  readonly userWithoutPassword?: string;
   readonly network: NetworkOptions;
   /** Unset: there is no registrar. */
   readonly registration?: RegistrationOptions;
@@ -96,6 +98,23 @@ function oneOf<const T extends string>(...choices: T[]): (text: string) => T {
   };
 }
 
+/** As `read` with `oneOf`; but rakia gets by with any value here, so an account of its may hold one. */
+function readLoosely<const T extends string>(
+  parameters: SipParameters,
+  name: TextParameter,
+  choices: T[],
+  fallBack: (text: string) => T,
+): T {
+  const text = parameters[name]?.trim().toLowerCase() || 'auto';
+  const chosen = choices.find((choice) => choice === text) ?? fallBack(text);
+  if (chosen !== text)
+    log.sip.warn(`the ${name} "${text}" is none of ${choices.join(', ')}; using ${chosen}`);
+  return chosen;
+}
+
+/** Whoever wrote one of these, even with a slip of the finger, did not mean clear text. */
+const SOUNDS_ENCRYPTED = /t\W*l\W*s|tsl|lts|stl|ssl|sips|wss|https|quic|secur|crypt|^(tl|ls|ts|tl.|t.s|.ls)$/;
+
 function ipAddress(text: string): string {
   if (!isIP(text)) throw new Error(`expected an IP address, got "${text}"`);
   return text;
@@ -126,13 +145,16 @@ export function readSettings(parameters: SipParameters): Settings {
   // A provider expects to see all that its users send, so the registrar is the proxy unless another is named.
   const proxy =
     read(parameters, 'proxy-host', server) ?? (parameters['use-registrar'] ? registrar : undefined);
-  const transport = read(parameters, 'transport', oneOf('auto', 'udp', 'tcp', 'tls')) ?? 'auto';
+  const transport = readLoosely(parameters, 'transport', ['auto', 'udp', 'tcp', 'tls'], (text) =>
+    SOUNDS_ENCRYPTED.test(text) ? 'tls' : 'auto',
+  );
+  const user = parameters['auth-user'] || (account.user ?? '');
   const stun = read(parameters, 'stun-server', hostPort);
   return {
     identity: {
       uri,
       displayName: parameters.alias,
-      logins: loginsOf(parameters, account.user ?? ''),
+      logins: loginsOf(parameters, user),
       loginHosts: account.host.endsWith('.invalid') ? undefined : [account.host, registrar.host],
       // The default port is left unsaid, so that SRV records and the transport can choose it.
       proxy: proxy && {
@@ -141,6 +163,7 @@ export function readSettings(parameters: SipParameters): Settings {
       },
       looseRouting: parameters['loose-routing'],
     },
+    userWithoutPassword: parameters.password ? undefined : user,
     network: {
       transport: account.scheme === 'sips' ? 'tls' : transport === 'auto' ? undefined : transport,
       localAddress: read(parameters, 'local-ip-address', ipAddress),
@@ -171,8 +194,7 @@ export function readSettings(parameters: SipParameters): Settings {
   };
 }
 
-function loginsOf(parameters: SipParameters, accountUser: string): Login[] {
-  const user = parameters['auth-user'] || accountUser;
+function loginsOf(parameters: SipParameters, user: string): Login[] {
   const logins = [
     { user, password: parameters.password },
     { user: parameters['extra-auth-user'] || user, password: parameters['extra-auth-password'] },
@@ -181,8 +203,12 @@ function loginsOf(parameters: SipParameters, accountUser: string): Login[] {
 }
 
 function registrationOf(parameters: SipParameters, registrar: Uri): RegistrationOptions {
-  const mechanisms = oneOf('auto', 'register', 'options', 'stun', 'off', 'none');
-  const mechanism = read(parameters, 'keepalive-mechanism', mechanisms) ?? 'auto';
+  const mechanism = readLoosely(
+    parameters,
+    'keepalive-mechanism',
+    ['auto', 'register', 'options', 'stun', 'off', 'none'],
+    () => 'auto',
+  );
   const seconds = Math.min(
     parameters['keepalive-interval'] || KEEP_ALIVE_MS / 1000,
     LONGEST_KEEP_ALIVE_SECONDS,

@@ -6,6 +6,7 @@ import {
   ContactList,
 } from '../../cm/contacts/index.js';
 import type { Connection } from '../../cm/index.js';
+import { printable } from '../../util/log.js';
 import { Gate } from '../events/gate.js';
 import { Pacer } from '../events/pacer.js';
 import { formatUri, type Uri } from '../message/uri.js';
@@ -21,6 +22,9 @@ export const CONTACT_FEATURES = [
   ...[ContactList, ContactGroups, ContactBlocking, Aliasing, CallConferences].map(({ feature }) => feature),
 ];
 
+/** Anyone can call under any name, so only the latest are remembered. */
+const MAX_NAMES = 1000;
+
 export interface ContactSettings {
   readonly presence: 'direct' | 'publish' | 'off';
   readonly mailbox: Uri;
@@ -30,11 +34,22 @@ export interface ContactSettings {
 /** All of an account that is about people: its stored list, presence and voicemail. */
 export class SipContacts {
   readonly #stored: StoredContacts;
+  readonly #connection: Connection;
+  readonly #aliasing: Aliasing;
+  /** Those who have given a display name, oldest first. */
+  readonly #named = new Set<string>();
   readonly #gate: Gate;
   readonly #presence: SipPresence | undefined;
   readonly #voicemail: Voicemail;
 
-  constructor(connection: Connection, agent: UserAgent, { presence, mailbox, registrar }: ContactSettings) {
+  /** `rename` is given the display name for the user's From, or an empty one. */
+  constructor(
+    connection: Connection,
+    agent: UserAgent,
+    { presence, mailbox, registrar }: ContactSettings,
+    rename: (name: string) => void,
+  ) {
+    this.#connection = connection;
     const stored = (this.#stored = new StoredContacts(connection.account));
     const list = new ContactList(connection, {
       download: (draft) => stored.load(draft),
@@ -47,10 +62,14 @@ export class SipContacts {
     list.on('changed', (change) => stored.remember(change));
     new ContactGroups(list);
     new ContactBlocking(list);
-    const aliasing = new Aliasing(connection, { list });
+    this.#aliasing = new Aliasing(connection, {
+      list,
+      // Mission Control and other clients set the address itself, to mean "no name".
+      setOwn: (name) => rename(name === connection.selfId ? '' : name.replace(/[\s\p{Cc}]+/gu, ' ')),
+    });
     connection.on('status', (status) => {
       if (status === 'connected')
-        aliasing.reportNickname(connection.selfId, agent.identity.displayName ?? '');
+        this.#aliasing.reportNickname(connection.selfId, agent.identity.displayName ?? '');
     });
 
     this.#gate = new Gate(agent, list, registrar);
@@ -70,6 +89,17 @@ export class SipContacts {
 
   blocks(id: string): boolean {
     return this.#gate.blocks(id);
+  }
+
+  /** A call or a message has come with this display name. A From proves nothing, so it never renames the user. */
+  named(id: string, name: string): void {
+    if (id === this.#connection.selfId || (name === '' && !id.endsWith('@anonymous.invalid'))) return;
+    this.#named.delete(id);
+    const [oldest] = this.#named.add(id);
+    this.#aliasing.reportNickname(id, printable(name));
+    if (oldest === undefined || this.#named.size <= MAX_NAMES) return;
+    this.#named.delete(oldest);
+    this.#aliasing.reportNickname(oldest, '');
   }
 
   close(): Promise<unknown> {

@@ -62,6 +62,13 @@ export class Subscriber extends Emitter<Events> {
     if (!this.#attempt) this.#pacer.add(this.#begin);
   }
 
+  /** Puts the question anew to a far end that has yet to decide: a refresh would not reach its user. */
+  askAgain(): void {
+    // While the first SUBSCRIBE is on its way, that is the question.
+    if (this.#dialog) void this.stop();
+    this.hurry();
+  }
+
   /** Ends it here. With `tell`, also at the far end, and resolves when that has answered or failed to. */
   async stop(tell = true): Promise<void> {
     const dialog = this.#dialog;

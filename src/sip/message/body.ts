@@ -3,7 +3,7 @@ import { endOfHead } from './parse.js';
 import { parseValue } from './syntax.js';
 
 /** A message, or one part of a multipart body. */
-interface Entity {
+export interface Entity {
   readonly headers: Headers;
   readonly body: Buffer;
 }
@@ -11,13 +11,18 @@ interface Entity {
 const MAX_DEPTH = 3;
 
 /** The body of this media type, also from inside a multipart body (RFC 5621). */
-export function bodyOfType({ headers, body }: Entity, type: string, depth = 0): Buffer | undefined {
+export function bodyOfType(entity: Entity, type: string): Buffer | undefined {
+  return partOfType(entity, type)?.body;
+}
+
+/** The same, with the headers that go with it. */
+export function partOfType({ headers, body }: Entity, type: string, depth = 0): Entity | undefined {
   const { value, parameters } = parseValue(headers.get('content-type'));
-  if (value === type) return body.length > 0 ? body : undefined;
+  if (value === type) return body.length > 0 ? { headers, body } : undefined;
   const boundary = parameters.get('boundary');
   if (!value.startsWith('multipart/') || !boundary || depth === MAX_DEPTH) return undefined;
   return partsOf(body, boundary)
-    .map((part) => bodyOfType(part, type, depth + 1))
+    .map((part) => partOfType(part, type, depth + 1))
     .find(Boolean);
 }
 
@@ -25,9 +30,13 @@ export function bodyOfType({ headers, body }: Entity, type: string, depth = 0): 
 function partsOf(body: Buffer, boundary: string): Entity[] {
   const [, ...sections] = `\r\n${body.toString('latin1')}`.split(`\r\n--${boundary}`);
   return sections.flatMap((section) => {
-    const bytes = Buffer.from(section, 'latin1');
-    const end = endOfHead(bytes);
-    if (section.startsWith('--') || end < 0) return [];
-    return { headers: new Headers(bytes.toString('utf8', 0, end).trim()), body: bytes.subarray(end) };
+    return section.startsWith('--') ? [] : (readEntity(Buffer.from(section, 'latin1')) ?? []);
   });
+}
+
+/** Headers, an empty line, and the rest. */
+export function readEntity(bytes: Buffer): Entity | undefined {
+  const end = endOfHead(bytes);
+  if (end < 0) return undefined;
+  return { headers: new Headers(bytes.toString('utf8', 0, end).trim()), body: bytes.subarray(end) };
 }

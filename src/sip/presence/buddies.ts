@@ -46,6 +46,10 @@ export class Buddies {
     this.#subscribers.get(id)?.hurry();
   }
 
+  askAgain(id: string): void {
+    this.#subscribers.get(id)?.askAgain();
+  }
+
   close(): Promise<unknown> {
     this.#unfollow();
     return this.#unsubscribe([...this.#subscribers.keys()]);

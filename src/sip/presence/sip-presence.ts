@@ -49,7 +49,7 @@ export class SipPresence {
 
   /** The user has asked for a contact's presence once more. */
   askAgain(id: string): void {
-    this.#buddies.hurry(id);
+    this.#buddies.askAgain(id);
   }
 
   /** Resolves when the far ends have been told. */

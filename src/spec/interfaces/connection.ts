@@ -102,3 +102,53 @@ export const ContactCapabilities = declareInterface(
     },
   },
 );
+
+export const ServerAuthentication = declareInterface(
+  'org.freedesktop.Telepathy.Channel.Type.ServerAuthentication',
+  {
+    properties: {
+      AuthenticationMethod: 's',
+    },
+  },
+);
+
+export const SASLAuthentication = declareInterface(
+  'org.freedesktop.Telepathy.Channel.Interface.SASLAuthentication',
+  {
+    methods: {
+      StartMechanism: 's Mechanism',
+      StartMechanismWithData: 's Mechanism, ay Initial_Data',
+      Respond: 'ay Response_Data',
+      AcceptSASL: '',
+      AbortSASL: 'u Reason, s Debug_Message',
+    },
+    signals: {
+      SASLStatusChanged: 'u Status, s Reason, a{sv} Details',
+      NewChallenge: 'ay Challenge_Data',
+    },
+    properties: {
+      AvailableMechanisms: 'as',
+      HasInitialData: 'b',
+      CanTryAgain: 'b',
+      SASLStatus: 'u',
+      SASLError: 's',
+      SASLErrorDetails: 'a{sv}',
+      AuthorizationIdentity: 's',
+      DefaultUsername: 's',
+      DefaultRealm: 's',
+      MaySaveResponse: 'b',
+    },
+  },
+);
+
+export const Debug = declareInterface('org.freedesktop.Telepathy.Debug', {
+  methods: {
+    GetMessages: '-> a(dsus) Messages',
+  },
+  signals: {
+    NewDebugMessage: 'd time, s domain, u level, s message',
+  },
+  properties: {
+    Enabled: 'b readwrite',
+  },
+});

@@ -6,3 +6,4 @@ export * from './contacts.js';
 export * from './dbus.js';
 export * from './security.js';
 export * from './streamed-media.js';
+export * from './text.js';

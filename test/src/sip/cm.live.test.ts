@@ -84,7 +84,7 @@ describe('accounts', () => {
   test.each([
     [{ account: 'nobody' }, '"account" should be user@domain'],
     [{ account: 'a@b\r\nX: y' }, '"account" is wrong'],
-    [{ transport: 'sctp' }, '"transport" is wrong: expected one of auto, udp, tcp, tls'],
+    [{ ice: 'maybe' }, '"ice" is wrong: expected one of off, accepted, offered'],
     [{ 'local-ip-address': 'here' }, 'expected an IP address'],
     [{ 'proxy-host': 'a b' }, '"proxy-host" is wrong'],
   ])('%j is refused', async (parameters, message) => {

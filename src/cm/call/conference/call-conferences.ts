@@ -185,7 +185,7 @@ const CLASSES = [
 
 /** Lets clients merge a connection's calls into conferences that the handler mixes. It needs no hook. */
 export class CallConferences {
-  static readonly feature: ProtocolFeature = { channelClasses: CLASSES };
+  static readonly feature: ProtocolFeature = { channelClasses: CLASSES, needsOwnMedia: true };
 
   constructor(connection: Connection, calls: Calls) {
     calls.extend((call) => {
@@ -193,6 +193,8 @@ export class CallConferences {
     });
     connection.requests.addManager({
       classes: CLASSES,
+      // A client that uses our handler can still ask for one.
+      unlisted: !calls.ownMedia,
       create: (request) => {
         const start = readConferenceRequest(connection, request);
         return calls.create(request, (host) => new MixedConference(host, calls, start).hooks).channel;

@@ -28,9 +28,9 @@ export const NOBODY: Contact = {
   blocked: false,
 };
 
-/** A block or an alias alone does not put a contact on the list. */
-export function isListed({ kept, subscribe, publish }: Contact): boolean {
-  return kept || subscribe !== 'No' || publish !== 'No';
+/** An alias alone does not put a contact on the list, and a block hides one who has no subscription either way. */
+export function isListed({ kept, blocked, subscribe, publish }: Contact): boolean {
+  return (kept && !blocked) || subscribe !== 'No' || publish !== 'No';
 }
 
 /** One step from one state of the list to the next. */

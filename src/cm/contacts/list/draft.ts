@@ -15,6 +15,8 @@ export class Draft implements ListChange {
   readonly createdGroups = new Set<string>();
   readonly removedGroups = new Set<string>();
   readonly renamedGroups: [from: string, to: string][] = [];
+  /** @internal Those who have asked for the user's presence in this change, perhaps not for the first time. */
+  readonly askers = new Set<string>();
   readonly #handles: Handles;
   readonly #known: ReadonlyMap<string, Contact>;
   readonly #groups: ReadonlySet<string>;
@@ -43,6 +45,7 @@ export class Draft implements ListChange {
     const request = publish === 'Ask' ? truncate(contact.request, MAX_TEXT_LENGTH) : '';
     const kept = contact.kept || groups.length > 0;
     this.contacts.set(this.#normalize(id), { ...contact, kept, publish, request, groups });
+    if (fields.publish === 'Ask' || fields.request !== undefined) this.askers.add(this.#normalize(id));
   }
 
   /** Takes a contact off the list, with their groups and alias. A block stays. */

@@ -17,13 +17,13 @@ function toWire({ subscribe, publish, request }: Contact): Value<'(uus)'> {
   return [SubscriptionState[subscribe], SubscriptionState[publish], request];
 }
 
-function isNews({ before, after }: Difference): boolean {
+function isNews({ before, after, asked }: Difference): boolean {
   return (
     isListed(before) !== isListed(after) ||
     before.subscribe !== after.subscribe ||
     before.publish !== after.publish ||
     // The spec wants a signal for each request, even for the same one again.
-    after.publish === 'Ask'
+    asked
   );
 }
 

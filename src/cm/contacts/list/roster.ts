@@ -12,6 +12,8 @@ export interface Difference {
   readonly id: string;
   readonly before: Contact;
   readonly after: Contact;
+  /** They have just asked for the user's presence. */
+  readonly asked: boolean;
 }
 
 interface RosterEvents {
@@ -58,7 +60,7 @@ export class Roster extends Emitter<RosterEvents> {
       const change = { contacts, createdGroups, removedGroups, renamedGroups };
       this.#checkLimits(change);
       await commit?.(change);
-      this.#apply(change);
+      this.#apply(change, draft.askers);
     });
   }
 
@@ -70,7 +72,7 @@ export class Roster extends Emitter<RosterEvents> {
       throw BusError.telepathy('NotAvailable', `a list has at most ${MAX_GROUPS} groups`);
   }
 
-  #apply(change: ListChange): void {
+  #apply(change: ListChange, askers: ReadonlySet<string>): void {
     for (const name of change.createdGroups) this.#groups.add(name);
     for (const name of change.removedGroups) this.#groups.delete(name);
     const differences = [...change.contacts].map(([id, after]) => ({
@@ -78,6 +80,7 @@ export class Roster extends Emitter<RosterEvents> {
       id,
       before: this.get(id),
       after,
+      asked: askers.has(id) && after.publish === 'Ask',
     }));
     for (const { id, after } of differences) {
       if (isWorthKeeping(after)) this.#contacts.set(id, after);

@@ -208,6 +208,27 @@ describe.each(BUS_KINDS)('on the %s bus', (kind) => {
     expect(edits[0]).toMatchObject({ action: 'block', reportAbusive: false });
   });
 
+  test('a block hides a contact who has no subscription either way, and keeps their groups', async () => {
+    const { client, list, ann } = await online(kind);
+    const listed = async () => [...(await client.list.call('GetContactListAttributes', [], false)).keys()];
+    await client.groups.call('AddToGroup', 'work', [ann]);
+    await client.blocking.call('BlockContacts', [ann], false);
+    expect([changes(await client.heard()).at(-1), await listed()]).toEqual([[new Map(), [ann]], []]);
+    expect(list.get('ann')).toMatchObject({ kept: true, groups: ['work'] });
+    await client.blocking.call('UnblockContacts', [ann]);
+    expect(await listed()).toEqual([ann]);
+  });
+
+  test('a pending request is signalled again when it is made again, and not for a group or an alias', async () => {
+    const { client, list, ann } = await online(kind);
+    await list.publicationRequested('ann', 'hi');
+    await client.groups.call('AddToGroup', 'work', [ann]);
+    await client.aliasing.call('SetAliases', new Map([[ann, 'Boss']]));
+    expect(changes(await client.heard())).toHaveLength(1);
+    await list.publicationRequested('ann', 'hi');
+    expect(changes(await client.heard())).toHaveLength(1);
+  });
+
   test("the user's name for a contact comes before their own", async () => {
     const { client, aliasing, ann, bob } = await online(kind);
     aliasing.reportNickname('ann', 'Annie');

@@ -76,9 +76,9 @@ describe.each(BUS_KINDS)('on the %s bus', (kind) => {
     const { client, base } = await setUp(kind, [...LISTING, 'SupportsRequestMailURL'], { mailUrl });
     const ask = () => client.mail.call('RequestMailURL', '7', variant('s', 'a&b'));
     await expect(ask()).rejects.toMatchObject(failure('NotAvailable'));
+    await expect(client.mail.call('RequestInboxURL')).rejects.toMatchObject(failure('NotImplemented'));
     await base.call('AddClientInterest', TOKEN);
     expect(await ask()).toEqual(['https://mail.example/7', 1, [['token', 'a&b']]]);
-    await expect(client.mail.call('RequestInboxURL')).rejects.toMatchObject(failure('NotImplemented'));
 
     const inbox = await setUp(kind, ['SupportsRequestInboxURL'], {
       inboxUrl: () => ({ url: 'https://mail.example' }),
