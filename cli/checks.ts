@@ -1,9 +1,8 @@
 // What `doctor` looks at. Each part loads inside its own check, so that a broken one is a finding and no crash.
 import { execFile } from 'node:child_process';
-import { existsSync } from 'node:fs';
-import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { connectBus } from '../src/bus/index.js';
+import type * as Diagnosis from './desktop/diagnosis.js';
 
 export interface Check {
   readonly name: string;
@@ -21,17 +20,7 @@ async function versionOf(program: string, flag: string): Promise<string> {
   return /\d+(\.\d+)+/.exec(stdout)?.[0] ?? 'installed';
 }
 
-/** The first of the XDG data folders that has all of these files. */
-async function dataFolderWith(paths: readonly string[]): Promise<string> {
-  const { userDataFolder } = await import('./desktop-files.js');
-  const folders = [
-    userDataFolder(),
-    ...(process.env['XDG_DATA_DIRS'] || '/usr/local/share:/usr/share').split(':'),
-  ];
-  const found = folders.find((folder) => paths.every((path) => existsSync(join(folder, path))));
-  if (found === undefined) throw new Error('not installed');
-  return `under ${found}`;
-}
+const desktop = (): Promise<typeof Diagnosis> => import('./desktop/diagnosis.js');
 
 export const CHECKS: readonly Check[] = [
   {
@@ -110,13 +99,30 @@ export const CHECKS: readonly Check[] = [
     name: 'Mission Control',
     neededFor: 'desktop accounts',
     remedy: 'install it (Debian: telepathy-mission-control-5)',
-    run: () => dataFolderWith(['dbus-1/services/org.freedesktop.Telepathy.MissionControl5.service']),
+    run: () => desktop().then(({ examineMissionControl }) => examineMissionControl()),
   },
   {
     name: 'desktop files',
     neededFor: 'desktop accounts',
     remedy: 'run `telepathy-media install`',
-    run: () =>
-      import('./desktop-files.js').then(({ desktopFiles }) => dataFolderWith([...desktopFiles().keys()])),
+    run: () => desktop().then(({ examineFiles }) => examineFiles()),
+  },
+  {
+    name: 'bus services',
+    neededFor: 'desktop accounts',
+    remedy: 'run `telepathy-media install` in this session, and do what it says',
+    run: () => desktop().then(({ inSession, examineBus }) => inSession(examineBus)),
+  },
+  {
+    name: 'call handler',
+    neededFor: 'desktop calls',
+    remedy: 'run `telepathy-media install` in this session',
+    run: () => desktop().then(({ inSession, examineDispatch }) => inSession(examineDispatch)),
+  },
+  {
+    name: 'accounts',
+    neededFor: 'desktop calls',
+    remedy: 'follow docs/desktop.md',
+    run: () => desktop().then(({ inSession, examineAccounts }) => inSession(examineAccounts)),
   },
 ];

@@ -29,6 +29,8 @@ const COMMANDS: readonly (readonly [
     'register the connection manager and the handler with the desktop',
     () => import('./commands/install.js'),
   ],
+  ['dial', "place a call on a desktop's account", () => import('./commands/dial.js')],
+  ['pickup', "answer a call on a desktop's account", () => import('./commands/pickup.js')],
   ['doctor', 'check this machine, and say how to get what is missing', () => import('./commands/doctor.js')],
 ];
 

@@ -1,10 +1,11 @@
-import { connectBus, ConnectionManager } from '../../src/cm/index.js';
+import { BusError, connectBus, ConnectionManager } from '../../src/cm/index.js';
 import { MANAGER_NAME, sipProtocol } from '../../src/sip/cm/protocol.js';
 import { useWildcardSockets } from '../../src/sip/network/datagrams.js';
 import { InputError } from '../../src/util/input-error.js';
 import { log } from '../../src/util/log.js';
 import { bindWildcard } from '../../streaming/native/wildcard-socket.js';
 import { defineCommand, EXIT } from '../command.js';
+import { NAME_FLAG } from '../desktop/flags.js';
 import { toggle, type FlagValues } from '../flags.js';
 import { LOCAL_FLAGS, localOptions, MEDIA_FLAGS, mediaOptions, toArguments } from '../media-flags.js';
 import { ManagerMetrics } from '../metrics/manager-metrics.js';
@@ -32,6 +33,7 @@ export const command = defineCommand({
     `Runs the SIP connection manager "${MANAGER_NAME}" on the session bus. Its own handler streams the calls, with\n` +
     'the microphone and speaker unless told otherwise. SIGTERM lets running calls finish; SIGINT ends them.',
   flags: {
+    name: NAME_FLAG,
     'no-media': toggle("leave media to each channel's handler"),
     'max-calls': MAX_CALLS_FLAG,
     ...SCALE_FLAGS,
@@ -52,15 +54,20 @@ export const command = defineCommand({
     if (metrics) spawn.push(`--metrics=${metrics.handlerSocket}`);
     try {
       const manager = await ConnectionManager.start(bus, {
-        name: MANAGER_NAME,
+        name: flags.name ?? MANAGER_NAME,
         protocols: [sipProtocol],
         media: flags['no-media'] ? undefined : { spawn },
         maxCalls: flags['max-calls'],
       });
       if (flags.metrics) await metrics?.serve(flags.metrics, manager);
       log.app.debug('waiting for accounts');
-      if ((await Promise.race([stop.requested, manager.next('closed')])) === 'SIGTERM')
+      if ((await Promise.race([stop.requested, manager.next('closed')])) === 'SIGTERM') {
         await drainCalls(manager);
+        // Mission Control reconnects an account, through our successor, unless it is told that the user asked for this.
+        const stopping = BusError.telepathy('ConnectionLost', 'the connection manager was stopped');
+        if (manager.callCount === 0)
+          for (const connection of manager.connections) void connection.disconnect(stopping);
+      }
       await manager.close();
       if (bus.closed) throw new Error('the bus has gone');
       return EXIT.success;

@@ -16,6 +16,7 @@ const CODECS = {
 /**
  * A baresip that answers every call, plays a tone and records what it hears. It loads no module that would
  * contact anything by itself. `account` is more parameters for its account, such as `;medianat=ice`.
+ * With a `domain` it registers there.
  */
 export async function baresip({
   user = 'bob',
@@ -24,6 +25,7 @@ export async function baresip({
   account = '',
   modules = [],
   contacts = '',
+  domain = undefined,
 } = {}) {
   const folder = scratch();
   // It also takes the next port, for TLS.
@@ -47,11 +49,11 @@ export async function baresip({
     'module_tmp account.so',
     ...['menu', 'ctrl_tcp', ...modules].map((each) => `module_app ${each}.so`),
   ];
-  const uri = `sip:${user}@${HOST}:${port}`;
+  const uri = `sip:${user}@${domain ?? `${HOST}:${port}`}`;
   writeFileSync(join(folder, 'config'), `${config.join('\n')}\n`);
   writeFileSync(
     join(folder, 'accounts'),
-    `<${uri}>;regint=0;answermode=auto;audio_codecs=${name}${account}\n`,
+    `<${uri}>;regint=${domain ? 60 : 0};answermode=auto;audio_codecs=${name}${account}\n`,
   );
   writeFileSync(join(folder, 'contacts'), contacts);
   const running = start('stdbuf', ['-oL', 'baresip', '-4', '-f', folder, '-p', folder]);
@@ -79,7 +81,7 @@ export async function baresip({
     events,
     command(command, params = '') {
       const json = JSON.stringify({ command, params });
-      control.write(`${json.length}:${json},`);
+      control.write(`${Buffer.byteLength(json)}:${json},`);
     },
     /** Waits for the `count`th event of a type, such as CALL_ESTABLISHED. */
     event: (type, count = 1) =>
