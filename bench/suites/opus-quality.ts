@@ -30,6 +30,7 @@ export const run: Suite = async () => {
     qualityDb(speech, heard, counts);
 
   const own = send(() => 'own');
+  const shared = send(() => 'shared');
   const switched = send((place) => (place >= LEAVES && place < LEAVES + OWN_FRAMES ? 'own' : 'shared'));
   const restarted = send((place) => (place === LEAVES || place === RETURNS ? 'restarted' : 'own'));
   const forScale = Object.fromEntries(
@@ -55,7 +56,7 @@ export const run: Suite = async () => {
     {
       measure: 'Quality of a shared clip',
       unit: 'dB',
-      ours: score(send(() => 'shared')),
+      ours: score(shared),
       peers: { 'an own encoder': score(own) },
     },
     {

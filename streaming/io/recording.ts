@@ -8,11 +8,13 @@ import { WavWriter } from './wav-writer.js';
 // since each write costs as much as a few packets.
 const MIN_BATCH_MS = 200;
 const BATCH_MS_PER_RECORDING = 100;
-const MAX_BATCH_SAMPLES = 16_384;
-const MAX_BACKLOG_BATCHES = 64;
+const MAX_BACKLOG_SAMPLES = 1024 * 1024;
 const MAX_SPARE_BUFFERS = 64;
 
-const spareBuffers: Int16Array[] = [];
+/** The longest batch is 2 s at 8 kHz, and 1 s at 16 or 48 kHz. */
+const NARROW = { samples: 16_384, spare: [] as Int16Array[] };
+const WIDE = { samples: 49_152, spare: [] as Int16Array[] };
+
 let recordings = 0;
 
 /** Records to a WAV file at one rate: the one given, or else that of the first frame. */
@@ -24,6 +26,7 @@ export class Recording implements ClosableSink {
   readonly #writer: WavWriter;
   readonly #reported = new Set<string>();
   #converter: RateConverter | undefined;
+  #buffers = NARROW;
   #buffer: Int16Array | undefined;
   #buffered = 0;
   #widestHz = 0;
@@ -58,6 +61,7 @@ export class Recording implements ClosableSink {
   #widen(rateHz: number): void {
     this.#widestHz = rateHz;
     const fileHz = this.#converter?.rateHz ?? this.rateHz ?? rateHz;
+    if (fileHz > NARROW.samples) this.#buffers = WIDE;
     this.#converter ??= new RateConverter(fileHz, (samples) => this.#collect(samples, fileHz));
     if (this.rateHz === undefined && rateHz > fileHz)
       log.io.warn(
@@ -66,16 +70,17 @@ export class Recording implements ClosableSink {
   }
 
   #collect(samples: Int16Array, rateHz: number): void {
-    if (samples.length > MAX_BATCH_SAMPLES) {
-      this.#collect(samples.subarray(0, MAX_BATCH_SAMPLES), rateHz);
-      return this.#collect(samples.subarray(MAX_BATCH_SAMPLES), rateHz);
+    const { samples: capacity, spare } = this.#buffers;
+    if (samples.length > capacity) {
+      this.#collect(samples.subarray(0, capacity), rateHz);
+      return this.#collect(samples.subarray(capacity), rateHz);
     }
-    if (this.#buffered + samples.length > MAX_BATCH_SAMPLES) this.#submit();
-    this.#buffer ??= spareBuffers.pop() ?? new Int16Array(MAX_BATCH_SAMPLES);
+    if (this.#buffered + samples.length > capacity) this.#submit();
+    this.#buffer ??= spare.pop() ?? new Int16Array(capacity);
     this.#buffer.set(samples, this.#buffered);
     this.#buffered += samples.length;
     const batchMs = Math.max(MIN_BATCH_MS, recordings * BATCH_MS_PER_RECORDING);
-    const batchSamples = this.#batchShare * Math.min(samplesIn(batchMs, rateHz), MAX_BATCH_SAMPLES);
+    const batchSamples = this.#batchShare * Math.min(samplesIn(batchMs, rateHz), capacity);
     if (this.#buffered >= batchSamples && this.#writer.backlog === 0) this.#submit();
   }
 
@@ -86,10 +91,11 @@ export class Recording implements ClosableSink {
     this.#buffer = undefined;
     this.#buffered = 0;
     this.#batchShare = 1;
+    const { spare } = this.#buffers;
     const written = (): void => {
-      if (spareBuffers.length < MAX_SPARE_BUFFERS) spareBuffers.push(buffer);
+      if (spare.length < MAX_SPARE_BUFFERS) spare.push(buffer);
     };
-    if (this.#writer.backlog < MAX_BACKLOG_BATCHES)
+    if ((this.#writer.backlog + 1) * buffer.length <= MAX_BACKLOG_SAMPLES)
       return this.#writer.append({ samples, rateHz: this.#converter.rateHz, written });
     written();
     this.#report('the disk is too slow');
