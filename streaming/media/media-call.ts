@@ -17,26 +17,34 @@ import { MediaStream, type OpenedSession } from './media-stream.js';
 const MAX_ENDED_REPORTS = 16;
 const STREAM_EVENTS = ['codec', 'connected', 'sending', 'receiving', 'flowing', 'quiet', 'digit'] as const;
 
-function tapped(source: AudioSource, tap: AudioSink): AudioSource {
-  return {
-    read(frame, rateHz) {
-      const filled = source.read(frame, rateHz);
-      if (filled) tap.write(frame, rateHz);
-      return filled;
-    },
-    get rateHz() {
-      return source.rateHz;
-    },
-    get frameOrigin() {
-      return source.frameOrigin;
-    },
-  };
+class TappedSource implements AudioSource {
+  readonly #source: AudioSource;
+  readonly #tap: AudioSink;
+
+  constructor(source: AudioSource, tap: AudioSink) {
+    this.#source = source;
+    this.#tap = tap;
+  }
+
+  get rateHz(): number | undefined {
+    return this.#source.rateHz;
+  }
+
+  get frameOrigin(): AudioSource['frameOrigin'] {
+    return this.#source.frameOrigin;
+  }
+
+  read(frame: Int16Array, rateHz: number): boolean {
+    const filled = this.#source.read(frame, rateHz);
+    if (filled) this.#tap.write(frame, rateHz);
+    return filled;
+  }
 }
 
 /** A call's own end of the audio. The user's source comes before a file's; every sink hears. */
 export function localPort(files: AudioPort, { source = files.source, sink, taps }: AttachOptions): AudioPort {
   return {
-    source: source && taps ? tapped(source, taps.sent) : source,
+    source: source && taps ? new TappedSource(source, taps.sent) : source,
     sink: bothSinks(bothSinks(files.sink, sink), taps?.heard),
   };
 }

@@ -90,7 +90,11 @@ export class HostedCall {
     });
     const all: Required<Pick<AttachOptions, EndName>> = {
       source: this.#source,
-      sink: { ...pcm('sink'), close: () => this.#post({ type: 'sinkClosed' }) },
+      sink: {
+        ...pcm('sink'),
+        rateHz: this.#setup.sinkRateHz,
+        close: () => this.#post({ type: 'sinkClosed' }),
+      },
       taps: { sent: pcm('sent'), heard: pcm('heard') },
       encodedSink: {
         write: (frame) =>

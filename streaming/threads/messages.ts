@@ -36,6 +36,8 @@ export interface HostedCallSetup {
   readonly busName: string;
   readonly options: Omit<AttachOptions, EndName | 'bus'>;
   readonly ends: readonly EndName[];
+  /** Of a sink whose rate cannot change. */
+  readonly sinkRateHz: number | undefined;
   /** Shared: how many frames have been posted to the caller's sinks, and not yet taken. */
   readonly backlog: Int32Array;
 }

@@ -1,6 +1,7 @@
 import { Emitter } from '../../src/util/emitter.js';
 import { InputError } from '../../src/util/input-error.js';
 import { messageOf } from '../../src/util/log.js';
+import { PcmOutput } from '../io/pcm-output.js';
 import type {
   AttachOptions,
   Call,
@@ -30,6 +31,7 @@ function setupOf(busName: string, given: AttachOptions): HostedCallSetup {
     busName,
     options: Object.fromEntries(Object.entries(given).filter(([name]) => !staying.includes(name))),
     ends: END_NAMES.filter((name) => given[name]),
+    sinkRateHz: given.sink instanceof PcmOutput ? given.sink.rateHz : undefined,
     backlog: new Int32Array(new SharedArrayBuffer(4)),
   };
 }
