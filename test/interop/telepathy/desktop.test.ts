@@ -117,6 +117,24 @@ test(
   },
 );
 
+test('while the far end rings, the speaker has a ring-back tone', JUDGES_AUDIO, async () => {
+  const [session, port] = [await desktop(), await sipPort()];
+  await session.startSound();
+  const room = join(session.home, 'room.wav');
+  start('parec', ['--file-format=wav', '--channels=1', '--rate=8000', '--latency-msec=20', room], {
+    env: session.env,
+  });
+  // The account calls itself, and nobody picks up.
+  const dial = session.shell(`
+    telepathy-media install
+    mc-tool enable "$(mc-tool add tpmedia/sip Work string:account=alice@${HOST} bool:use-registrar=false uint:local-port=${port})"
+    exec telepathy-media dial bob@${HOST}:${port}`);
+  await dial.prints(/^ringing/m, 60_000);
+  await until('the tone', () => toneMs(room, 425) > 400);
+  dial.child.kill('SIGINT');
+  expect([await dial.exited, dial.stderr]).toEqual([1, expect.stringContaining('it was not answered')]);
+});
+
 test('doctor finds a bus and a Mission Control that are older than the files, and the log tells of the call that is lost', async () => {
   const [session, staging, port] = [await desktop(), scratch(), await sipPort()];
   await session.must(`telepathy-media install --echo --prefix ${staging}`);
