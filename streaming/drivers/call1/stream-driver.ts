@@ -75,6 +75,7 @@ export class StreamDriver implements DescribedStream, ToneStream {
     this.#transport = new TransportDriver(content.peer, this.#proxy, {
       changed: () => this.refresh(),
       fail: (error) => this.#fail(error),
+      rekeyed: (security) => content.descriptions.setSecurity(security),
       provisional: () => content.descriptions.isProvisional(this),
     });
     this.opened = this.#open().catch((error: unknown) => this.#fail(error));
@@ -162,7 +163,6 @@ export class StreamDriver implements DescribedStream, ToneStream {
     audio?.on('toneEnded', () => tones.ended(audio));
     video?.on('parameterSets', (text) => tell(descriptions.setParameterSets(text)));
     media.session.on('failed', (message) => this.#fail(new Error(message)));
-    media.transport.on('rekeyed', (security) => tell(descriptions.setSecurity(security)));
     this.#transport.use(media);
     this.refresh();
   }

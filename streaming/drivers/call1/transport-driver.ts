@@ -1,8 +1,9 @@
 import type { Peer, Proxy } from '../../../src/bus/index.js';
+import type { Security } from '../../../src/model/media.js';
 import { candidateToWire, type PropertyValues, type tp } from '../../../src/spec/index.js';
 import type { MediaStream } from '../../media/media-stream.js';
 import { Children } from '../children.js';
-import { serversOf } from '../replies.js';
+import { serversOf, tell } from '../replies.js';
 import { EndpointDriver } from './endpoint-driver.js';
 import { MediaFailure } from './failure.js';
 
@@ -14,6 +15,8 @@ interface Owner {
   /** `announced` or `connected` has become true. */
   changed(): void;
   fail(error: unknown): void;
+  /** Tells the connection manager of our new keying. */
+  rekeyed(security: Security): Promise<void>;
   /** Whether the far end's description is early. */
   provisional(): boolean;
 }
@@ -27,6 +30,7 @@ export class TransportDriver {
   #known: MediaProperties = {};
   #ringing = false;
   #gathering = false;
+  #restartRequested = false;
   #announced = false;
   #connected = false;
 
@@ -65,7 +69,10 @@ export class TransportDriver {
     this.#stream.on('STUNServersChanged', (STUNServers) => learn({ STUNServers }));
     this.#stream.on('RelayInfoChanged', (RelayInfo) => learn({ RelayInfo }));
     this.#stream.on('ServerInfoRetrieved', () => learn({ HasServerInfo: true }));
-    this.#stream.on('ICERestartRequested', () => this.restart());
+    this.#stream.on('ICERestartRequested', () => {
+      this.#restartRequested = true;
+      this.restart();
+    });
     this.#stream.on('EndpointsChanged', (added, removed) => {
       this.#endpoints.remove(removed);
       this.#endpoints.add(added);
@@ -77,17 +84,27 @@ export class TransportDriver {
   use(media: MediaStream): void {
     this.#media = media;
     const { transport } = media;
-    const insist = (call: Promise<void>): void =>
-      void call.catch((error: unknown) => this.#owner.fail(error));
+    let rekeying: Promise<void> | undefined;
+    const insist = (call: () => Promise<void>, after: Promise<void> | undefined): void =>
+      void (after?.then(call) ?? call()).catch((error: unknown) => this.#owner.fail(error));
 
-    transport.on('credentials', ({ username, password }) =>
-      insist(this.#stream.call('SetCredentials', username, password)),
-    );
+    // A restart may bring a new certificate, which the connection manager must have before it describes the restart.
+    // One that it did not ask for it must hear of first, or it would offer the certificate alone.
+    transport.on('rekeyed', (security) => {
+      const told = this.#owner.rekeyed(security);
+      tell(told);
+      rekeying = told.catch(() => {});
+    });
+    transport.on('credentials', ({ username, password }) => {
+      const after = this.#restartRequested ? rekeying : undefined;
+      this.#restartRequested = false;
+      insist(() => this.#stream.call('SetCredentials', username, password), after);
+    });
     transport.on('candidates', (candidates) =>
-      insist(this.#stream.call('AddCandidates', candidates.map(candidateToWire))),
+      insist(() => this.#stream.call('AddCandidates', candidates.map(candidateToWire)), rekeying),
     );
     transport.on('gathered', () => {
-      insist(this.#stream.call('FinishInitialCandidates'));
+      insist(() => this.#stream.call('FinishInitialCandidates'), rekeying);
       this.#announced = true;
       this.#owner.changed();
     });

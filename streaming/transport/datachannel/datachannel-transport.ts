@@ -8,12 +8,16 @@ import {
   createCertificate,
   fingerprintOf,
   isUsable,
+  WRONG_CERTIFICATE,
   type DtlsParameters,
 } from '../secure/dtls/certificate.js';
-import type { IceServers, PathOptions, RemoteEndpoint, Transport } from '../transport.js';
+import type { IceServers, PathOptions, RemoteEndpoint, RemoteKeying, Transport } from '../transport.js';
 import { deliver } from '../udp/datagram.js';
 import type { Library } from './library.js';
 import { PeerSession } from './peer-session.js';
+
+/** In mid-call, a far end's new certificate and the description that names it may come in either order. */
+const MISMATCH_MS = 4000;
 
 const same = (a: Credentials, b: Credentials | undefined): boolean =>
   a.username === b?.username && a.password === b.password;
@@ -31,6 +35,8 @@ export class DatachannelTransport extends PathEmitter implements Transport {
   #endpoint: (RemoteEndpoint & { readonly id: string }) | undefined;
   /** The far end's half, with the role that it has been given. */
   #remoteDtls: DtlsParameters | undefined;
+  #provisional = false;
+  #mismatch: NodeJS.Timeout | undefined;
   #newest: PeerSession | undefined;
   /** The one that was last authenticated. It carries media until a newer one is. */
   #carrier: PeerSession | undefined;
@@ -52,7 +58,7 @@ export class DatachannelTransport extends PathEmitter implements Transport {
     return this.#pair ? 'dtls' : 'pending';
   }
 
-  async negotiateSecurity(remote?: { readonly security?: Security }): Promise<Security> {
+  async negotiateSecurity(remote?: RemoteKeying): Promise<Security> {
     if (!remote) return this.#describe('actpass');
     const dtls = remote.security?.dtls;
     if (!dtls || !isUsable(dtls))
@@ -60,6 +66,7 @@ export class DatachannelTransport extends PathEmitter implements Transport {
     // Given the choice we are passive, since libdatachannel as a client gives up while the call is ringing.
     const setup = dtls.setup === 'actpass' ? (this.#remoteDtls?.setup ?? 'active') : dtls.setup;
     this.#remoteDtls = { ...dtls, setup };
+    this.#provisional = remote.terms?.provisional ?? false;
     this.#update();
     return this.#describe();
   }
@@ -99,6 +106,7 @@ export class DatachannelTransport extends PathEmitter implements Transport {
   }
 
   protected release(): void {
+    clearTimeout(this.#mismatch);
     this.#newest?.close();
     this.#carrier?.close();
     this.#carrier = undefined;
@@ -122,6 +130,7 @@ export class DatachannelTransport extends PathEmitter implements Transport {
   }
 
   #open(servers: IceServers): void {
+    clearTimeout(this.#mismatch);
     if (this.#carrier) {
       this.#certificate = createCertificate();
       this.emit('rekeyed', this.#describe());
@@ -159,26 +168,29 @@ export class DatachannelTransport extends PathEmitter implements Transport {
         if (!this.#carrier) this.emit('state', endpoint.id, 1, 'connecting');
       }
       newest.addCandidates(endpoint.candidates);
-      if (newest !== this.#carrier) this.#authenticate(newest, endpoint.id, dtls);
+      this.#authenticate(newest, endpoint.id, dtls);
     });
   }
 
   #authenticate(connection: PeerSession, endpoint: string, { fingerprint }: DtlsParameters): void {
     const { remoteFingerprint, pair } = connection;
     if (remoteFingerprint === undefined || !pair) return;
-    if (remoteFingerprint === fingerprint.toUpperCase()) {
+    clearTimeout(this.#mismatch);
+    if (remoteFingerprint !== fingerprint.toUpperCase()) {
+      if (this.#provisional) return;
+      if (this.#carrier) this.#mismatch = setTimeout(() => this.#refuse(), MISMATCH_MS);
+      else this.#refuse();
+    } else if (connection !== this.#carrier) {
       this.#carrier?.close();
       this.#carrier = connection;
       this.#pair = pair;
       this.emit('selected', endpoint, pair);
       this.emit('state', endpoint, 1, 'connected');
-    } else if (!this.#carrier) {
-      this.emit(
-        'failed',
-        "the far end's certificate does not match the fingerprint that was signalled",
-        'security',
-      );
-      this.close();
     }
+  }
+
+  #refuse(): void {
+    this.emit('failed', WRONG_CERTIFICATE, 'security');
+    this.close();
   }
 }

@@ -1,5 +1,9 @@
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { within } from '../../../src/util/deadline.js';
+import { Handler } from '../../../streaming/handler.js';
+import { privateBus } from '../../support/bus.js';
 import { coturn } from '../../support/coturn.js';
+import { loopbackPair } from '../../support/loopback.js';
 import { NO_SERVERS, udpPeer } from '../../support/path.js';
 import { run, until } from '../../support/process.js';
 import { rtcpPacket, rtpPacket } from '../../support/srtp.js';
@@ -110,6 +114,37 @@ describe('the datachannel back end', () => {
   test('refuses a far end without DTLS', async () => {
     const { transport } = await watchedTransport('ice', options);
     await expect(transport.negotiateSecurity({})).rejects.toThrow('needs DTLS');
+  });
+
+  test('fails a stream whose far end names another certificate than it has shown', async () => {
+    const [a, b] = [await watchedTransport('ice', options), await watchedTransport('ice')];
+    await offerAndAnswer(a, b);
+    await a.sees(/1 connected/);
+    const dtls = { ...b.security.dtls, fingerprint: Array(32).fill('AB').join(':') };
+    await a.transport.negotiateSecurity({ security: { cryptos: [], dtls } });
+    await a.sees(/does not match the fingerprint.* security$/);
+  });
+
+  test("names a restart's new certificate in the offer and the answer that restart", async () => {
+    const network = await privateBus('memory');
+    const handler = new Handler(await network.connect(), { addresses: ['127.0.0.1'], ...options });
+    onTestFinished(() => handler.close());
+    const media = { alice: handler, bob: handler };
+    const { establish, callsOf } = await loopbackPair(network, { media, transport: 'ice' });
+    await establish();
+    const calls = ['alice', 'bob'].map((account) => callsOf(account)[0]);
+    const fingerprintOf = ({ description }) => description.security.dtls.fingerprint;
+    const fingerprints = () =>
+      Promise.all(calls.map(async ({ streams }) => fingerprintOf(await streams[0].offer())));
+    const before = await fingerprints();
+    const answering = vi.spyOn(calls[1], 'answer');
+    const reconnected = calls[0].streams[0].next('selected');
+    calls[0].streams[0].restartIce();
+    await within(15_000, reconnected);
+    const [[offer], [answer]] = [answering.mock.calls[0][0], await answering.mock.results[0].value];
+    const now = await fingerprints();
+    expect([offer, answer].map(fingerprintOf)).toEqual(now);
+    expect(new Set([...before, ...now]).size).toBe(4);
   });
 
   test('gathers from a TURN server, and connects', async () => {

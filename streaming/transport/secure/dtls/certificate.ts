@@ -19,6 +19,9 @@ const DAY_MS = 86_400_000;
 /** RFC 8122 section 5, less MD2 and MD5, which it forbids. */
 const HASHES = ['sha-1', 'sha-224', 'sha-256', 'sha-384', 'sha-512'];
 
+export const WRONG_CERTIFICATE =
+  "the far end's certificate does not match the fingerprint that was signalled";
+
 export type DtlsParameters = NonNullable<Security['dtls']>;
 
 export interface Certificate {
