@@ -1,3 +1,4 @@
+import { createCipheriv, createDecipheriv, createSecretKey, type CipherGCMTypes } from 'node:crypto';
 import { heap } from '../kernel/kernel.js';
 import { loadKoffi } from './ffi.js';
 import { bindOpenSsl, openSslDestructor, type Functions } from './openssl.js';
@@ -31,7 +32,15 @@ interface Bindings {
 let bindings: Bindings | undefined;
 
 /** AES-GCM under one key, on bytes in the kernel's memory. Every `at` is a place in that memory. */
-export class AesGcm {
+export interface AesGcm {
+  /** Encrypts in place, and puts the tag after it. */
+  seal(nonceAt: number, associatedAt: number, associatedBytes: number, at: number, length: number): void;
+  /** Decrypts in place. Returns false, with nothing changed, unless the tag after it is right. */
+  open(nonceAt: number, associatedAt: number, associatedBytes: number, at: number, length: number): boolean;
+  close(): void;
+}
+
+class LastingContext implements AesGcm {
   readonly #bindings: Bindings;
   readonly #context: Owned;
 
@@ -53,7 +62,6 @@ export class AesGcm {
     throw new Error('OpenSSL refused a key for AES-GCM');
   }
 
-  /** Encrypts in place, and puts the tag after it. */
   seal(nonceAt: number, associatedAt: number, associatedBytes: number, at: number, length: number): void {
     const { evp, base } = this.#bindings;
     const context = this.#context.pointer;
@@ -68,7 +76,6 @@ export class AesGcm {
     throw new Error('OpenSSL failed to encrypt with AES-GCM');
   }
 
-  /** Decrypts in place. Returns false, with nothing changed, unless the tag after it is right. */
   open(nonceAt: number, associatedAt: number, associatedBytes: number, at: number, length: number): boolean {
     const { evp, base } = this.#bindings;
     const context = this.#context.pointer;
@@ -86,5 +93,44 @@ export class AesGcm {
 
   close(): void {
     this.#context.free();
+  }
+}
+
+const view = (at: number, length: number): Buffer => heap.subarray(at, at + length);
+
+/** node:crypto cannot give a cipher a new nonce, so each packet costs a new one. */
+function throughNodeCrypto(bytes: Buffer): AesGcm {
+  const name = `aes-${8 * bytes.length}-gcm` as CipherGCMTypes;
+  const key = createSecretKey(bytes);
+  const options = { authTagLength: GCM_TAG_BYTES };
+  return {
+    seal(nonceAt, associatedAt, associatedBytes, at, length) {
+      const cipher = createCipheriv(name, key, view(nonceAt, GCM_NONCE_BYTES), options);
+      heap.set(cipher.setAAD(view(associatedAt, associatedBytes)).update(view(at, length)), at);
+      cipher.final();
+      heap.set(cipher.getAuthTag(), at + length);
+    },
+    open(nonceAt, associatedAt, associatedBytes, at, length) {
+      const decipher = createDecipheriv(name, key, view(nonceAt, GCM_NONCE_BYTES), options);
+      decipher.setAAD(view(associatedAt, associatedBytes)).setAuthTag(view(at + length, GCM_TAG_BYTES));
+      const plain = decipher.update(view(at, length));
+      try {
+        decipher.final();
+      } catch {
+        return false;
+      }
+      heap.set(plain, at);
+      return true;
+    },
+    close() {},
+  };
+}
+
+/** One lasting OpenSSL context, where that can be reached. */
+export function createAesGcm(key: Buffer): AesGcm {
+  try {
+    return new LastingContext(key);
+  } catch {
+    return throughNodeCrypto(key);
   }
 }

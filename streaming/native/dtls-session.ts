@@ -59,8 +59,9 @@ const DTLS_1_2 = 0xfefd;
 const MTU_BYTES = 1200;
 
 /** RFC 6347 section 4.1: type 1, version 2, epoch 2, sequence number 6, length 2. */
-export const RECORD_HEADER_BYTES = 13;
-export const Content = { alert: 21, handshake: 22 } as const;
+const RECORD_HEADER_BYTES = 13;
+const Content = { alert: 21, handshake: 22 } as const;
+const CLIENT_HELLO = 1;
 
 /** RFC 5246 section 7.2. */
 export const Alert = { closeNotify: 0, handshakeFailure: 40, badCertificate: 42 } as const;
@@ -148,6 +149,15 @@ export function clearAlertIn(datagram: Buffer): DtlsEnd | undefined {
     )
       return new DtlsEnd(record.readUInt8(RECORD_HEADER_BYTES + 1));
   return undefined;
+}
+
+/** Undefined unless the datagram starts with a piece of a ClientHello, of which only the first has the random. */
+export function helloIn(datagram: Buffer): { random?: Buffer } | undefined {
+  // RFC 6347 section 4.2.2: type 1, length 3, message sequence 2, offset 3, fragment length 3; then version 2.
+  const message = datagram.subarray(RECORD_HEADER_BYTES);
+  if (message.length < 12 || message[0] !== CLIENT_HELLO) return undefined;
+  if (datagram[0] !== Content.handshake || datagram.readUInt16BE(3) !== 0) return undefined;
+  return message.readUIntBE(6, 3) === 0 ? { random: message.subarray(14, 46) } : {};
 }
 
 /** A fatal alert for a far end that has not had our Finished. Its sequence number is past any that we have used. */

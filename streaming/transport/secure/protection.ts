@@ -103,8 +103,10 @@ export class Protection implements PacketLink {
   }
 
   #findIdleSenders(): void {
-    const sdes = this.#sdes.senders.filter((sender) => sender !== this.#keys(1)?.sender);
-    this.#idleSenders = [...sdes, ...this.dtls.associations[1].idleKeys.map(({ sender }) => sender)];
+    this.#idleSenders = [
+      ...this.#sdes.senders,
+      ...this.dtls.associations[1].allKeys.map(({ sender }) => sender),
+    ].filter((sender) => sender !== this.#keys(1)?.sender);
   }
 
   #keys(component: Component): SrtpKeys | undefined {

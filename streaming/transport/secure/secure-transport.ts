@@ -4,6 +4,7 @@ import { Emitter } from '../../../src/util/emitter.js';
 import type { PacketLink, PacketReceiver } from '../../engine/link.js';
 import { nameOfDatagram } from '../../engine/rtp/unusable.js';
 import type { Block } from '../../kernel/block.js';
+import { Locator } from '../locator.js';
 import { isDtls } from '../path-emitter.js';
 import type {
   IceServers,
@@ -15,7 +16,6 @@ import type {
   Transport,
   TransportOptions,
 } from '../transport.js';
-import { Locator } from './locator.js';
 import type { Protection } from './protection.js';
 
 const PASSED_ON = ['credentials', 'candidates', 'gathered', 'controlling', 'unusable', 'failed'] as const;

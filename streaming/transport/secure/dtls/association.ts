@@ -6,9 +6,23 @@ import type { SrtpKeys } from '../srtp/srtp-keys.js';
 import { SrtpReceiver } from '../srtp/srtp-receiver.js';
 import { SrtpSender } from '../srtp/srtp-sender.js';
 import { SUITES, type Suite } from '../srtp/suites.js';
-import type { Certificate } from './certificate.js';
+import type { Certificate, DtlsParameters } from './certificate.js';
 
-export type Role = 'client' | 'server';
+type Role = 'client' | 'server';
+
+/** One party's description. There is one object for each party, whose later descriptions update it. */
+export interface FarEnd {
+  readonly remote: DtlsParameters;
+  /** Ours. */
+  readonly role: Role;
+  provisional: boolean;
+}
+
+/** Whom an association belongs to. */
+export interface Claim {
+  readonly farEnd: FarEnd;
+  readonly place: string;
+}
 
 /** OpenSSL repeats a flight after 1 s at the soonest. Copies of it go out in between. */
 const FIRST_REPEAT_MS = 200;
@@ -35,17 +49,13 @@ function takeStep(): void {
 function exportKeys(session: DtlsSession, suite: Suite, role: Role): SrtpKeys {
   const { keyBytes, masterBytes } = suite;
   const material = session.exportSrtpMaterial(2 * masterBytes);
-  const part = (at: number, length: number, ofServer: boolean): Buffer =>
-    material.subarray(ofServer ? at + length : at).subarray(0, length);
-  const cipher = (ofServer: boolean): ReturnType<Suite['cipher']> =>
-    suite.cipher(
-      Buffer.concat([part(0, keyBytes, ofServer), part(2 * keyBytes, masterBytes - keyBytes, ofServer)]),
-    );
-  const [sender, receiver] = [
-    new SrtpSender(cipher(role === 'server')),
-    new SrtpReceiver(cipher(role === 'client')),
-  ];
-  return { suite, sender, receiver };
+  const part = (at: number, length: number, side: number): Buffer =>
+    material.subarray(at + side * length).subarray(0, length);
+  const master = (side: number): Buffer =>
+    Buffer.concat([part(0, keyBytes, side), part(2 * keyBytes, masterBytes - keyBytes, side)]);
+  const ours = role === 'client' ? 0 : 1;
+  const sender = new SrtpSender(suite.cipher(master(ours)));
+  return { suite, sender, receiver: new SrtpReceiver(suite.cipher(master(1 - ours))) };
 }
 
 /**
@@ -62,6 +72,14 @@ export class Association {
   keys: SrtpKeys | undefined;
   failure: string | undefined;
   heardMs = performance.now();
+  /** A server's: the random of the hello that began it. */
+  random: Buffer | undefined;
+  /** A server has none until the client's certificate is accepted. */
+  claim: Claim | undefined;
+  /** Its far end has moved on since. Should that come back, the keys serve only until there are new ones. */
+  retired = false;
+  /** A stranger was taken for an early fork behind a NAT, and may turn out to be another fork. */
+  isGuess = false;
   readonly #ours: Certificate;
   readonly #changed: () => void;
   #session: DtlsSession | undefined;
@@ -105,9 +123,10 @@ export class Association {
       if (this.role === 'server' || this.certificate || end) this.peer = from;
       if (end && !(end.alert === Alert.closeNotify && session.finished))
         return this.#fail(end.reason, flight);
-      if (flight.length > 0) [this.#flight, this.#repeats] = [flight, 0];
-      if (flight.length > 0) this.#sendFlight();
-      else if (this.role === 'server' && this.#repeats > SERVER_REPEATS)
+      if (flight.length > 0) {
+        [this.#flight, this.#repeats] = [flight, 0];
+        this.#sendFlight();
+      } else if (this.role === 'server' && this.#repeats > SERVER_REPEATS)
         this.#repeatLater((this.#repeats = 1));
       if (this.accepted) this.#finish();
       if (this.certificate) this.#changed();

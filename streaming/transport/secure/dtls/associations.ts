@@ -1,11 +1,12 @@
 import { log } from '../../../../src/util/log.js';
-import { Alert, clearAlertIn, Content, RECORD_HEADER_BYTES } from '../../../native/dtls-session.js';
+import { Alert, clearAlertIn, helloIn } from '../../../native/dtls-session.js';
+import type { SignalledPeer } from '../../locator.js';
 import { isStun } from '../../stun/header.js';
 import { Class, createMessage, decode, encode, Method } from '../../stun/message.js';
 import type { Correspondent } from '../../transport.js';
 import type { SrtpKeys } from '../srtp/srtp-keys.js';
-import { Association, type Role } from './association.js';
-import { isCertificateOf, mayShareKeys, type Certificate, type DtlsParameters } from './certificate.js';
+import { Association, type Claim, type FarEnd } from './association.js';
+import { isCertificateOf, mayShareKeys, WRONG_CERTIFICATE, type Certificate } from './certificate.js';
 
 const TICK_MS = 200;
 /** From when the call is answered. */
@@ -18,64 +19,24 @@ const MAX_HELLOS_A_SECOND = 10;
 const MAX_PROBERS = 4;
 const HELLOS_FOR_A_PROBE = 5;
 
-/** One party's description. There is one object for each party, whose later descriptions update it. */
-export interface FarEnd {
-  readonly remote: DtlsParameters;
-  /** Ours. */
-  readonly role: Role;
-  provisional: boolean;
-}
-
-/** Where signalling says that the far end is. */
-export interface Route {
-  /** As a {@link Correspondent} from there would be named. */
-  readonly name: string;
-  /** Without a `tls-id`, another place is another far end (RFC 8842 section 4). An ICE restart keeps the place. */
-  readonly place: string;
-  readonly hasIce: boolean;
-}
-
-interface Claim {
-  readonly farEnd: FarEnd;
-  readonly place: string;
-}
-
-interface Entry {
-  readonly association: Association;
-  /** A server's: the random of the hello that began it. */
-  random?: Buffer;
-  /** Whose it is. A server has none until the client's certificate is accepted. */
-  claim?: Claim;
-  /** Its far end has moved on since. Should that come back, the keys serve only until there are new ones. */
-  retired?: boolean;
-  /** A stranger was taken for an early fork behind a NAT, and may turn out to be another fork. */
-  isGuess?: boolean;
-}
-
 interface Owner {
   certificate(): Certificate;
-  /** By the route. */
+  /** To the signalled peer. */
   send(datagram: Buffer): void;
   keyed(): void;
   failed(message: string): void;
 }
 
+/** How the wait for the wanted association is going. `ms` stands still while the call rings. */
+interface Wait {
+  ticks: number;
+  ms: number;
+  heardSignalled?: boolean;
+  complaint?: { readonly message: string; readonly atMs: number };
+}
+
 const same = (a: Claim | undefined, b: Claim | undefined): boolean =>
   a !== undefined && a.farEnd === b?.farEnd && a.place === b.place;
-
-/** Undefined unless the datagram starts with a piece of a ClientHello, of which only the first has the random. */
-function readHello(datagram: Buffer): { random?: Buffer } | undefined {
-  // RFC 6347 section 4.2.2: type 1, length 3, message sequence 2, offset 3, fragment length 3; then version 2.
-  const message = datagram.subarray(RECORD_HEADER_BYTES);
-  if (
-    datagram[0] !== Content.handshake ||
-    message.length < 12 ||
-    datagram.readUInt16BE(3) !== 0 ||
-    message[0] !== 1
-  )
-    return undefined;
-  return message.readUIntBE(6, 3) === 0 ? { random: Buffer.from(message.subarray(14, 46)) } : {};
-}
 
 /**
  * The associations on one component, and which of them keys the media. Every hello is answered at its source, in an
@@ -84,23 +45,21 @@ function readHello(datagram: Buffer): { random?: Buffer } | undefined {
  */
 export class Associations {
   ringing = false;
+  keys: SrtpKeys | undefined;
+  /** Those in use, and those that may come back into use. */
+  allKeys: readonly SrtpKeys[] = [];
   readonly #owner: Owner;
   /** The oldest first. */
-  #entries: readonly Entry[] = [];
+  #all: readonly Association[] = [];
   #farEnd: FarEnd | undefined;
-  #route: Route | undefined;
+  #signalled: SignalledPeer | undefined;
   #wanted: Claim | undefined;
-  /** Whose keys are in use. */
-  #serving: Entry | undefined;
-  #keys: SrtpKeys | undefined;
-  /** Whose peer the path has been told to send to. */
-  #confirmed: Entry | undefined;
+  /** The one whose peer the path has been told to send to. */
+  #confirmed: Association | undefined;
   /** Those who have sent a STUN check, and how many more of our hellos each may get. */
   #probers: { readonly peer: Correspondent; hellos: number }[] = [];
   #helloTimesMs: number[] = [];
-  /** How the wait for the wanted association is going. */
-  #wait: { ticks: number; ms: number; heardRoute?: boolean; complaint?: { message: string; atMs: number } } =
-    { ticks: 0, ms: 0 };
+  #wait: Wait = { ticks: 0, ms: 0 };
   #ticker: NodeJS.Timeout | undefined;
   #gaveUp = false;
 
@@ -108,78 +67,76 @@ export class Associations {
     this.#owner = owner;
   }
 
-  get keys(): SrtpKeys | undefined {
-    return this.#keys;
-  }
-
-  /** Those that may come back into use. */
-  get idleKeys(): SrtpKeys[] {
-    return this.#entries.flatMap((entry) => (entry !== this.#serving && entry.association.keys) || []);
-  }
-
-  /** There is no `route` while it is not known where this far end is. */
-  want(farEnd: FarEnd | undefined, route: Route | undefined): void {
-    const wanted = farEnd && route && { farEnd, place: farEnd.remote.tlsId ? '' : route.place };
+  /** `signalled` is undefined while it is not known where this far end is. */
+  want(farEnd: FarEnd | undefined, signalled: SignalledPeer | undefined): void {
+    const wanted = farEnd && signalled && { farEnd, place: farEnd.remote.tlsId ? '' : signalled.place };
+    const [left, before] = [this.#wanted?.farEnd, this.#signalled];
     if (!same(wanted, this.#wanted)) {
-      const left = this.#wanted?.farEnd;
       if (left && !left.provisional && !left.remote.tlsId)
-        for (const entry of this.#entries) if (same(entry.claim, this.#wanted)) entry.retired = true;
+        for (const one of this.#claimed) one.retired = true;
+      [this.#gaveUp, this.#confirmed] = [false, undefined];
       this.#stopWaiting();
-      this.#gaveUp = false;
-      this.#confirmed = undefined;
+    } else if (signalled?.name !== before?.name) {
+      // The address came late, and whoever has answered at the old one is somebody else.
+      this.#remove(
+        this.#claimed.filter((one) => !one.keys && one.certificate && one.peer.name === before?.name),
+      );
+      this.#stopWaiting();
     }
-    const moved = route !== this.#route;
-    [this.#farEnd, this.#route, this.#wanted] = [farEnd, route, wanted];
-    if (moved && !this.#own) this.#client?.send();
+    [this.#farEnd, this.#signalled, this.#wanted] = [farEnd, signalled, wanted];
+    const client = signalled !== before && this.#client;
+    if (client && wanted && signalled) client.peer = this.#allWhoMayAnswer(wanted, signalled);
+    if (client) client.send();
     this.#settle();
   }
 
   receive(datagram: Buffer, from: Correspondent): void {
-    const isRoute = from.name === this.#route?.name;
-    if (isRoute) this.#wait.heardRoute = true;
+    if (this.#isSignalled(from)) this.#wait.heardSignalled = true;
     if (isStun(datagram)) return this.#answerCheck(datagram, from);
-    const hello = readHello(datagram);
+    const hello = helloIn(datagram);
     if (hello) return this.#serverFor(hello.random, from)?.receive(datagram, from);
-    const known = this.#entries.filter(
-      ({ association, claim }) =>
-        association.peer.name === from.name || (isRoute && same(claim, this.#wanted)),
-    );
-    for (const { association } of known) association.receive(datagram, from);
+    const claimed = this.#isSignalled(from) ? this.#claimed : [];
+    const known = this.#all.filter((one) => one.peer.name === from.name || claimed.includes(one));
+    for (const one of known) one.receive(datagram, from);
     // The answer to our hello may come through a NAT, unless it has come from where it should.
-    const client = this.#client;
-    if (!client || this.#wait.heardRoute || this.#route?.hasIce) return;
-    if (known.some(({ association }) => !association.keys && !association.failure)) return;
+    const client = !this.#wait.heardSignalled && !this.#signalled?.hasIce && this.#client;
+    if (!client || known.some(({ keys, failure }) => !keys && !failure)) return;
     const alert = clearAlertIn(datagram);
     if (alert) this.#complain(`the DTLS handshake failed: ${alert.reason}`);
     else client.receive(datagram, from);
   }
 
   close(): void {
+    this.#remove(this.#all);
     this.want(undefined, undefined);
-    this.#remove(() => true);
   }
 
-  /** The association that is wanted, once it has keys. */
-  get #own(): Entry | undefined {
-    return this.#entries.find(
-      ({ association, claim, retired }) => association.keys && !retired && same(claim, this.#wanted),
-    );
+  /** Those of the present far end. */
+  get #claimed(): Association[] {
+    return this.#all.filter(({ claim, retired }) => !retired && same(claim, this.#wanted));
+  }
+
+  get #own(): Association | undefined {
+    return this.#claimed.find(({ keys }) => keys);
   }
 
   /** Our handshake with the far end, while nobody has answered it. */
   get #client(): Association | undefined {
-    const client = this.#entries.find(
-      ({ claim, retired }) => !retired && same(claim, this.#wanted),
-    )?.association;
-    return client?.certificate || client?.failure ? undefined : client;
+    return this.#claimed.find(({ certificate, failure }) => !certificate && !failure);
+  }
+
+  #isSignalled({ name }: Correspondent): boolean {
+    return name === this.#signalled?.name;
   }
 
   #settle(): void {
-    const [wanted, route] = [this.#wanted, this.#route];
-    if (wanted && route && !this.#gaveUp) {
-      for (const entry of this.#entries) if (entry.isGuess) this.#correctGuess(entry, wanted, route);
-      if (!wanted.farEnd.provisional) this.#remove((entry) => this.#isObsolete(entry));
-      for (const entry of this.#entries) this.#judge(entry, wanted, route);
+    const wanted = this.#wanted;
+    if (wanted && !this.#gaveUp) {
+      for (const one of this.#all) if (one.isGuess) this.#correctGuess(one, wanted);
+      if (!wanted.farEnd.provisional) this.#remove(this.#all.filter((one) => this.#isObsolete(one)));
+      for (const one of this.#all)
+        if (one.role === wanted.farEnd.role && (!one.claim || this.#claimed.includes(one)))
+          this.#judge(one, wanted);
     }
     this.#serve();
     if (!this.#wanted || this.#own || this.#gaveUp) return this.#stopWaiting();
@@ -188,103 +145,101 @@ export class Associations {
     this.#tick();
   }
 
-  #correctGuess(entry: Entry, wanted: Claim, route: Route): void {
-    const { certificate, accepted, peer, role } = entry.association;
-    if (!certificate || role !== wanted.farEnd.role || (accepted && peer.name !== route.name) || this.#own)
-      return;
-    if (isCertificateOf(wanted.farEnd.remote, certificate))
-      Object.assign(entry, { claim: wanted, retired: false });
+  #correctGuess(one: Association, wanted: Claim): void {
+    const { remote, role } = wanted.farEnd;
+    if (this.#own || one.role !== role || (one.accepted && !this.#isSignalled(one.peer))) return;
+    if (one.certificate && isCertificateOf(remote, one.certificate))
+      [one.claim, one.retired] = [wanted, false];
   }
 
-  #isObsolete({ association: { keys, heardMs }, claim, retired }: Entry): boolean {
-    if (!claim) return !this.ringing && performance.now() - heardMs > LIMIT_MS;
-    return !keys && (retired === true || !same(claim, this.#wanted));
+  #isObsolete(one: Association): boolean {
+    if (!one.claim) return !this.ringing && performance.now() - one.heardMs > LIMIT_MS;
+    return !one.keys && !this.#claimed.includes(one);
   }
 
-  #judge(entry: Entry, wanted: Claim, route: Route): void {
-    const { association, claim, retired } = entry;
-    const { remote, role, provisional } = wanted.farEnd;
-    if (association.role !== role || retired || (claim && !same(claim, wanted))) return;
-    const own = this.#own;
-    const isRoute = association.peer.name === route.name;
-    if (association.certificate && !association.accepted && !association.failure) {
-      entry.isGuess = provisional && !isRoute;
-      // A far end with no tls-id has no other way to start afresh. And the signalled address beats a stranger.
-      const mayReplace = isRoute && (!remote.tlsId || own?.association.peer.name !== route.name);
-      if (!isCertificateOf(remote, association.certificate)) {
-        const reason = "the far end's certificate does not match the fingerprint that was signalled";
+  #judge(one: Association, wanted: Claim): void {
+    const { remote, provisional } = wanted.farEnd;
+    const [own, { certificate }, isSignalled] = [this.#own, one, this.#isSignalled(one.peer)];
+    if (certificate && !one.accepted && !one.failure) {
+      one.isGuess = provisional && !isSignalled;
+      if (!isCertificateOf(remote, certificate)) {
         // Otherwise it may be that of a description that is still on its way.
-        if (!own && !provisional) association.refuse(reason, Alert.badCertificate);
-      } else if (!own || mayReplace) {
-        entry.claim = wanted;
-        association.accept();
-        if (association.keys) this.#remove((other) => other === own);
+        if (!own && !provisional) one.refuse(WRONG_CERTIFICATE, Alert.badCertificate);
+      } else if (!own || (isSignalled && (!remote.tlsId || !this.#isSignalled(own.peer)))) {
+        // A far end with no tls-id has no other way to start afresh. And the signalled address beats a stranger.
+        one.claim = wanted;
+        one.accept();
+        if (own && one.keys) this.#remove([own]);
       }
     }
-    if (!association.failure) return;
-    if (own || !(isRoute || association.accepted)) {
-      this.#remove((other) => other === entry);
-      if (!own) this.#complain(association.failure);
-    } else if (!provisional) this.#giveUp(association.failure);
+    if (!one.failure) return;
+    // The last party may answer a hello that went out before the new party's address came.
+    const isLastParty =
+      !one.accepted &&
+      this.#all.some((old) => old.keys && certificate && old.certificate?.equals(certificate));
+    if (!own && (one.accepted || (isSignalled && !isLastParty)))
+      return provisional ? undefined : this.#giveUp(one.failure);
+    this.#remove([one]);
+    if (isLastParty) this.#wait.heardSignalled = false;
+    if (!own) this.#complain(one.failure);
   }
 
   /** A party that has only moved, or changed its role, may well carry on with the keys that it has. */
   #serve(): void {
-    const farEnd = this.#farEnd;
-    const kin = this.#entries.filter(
-      ({ association, claim }) =>
-        association.keys && claim && farEnd && mayShareKeys(claim.farEnd.remote, farEnd.remote),
+    const [own, remote] = [this.#own, this.#farEnd?.remote];
+    const kin = this.#all.filter(
+      ({ keys, claim }) => keys && claim && remote && mayShareKeys(claim.farEnd.remote, remote),
     );
-    const own = this.#own;
-    this.#serving = own ?? kin.findLast(({ claim }) => same(claim, this.#wanted)) ?? kin.at(-1);
-    const keys = this.#serving?.association.keys;
-    const isRekeyed = keys !== this.#keys;
-    this.#keys = keys;
+    const keys = (own ?? kin.findLast(({ claim }) => same(claim, this.#wanted)) ?? kin.at(-1))?.keys;
+    const allKeys = this.#all.flatMap((one) => one.keys ?? []);
+    const hasChanged =
+      keys !== this.keys ||
+      allKeys.length !== this.allKeys.length ||
+      allKeys.some((one, at) => one !== this.allKeys[at]);
+    [this.keys, this.allKeys] = [keys, allKeys];
     if (own && own !== this.#confirmed) {
       [this.#confirmed, this.#probers] = [own, []];
-      own.association.peer.confirm();
+      own.peer.confirm();
     }
-    if (isRekeyed) this.#owner.keyed();
+    if (hasChanged) this.#owner.keyed();
   }
 
   #tick(): void {
-    const [wanted, route, wait] = [this.#wanted, this.#route, this.#wait];
-    if (!wanted || !route) return;
+    const [wanted, signalled, wait] = [this.#wanted, this.#signalled, this.#wait];
+    if (!wanted || !signalled) return;
     const { role, provisional } = wanted.farEnd;
-    const { complaint, heardRoute } = wait;
-    if (complaint && !heardRoute && wait.ms - complaint.atMs >= STRANGER_MS && !this.#keys)
-      return this.#giveUp(complaint.message);
+    if (wait.complaint && !wait.heardSignalled && wait.ms - wait.complaint.atMs >= STRANGER_MS && !this.keys)
+      return this.#giveUp(wait.complaint.message);
     if (wait.ms >= LIMIT_MS) return this.#timeOut(wanted);
     if (!this.ringing && !provisional) wait.ms += TICK_MS;
-    const hasBegun = this.#entries.some(({ claim, retired }) => !retired && same(claim, wanted));
-    if (role === 'client' && !hasBegun) this.#sendHello(wanted, route);
+    if (role === 'client' && this.#claimed.length === 0)
+      this.#add(role, this.#allWhoMayAnswer(wanted, signalled), wanted).send();
     // RFC 5763 section 6.7.2: this opens our NAT, and shows the far end where we are.
-    const isCheckDue = wait.ticks < 2 || wait.ticks % 5 === 0;
-    wait.ticks++;
-    if (role === 'server' && !route.hasIce && isCheckDue)
+    if (role === 'server' && !signalled.hasIce && (wait.ticks === 1 || wait.ticks % 5 === 0))
       this.#owner.send(encode(createMessage(Method.Binding)));
+    wait.ticks++;
   }
 
   #timeOut(wanted: Claim): void {
-    const serving = this.#serving;
-    const { complaint, heardRoute } = this.#wait;
-    const silence = `the far end did not ${heardRoute ? 'finish' : 'begin'} it in ${LIMIT_MS / 1000} s`;
+    const { complaint, heardSignalled } = this.#wait;
+    const silence = `the far end did not ${heardSignalled ? 'finish' : 'begin'} it in ${LIMIT_MS / 1000} s`;
+    const serving = this.#all.find(({ keys }) => keys && keys === this.keys);
     if (!serving) return this.#giveUp(complaint?.message ?? `the DTLS handshake failed: ${silence}`);
     log.dtls.debug(`the keys stay as they are, with no new handshake: ${silence}`);
-    this.#remove((entry) => entry !== serving && same(entry.claim, wanted));
+    this.#remove(this.#claimed);
     [serving.claim, serving.retired, this.#confirmed] = [wanted, false, serving];
     this.#settle();
   }
 
-  /** The one hello goes to all who may be the far end, since two would confuse one that is reached both ways. */
-  #sendHello(claim: Claim, { name }: Route): void {
+  /** They all get the one hello, since two would confuse a far end that is reached both ways. */
+  #allWhoMayAnswer(claim: Claim, { name }: SignalledPeer): Correspondent {
     const send = (datagram: Buffer): void => {
       if (!same(claim, this.#wanted)) return;
       this.#owner.send(datagram);
-      if (this.#wait.heardRoute) return;
+      if (this.#wait.heardSignalled) return;
       for (const prober of this.#probers) if (prober.hellos-- > 0) prober.peer.send(datagram);
     };
-    this.#add('client', { name, send, confirm() {} }, { claim }).send();
+    return { name, send, confirm() {} };
   }
 
   #answerCheck(datagram: Buffer, from: Correspondent): void {
@@ -298,43 +253,40 @@ export class Associations {
   }
 
   #serverFor(random: Buffer | undefined, from: Correspondent): Association | undefined {
-    const servers = this.#entries.filter(
-      ({ association: { role, peer } }) => role === 'server' && peer.name === from.name,
+    const servers = this.#all.filter(({ role, peer }) => role === 'server' && peer.name === from.name);
+    let server = servers.findLast((one) =>
+      random ? (one.random?.equals(random) ?? true) : !one.certificate,
     );
-    const known = servers.findLast((entry) =>
-      random ? (entry.random?.equals(random) ?? true) : !entry.association.certificate,
-    );
-    if (known) known.random ??= random;
-    if (known) return known.association;
-    const nowMs = performance.now();
-    this.#helloTimesMs = this.#helloTimesMs.filter((timeMs) => nowMs - timeMs < 1000);
-    if (this.#helloTimesMs.length >= MAX_HELLOS_A_SECOND * (from.name === this.#route?.name ? 2 : 1))
-      return undefined;
-    this.#helloTimesMs.push(nowMs);
-    // A relay may bring the hellos of several forks, so only one that has come to nothing makes way.
-    this.#remove((entry) => servers.includes(entry) && !entry.association.certificate);
-    return this.#add('server', from, { random });
+    if (!server) {
+      const nowMs = performance.now();
+      this.#helloTimesMs = this.#helloTimesMs.filter((timeMs) => nowMs - timeMs < 1000);
+      if (this.#helloTimesMs.length >= MAX_HELLOS_A_SECOND * (this.#isSignalled(from) ? 2 : 1))
+        return undefined;
+      this.#helloTimesMs.push(nowMs);
+      // A relay may bring the hellos of several forks, so only one that has come to nothing makes way.
+      this.#remove(servers.filter(({ certificate }) => !certificate));
+      server = this.#add('server', from);
+    }
+    server.random ??= random;
+    return server;
   }
 
-  #add(role: Role, peer: Correspondent, known: Omit<Entry, 'association'>): Association {
-    if (this.#entries.length >= MAX_ASSOCIATIONS) {
-      const idle = this.#entries.filter(
-        (entry) => entry !== this.#serving && !same(entry.claim, this.#wanted),
-      );
-      const stranger = idle.find(
-        ({ association, claim }) => !claim && association.peer.name !== this.#route?.name,
-      );
-      this.#remove((entry) => entry === (stranger ?? idle[0]));
-    }
+  #add(role: FarEnd['role'], peer: Correspondent, claim?: Claim): Association {
+    const idle = this.#all.filter(
+      (one) => !this.#claimed.includes(one) && !(one.keys && one.keys === this.keys),
+    );
+    const strangers = idle.filter((one) => !one.claim && !this.#isSignalled(one.peer));
+    if (this.#all.length >= MAX_ASSOCIATIONS) this.#remove([...strangers, ...idle].slice(0, 1));
     const association = new Association(role, peer, this.#owner.certificate(), () => this.#settle());
-    this.#entries = [...this.#entries, { ...known, association }];
+    association.claim = claim;
+    this.#all = [...this.#all, association];
+    this.#serve();
     return association;
   }
 
-  #remove(isGone: (entry: Entry) => boolean): void {
-    const gone = this.#entries.filter(isGone);
-    this.#entries = this.#entries.filter((entry) => !gone.includes(entry));
-    for (const { association } of gone) association.close();
+  #remove(gone: readonly Association[]): void {
+    this.#all = this.#all.filter((one) => !gone.includes(one));
+    for (const one of gone) one.close();
   }
 
   #complain(message: string): void {
@@ -344,15 +296,13 @@ export class Associations {
   #giveUp(message: string): void {
     if (this.#gaveUp) return;
     this.#gaveUp = true;
-    this.#stopWaiting();
-    this.#remove(({ claim }) => same(claim, this.#wanted));
-    this.#serve();
+    this.#remove(this.#claimed);
+    this.#settle();
     this.#owner.failed(message);
   }
 
   #stopWaiting(): void {
     clearInterval(this.#ticker);
-    this.#ticker = undefined;
-    this.#wait = { ticks: 0, ms: 0 };
+    [this.#ticker, this.#wait] = [undefined, { ticks: 0, ms: 0 }];
   }
 }

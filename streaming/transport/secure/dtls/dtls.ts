@@ -4,9 +4,11 @@ import { log } from '../../../../src/util/log.js';
 import { PACKET_BLOCK_BYTES, type PacketLink } from '../../../engine/link.js';
 import { Block } from '../../../kernel/block.js';
 import { loadDtls } from '../../../native/dtls-session.js';
+import type { Whereabouts } from '../../locator.js';
 import { COMPONENTS } from '../../path-emitter.js';
 import type { Correspondent } from '../../transport.js';
-import { Associations, type FarEnd, type Route } from './associations.js';
+import type { FarEnd } from './association.js';
+import { Associations } from './associations.js';
 import {
   createCertificate,
   fingerprintOf,
@@ -22,12 +24,6 @@ const MAX_FLIGHT_BYTES = 8192;
 
 /** A new party's address follows its description. If none does in this time, it is at the old one. */
 const ADDRESS_WAIT_MS = 250;
-
-/** Where signalling says that the far end is. There is no route for RTCP that is muxed. */
-export interface Whereabouts {
-  readonly routes: Partial<Record<Component, Route>>;
-  readonly ringing: boolean;
-}
 
 export interface DtlsOwner {
   readonly link: PacketLink;
@@ -47,7 +43,7 @@ export class Dtls {
   /** With the `tls-id` that each knows us by. The present one is the last. */
   #farEnds: (FarEnd & { readonly ourTlsId: string })[] = [];
   #state: 'unused' | 'offered' | 'agreed' = 'unused';
-  #whereabouts: Whereabouts = { routes: {}, ringing: false };
+  #whereabouts: Whereabouts = { peers: {}, ringing: false };
   #addressWait: NodeJS.Timeout | undefined;
 
   constructor({ link, keyed, failed }: DtlsOwner) {
@@ -69,7 +65,7 @@ export class Dtls {
   }
 
   get rtcpComponent(): Component {
-    return this.#whereabouts.routes[2] ? 2 : 1;
+    return this.#whereabouts.peers[2] ? 2 : 1;
   }
 
   offer(): DtlsParameters {
@@ -105,9 +101,9 @@ export class Dtls {
     return this.#describe(farEnd.role === 'client' ? 'active' : 'passive', remote.tlsId && this.#tlsId);
   }
 
-  locate({ routes, ringing }: Whereabouts): void {
-    if (routes[1]?.name !== this.#whereabouts.routes[1]?.name) this.#endAddressWait();
-    this.#whereabouts = { routes, ringing };
+  locate({ peers, ringing }: Whereabouts): void {
+    if (peers[1]?.name !== this.#whereabouts.peers[1]?.name) this.#endAddressWait();
+    this.#whereabouts = { peers, ringing };
     this.#update();
   }
 
@@ -142,11 +138,11 @@ export class Dtls {
   }
 
   #update(): void {
-    const { routes, ringing } = this.#whereabouts;
+    const { peers, ringing } = this.#whereabouts;
     for (const component of COMPONENTS) {
       const farEnd = this.#state === 'agreed' ? this.#farEnds.at(-1) : undefined;
       this.associations[component].ringing = ringing;
-      this.associations[component].want(farEnd, this.#addressWait ? undefined : routes[component]);
+      this.associations[component].want(farEnd, this.#addressWait ? undefined : peers[component]);
     }
   }
 

@@ -249,6 +249,20 @@ describe.each(['client', 'server'])('as the %s', (role) => {
       expect(await carries(a, us)).toBe(false);
     });
 
+    test('takes over, though its address comes long after its description', async () => {
+      const { us, a, b } = await parties();
+      a.start();
+      await hear(us, a);
+      await pass();
+      await us.agree(b.answer);
+      await pass(1500);
+      us.wire.far = b.wire;
+      us.wire.signal(b.wire.address);
+      b.start();
+      await pass();
+      await expectTalk(us, b);
+    });
+
     test('is a fork that loses, and the first still has its keys', async () => {
       const { us, a, b } = await parties();
       for (const far of [a, b]) {
