@@ -39,12 +39,10 @@ export const CHECKS: readonly Check[] = [
   },
   {
     name: 'Opus',
-    remedy: 'install telepathy-media again, with its dependencies',
+    remedy: 'unset TELEPATHY_MEDIA_OPUS, or install telepathy-media again, with its dependencies',
     async run() {
-      const { Negotiation } = await import('../streaming/codecs/negotiation.js');
-      const negotiation = new Negotiation('audio', { codecs: ['opus'] });
-      await negotiation.accept(negotiation.offer());
-      return 'libopus-wasm loads';
+      const { Libopus } = await import('../streaming/codecs/opus/libopus.js');
+      return (await Libopus.load()).name;
     },
   },
   {

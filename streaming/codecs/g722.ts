@@ -35,6 +35,16 @@ class G722 implements AudioEncoder, AudioDecoder {
   }
 }
 
+/** A call's place in a page, which holds frames of `count` samples of a sound, or of silence. */
+interface Run {
+  readonly page: Page;
+  readonly sound: Sound | undefined;
+  readonly count: number;
+  /** Of the next frame. */
+  slot: number;
+  start: number;
+}
+
 /**
  * Shares packets among calls that have sent just the same so far: a clip, silence, or one after the other. G.722's
  * decoder turns a small difference of state into loud noise, so no other call can join them. Each packet is stored
@@ -44,8 +54,7 @@ class SharingG722Encoder extends G722 {
   #sharing = true;
   #sentSamples = 0;
   #reusedPackets = 0;
-  /** What the page holds: frames of `count` samples of a sound, or of silence. `start` is that of the next slot. */
-  #run: { page: Page; slot: number; sound: Sound | undefined; start: number; count: number } | undefined;
+  #run: Run | undefined;
 
   override encode(
     samples: number,
@@ -55,30 +64,19 @@ class SharingG722Encoder extends G722 {
     _rateHz?: number,
     origin?: FrameOrigin,
   ): number {
+    if (!this.#sharing) return super.encode(samples, count, payload, capacityBytes);
     const { sound, start = 0 } = origin?.kind === 'sound' ? origin : {};
     const isShareable = sound
       ? sound === this.#run?.sound || this.#sentSamples <= LATEST_SHARED_START
-      : this.#sharing && kernel.levelPower(samples, count) === 0;
-    this.#sharing &&=
+      : kernel.levelPower(samples, count) === 0;
+    this.#sharing =
       isShareable && count <= Math.min(MAX_SHARED_FRAME, 2 * capacityBytes) && this.#sentSamples < MAX_SHARED;
     if (!this.#sharing) {
       this.#run = undefined;
       return super.encode(samples, count, payload, capacityBytes);
     }
 
-    let run = this.#run;
-    if (
-      !run ||
-      run.slot === PAGE_PACKETS ||
-      run.sound !== sound ||
-      run.start !== start ||
-      run.count !== count
-    ) {
-      const page = Page.open(
-        ['G722', sound?.id, start, count, this.state.bytes.toString('latin1')].join('/'),
-      );
-      this.#run = run = { page, slot: 0, sound, start, count };
-    }
+    const run = this.#runOf(sound, start, count);
     const { page, slot } = run;
     let length = page.read(slot, payload);
     if (length >= 0) {
@@ -97,6 +95,14 @@ class SharingG722Encoder extends G722 {
 
   statistics(): EncodingStatistics {
     return { reusedPackets: this.#reusedPackets };
+  }
+
+  #runOf(sound: Sound | undefined, start: number, count: number): Run {
+    const run = this.#run;
+    const goesOn = run && run.sound === sound && run.start === start && run.count === count;
+    if (goesOn && run.slot < PAGE_PACKETS) return run;
+    const name = ['G722', sound?.id, start, count, this.state.bytes.toString('latin1')].join('/');
+    return (this.#run = { page: Page.open(name), slot: 0, sound, start, count });
   }
 }
 

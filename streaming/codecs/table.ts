@@ -16,7 +16,7 @@ export interface Format extends Omit<Codec, 'payloadType'> {
   readonly rule: (typeof Rule)[keyof typeof Rule];
   readonly coder?: AudioCoder;
   /** What must happen before the coder can encode. */
-  readonly load?: () => Promise<void>;
+  readonly load?: () => Promise<unknown>;
   /** Of RTX: the format whose packets it repeats. */
   readonly repeats?: Format;
 }

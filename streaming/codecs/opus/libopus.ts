@@ -18,7 +18,7 @@ async function open(choice: string | undefined): Promise<OpusLibrary> {
   }
 }
 
-let loading: Promise<void> | undefined;
+let loading: Promise<OpusLibrary> | undefined;
 let loaded: OpusLibrary | undefined;
 
 /** This thread's build of libopus. */
@@ -28,10 +28,10 @@ export const Libopus = {
     return loaded;
   },
 
-  load(): Promise<void> {
+  load(): Promise<OpusLibrary> {
     return (loading ??= open(process.env.TELEPATHY_MEDIA_OPUS).then((library) => {
-      loaded = library;
       log.media.debug(`Opus runs in ${library.name}`);
+      return (loaded = library);
     }));
   },
 };
