@@ -1,9 +1,11 @@
 // A bad file should stop a command before any call starts, not fail each call.
 import { accessSync, constants, statSync } from 'node:fs';
-import { dirname } from 'node:path';
+import { stat } from 'node:fs/promises';
+import { dirname, resolve } from 'node:path';
 import { InputError } from '../src/util/input-error.js';
 import { messageOf } from '../src/util/log.js';
 import { preferredVideoCodecs } from '../streaming/codecs/table.js';
+import { identityOf } from '../streaming/io/ends.js';
 import { checkOptions, openAudio } from '../streaming/io/open-audio.js';
 import type { LocalOptions } from './media-flags.js';
 
@@ -15,6 +17,26 @@ export function checkWritable(path: string): void {
     accessSync(found ? path : dirname(path), constants.W_OK);
   } catch (error) {
     throw new InputError(`cannot write ${path}: ${messageOf(error)}`);
+  }
+}
+
+/** Equal for two names of one file, even before that exists. */
+export function identify(path: string): Promise<string> {
+  return stat(path).then(identityOf, () => resolve(path));
+}
+
+/** @throws InputError if an output would replace another output, or an input. */
+export async function checkApart(
+  outputs: readonly (string | undefined)[],
+  inputs: readonly (string | undefined)[],
+): Promise<void> {
+  const isFile = (path: string | undefined): path is string => path !== undefined && !isPipe(path);
+  const taken = await Promise.all(inputs.filter(isFile).map(identify));
+  for (const path of outputs.filter(isFile)) {
+    const identity = await identify(path);
+    if (taken.includes(identity))
+      throw new InputError(`cannot write ${path}: the call uses that file for something else`);
+    taken.push(identity);
   }
 }
 

@@ -45,7 +45,7 @@ function parse(
     if (flag.value && (value === undefined || (!inlineValue && value.startsWith('--'))))
       throw new InputError(`${rawName} needs a value: ${flag.value}`);
     try {
-      values[name] = flag.read(value ?? '');
+      values[name] = flag.read(value ?? '', values[name]);
     } catch (error) {
       throw new InputError(`${rawName} "${value}": ${messageOf(error)}`);
     }

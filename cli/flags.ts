@@ -5,8 +5,8 @@ export interface Flag<T> {
   /** What the help calls its value. A flag without one is a switch. */
   readonly value?: string;
   readonly help: string;
-  /** @throws InputError that says what was expected. */
-  read(text: string): T;
+  /** `earlier` is what the same flag has given so far. @throws InputError that says what was expected. */
+  read(text: string, earlier?: T): T;
 }
 
 export type Flags = Readonly<Record<string, Flag<unknown>>>;
@@ -18,6 +18,11 @@ export function toggle(help: string): Flag<boolean> {
 
 export function text(value: string, help: string): Flag<string> {
   return { value, help, read: matching(/./, value) };
+}
+
+/** May be given more than once. */
+export function repeated<T>(flag: Flag<T>): Flag<T[]> {
+  return { ...flag, read: (given, earlier = []) => [...earlier, flag.read(given)] };
 }
 
 /** Comma-separated. */

@@ -89,12 +89,7 @@ export function localOptions(flags: FlagValues<typeof LOCAL_FLAGS>): LocalOption
   };
 }
 
-/** The files of a command's call number `index`: `--record F` writes F, F.1, F.2... */
-export function localOfCall(local: LocalOptions, index: number): LocalOptions {
-  const numbered = (path?: string): string | undefined =>
-    index === 0 || path === undefined || path === '/dev/null' ? path : `${path}.${index}`;
-  return { ...local, record: numbered(local.record), recordVideo: numbered(local.recordVideo) };
-}
+export { localOfCall } from '../streaming/io/ends.js';
 
 export function mediaOptions(flags: FlagValues<typeof MEDIA_FLAGS>): MediaOptions {
   const {

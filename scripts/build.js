@@ -37,7 +37,17 @@ await step('build', ['assembly', 'asconfig.json'], () => run('node_modules/.bin/
 
 await step(
   'dist',
-  ['src', 'streaming', 'cli', 'bench', 'examples', 'tsconfig.json', 'build/kernel.d.ts', 'scripts/bundle.js'],
+  [
+    'src',
+    'streaming',
+    'phone',
+    'cli',
+    'bench',
+    'examples',
+    'tsconfig.json',
+    'build/kernel.d.ts',
+    'scripts/bundle.js',
+  ],
   async () => {
     rmSync('dist', { recursive: true, force: true });
     run('node_modules/.bin/tsc');

@@ -23,7 +23,7 @@ on '*.py' pyflakes3
 on '*.[ch]' clang-format --dry-run --Werror
 on '*.sh' shellcheck .ci/run
 oxlint assembly test vitest.config.ts
-oxlint --type-aware src streaming cli bench examples scripts
+oxlint --type-aware src streaming phone cli bench examples scripts
 node scripts/layout.js
 tsc --noEmit
 tsc --project scripts

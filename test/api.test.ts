@@ -8,7 +8,7 @@ import { collect, exportsOf } from './support/public-types.js';
 const JSON_RESULTS = [
   ['dist/cli/results.d.ts', 'CallSummary'],
   ['dist/cli/selftest/verdict.d.ts', 'Verdict'],
-  ['dist/cli/sip/conversation.d.ts', 'Outcome'],
+  ['dist/cli/sip/campaign.d.ts', 'CampaignResult'],
 ];
 
 test('the exports, and the fields of --json, are those on record', async () => {

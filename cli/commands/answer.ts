@@ -8,6 +8,7 @@ import { drainCalls } from '../sip/drain.js';
 import { watchForStop } from '../stop.js';
 
 const SIP_PORT = 5060;
+const NEED_ANSWER = ['dtmf', 'play', 'play-video', 'echo', 'record', 'record-video', 'duration'] as const;
 
 interface Plan {
   readonly count: number;
@@ -24,16 +25,30 @@ async function answerCalls(
   let taken = 0;
   let timer: NodeJS.Timeout | undefined;
   const allTaken = new Promise<boolean>((resolve) => {
-    if (timeoutSeconds !== undefined) timer = setTimeout(resolve, timeoutSeconds * 1000, false).unref();
-    phone.account.on('call', (call) => {
-      if (taken === count) return void call.hangUp({ reason: 'Busy' }).catch(() => undefined);
-      if (count === 1) display.step(`call from ${call.peerId}`);
-      campaign.converse(call, script);
+    // With no listener, the phone tells later callers that it is busy.
+    const stop = (inTime: boolean): void => {
+      stopTaking();
+      taken = count;
+      resolve(inTime);
+    };
+    const take = (): void => {
       timer?.refresh();
-      if (++taken === count) resolve(true);
+      if (++taken === count) stop(true);
+    };
+    if (timeoutSeconds !== undefined) timer = setTimeout(stop, timeoutSeconds * 1000, false).unref();
+    const stopTaking = phone.on('call', (call) => {
+      if (count === 1) display.step(`call from ${call.peer}`);
+      campaign.converse(call, script);
+      take();
+    });
+    phone.on('refused', (outcome, messages) => {
+      if (taken === count) return display.step(`one call too many, from ${outcome.peer}: ${outcome.error}`);
+      campaign.refused(outcome, messages);
+      take();
     });
   });
-  const port = await phone.connect();
+  await campaign.connect();
+  const { port } = phone;
   display.step(`waiting for calls${account ? ` to ${account}` : ''}${port ? ` on port ${port}` : ''}`);
   const inTime = await allTaken;
   await campaign.settled();
@@ -52,21 +67,38 @@ export const command = defineCommand({
     timeout: seconds('fail if no call comes for this long'),
     count: number('N', 'answer this many calls, also at once', { min: 1, max: MAX_COUNT, whole: true }),
     forever: toggle('answer calls until stopped, and print each as it ends'),
+    ring: seconds('let each call ring this long first'),
+    reject: number('STATUS', 'turn each call down with this status, such as 486', {
+      min: 400,
+      max: 699,
+      whole: true,
+    }),
+    'follow-transfers': toggle('let a caller transfer us, which makes us call whom it names'),
     ...CAMPAIGN_FLAGS,
   },
 
   async run(flags) {
-    const { account, forever, duration, dtmf } = flags;
+    const { account, forever, duration, dtmf, ring, reject } = flags;
     const registers = account !== undefined && !flags['no-register'];
     if (forever && flags.count !== undefined) throw new InputError('--forever contradicts --count');
     if (flags.transport === 'tls' && !registers)
       throw new InputError('calls over TLS can only come through a registrar: use --account');
+    const needsAnswer = NEED_ANSWER.find((name) => flags[name] !== undefined);
+    if (reject !== undefined && needsAnswer)
+      throw new InputError(`--${needsAnswer} needs an answer, and --reject gives none`);
     const count = forever ? Infinity : (flags.count ?? 1);
-    const script = { dtmf, durationSeconds: duration };
+    const script = {
+      dtmf,
+      durationSeconds: duration,
+      ringSeconds: ring,
+      reject,
+      sounds: flags['expect-sound'],
+    };
 
     const campaign = await Campaign.open(
       { ...flags, port: flags.port ?? (registers ? undefined : SIP_PORT) },
       count,
+      flags['follow-transfers'],
     );
     const stop = watchForStop();
     const stopped = stop.requested.then((signal) =>
@@ -74,7 +106,7 @@ export const command = defineCommand({
     );
     const error = await Promise.race([
       answerCalls(campaign, { count, account, timeoutSeconds: flags.timeout, script }).catch(messageOf),
-      campaign.phone.lost,
+      campaign.lost,
       stopped,
     ]);
     stop.cancel();

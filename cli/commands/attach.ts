@@ -56,6 +56,7 @@ export const command = defineCommand({
         (call) => results.watch(call),
         (error: unknown) => {
           log.app.warn(messageOf(error));
+          results.conclude(results.timeline(channel), { failures: [messageOf(error)] });
           unusableInput ||= error instanceof InputError;
           return { channel, error: messageOf(error), problems: [], streams: [] };
         },

@@ -91,8 +91,8 @@ export const command = defineCommand({
     const timeline = results.timeline('Self-test: A calls B');
     for (const party of parties) {
       timeline?.watch(party.name, () => party.streams.find(({ type }) => type === 'audio'));
-      party.on('digit', (digit) => timeline?.mark('digit', digit));
-      party.on('step', (step) => timeline?.mark('state', `${party.name}: ${step}`));
+      party.on('digit', (digit) => timeline?.mark('digit', digit, party.name));
+      party.on('step', (step) => timeline?.mark('state', step, party.name));
       party.on('step', (step) => say(`${party.name}: ${step}`));
       party.on('digit', (digit) => say(`${party.name}: got the digit ${digit}`));
     }
@@ -122,6 +122,7 @@ export const command = defineCommand({
       });
       const verdict = await judge(parties, outcome, dtmf);
       if (!flags.json) (flags.record === '-' ? console.error : console.log)(describeVerdict(verdict));
+      results.conclude(timeline, { failures: verdict.failures, setupMs: verdict.setupMs });
       await results.finish(verdict);
       return verdict.ok ? EXIT.success : EXIT.failure;
     } finally {

@@ -26,3 +26,14 @@ export function clock(seconds: number): string {
   const padded = (part = 0): string => String(part).padStart(2, '0');
   return hours ? `${hours}:${padded(minutes)}:${padded(rest)}` : `${minutes}:${padded(rest)}`;
 }
+
+export function figure(value: number | undefined, unit: string): Markup {
+  return value === undefined ? markup`–` : markup`${value}${unit}`;
+}
+
+/** ITU-T G.109: users are satisfied from a rating of 80 (MOS 4.03), and many are not below 70 (MOS 3.6). */
+export function score(mos: number | undefined): Markup {
+  if (mos === undefined) return markup`–`;
+  const grade = mos >= 4.03 ? 'good' : mos >= 3.6 ? 'fair' : 'poor';
+  return markup`<span class="${grade}">${mos.toFixed(1)} ${grade}</span>`;
+}

@@ -1,17 +1,13 @@
-import { stat, writeFile } from 'node:fs/promises';
-import { resolve } from 'node:path';
+import { writeFile } from 'node:fs/promises';
 import { InputError } from '../../src/util/input-error.js';
-import { identityOf, reasonOf } from '../../streaming/io/ends.js';
-import type { CallTimeline } from './timeline.js';
+import { reasonOf } from '../../streaming/io/ends.js';
+import { identify } from '../check-files.js';
+import type { Judgement } from './overview.js';
+import type { Run } from './run.js';
 
 export interface Report {
   /** Replaces the file with a page about these calls. */
-  write(calls: readonly CallTimeline[]): Promise<void>;
-}
-
-/** Equal for two names of one file, even before that exists. */
-function identify(path: string): Promise<string> {
-  return stat(path).then(identityOf, () => resolve(path));
+  write(run: Run, judgement: Judgement): Promise<void>;
 }
 
 /**
@@ -29,9 +25,9 @@ export async function openReport(
   if (others.includes(await identify(path))) refuse('the call uses that file');
   await writeFile(path, '', { flag: 'a' }).catch(refuse);
   return {
-    async write(calls) {
+    async write(run, judgement) {
       const { renderPage } = await import('./page.js');
-      await writeFile(path, renderPage(calls)).catch(refuse);
+      await writeFile(path, renderPage(run, judgement)).catch(refuse);
     },
   };
 }

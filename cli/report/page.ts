@@ -1,10 +1,11 @@
 import type { StreamStatistics } from '../../streaming/engine/statistics.js';
 import { drawChart, drawMarkLabels, type Chart } from './chart.js';
-import { clock, markup, type Markup } from './markup.js';
+import { drawLadder } from './ladder.js';
+import { clock, figure, markup, score, type Markup } from './markup.js';
+import { drawOverview, drawVerdict, type Judgement } from './overview.js';
+import type { Run } from './run.js';
 import type { CallTimeline } from './timeline.js';
 import type { Point, Track } from './track.js';
-
-const MAX_CHARTED_CALLS = 50;
 
 const STYLE = markup`
 :root { color-scheme: light dark; --page: #f3f5f8; --card: #fff; --ink: #1b2430; --soft: #5d6978; --rule: #e2e6ec;
@@ -33,6 +34,26 @@ svg { display: block; width: 100% } svg text { fill: var(--soft); font-size: 11p
 table { width: 100%; border-collapse: collapse; font-size: 14px }
 th, td { padding: 4px 12px 4px 0; text-align: left; border-bottom: 1px solid var(--rule) }
 tr:last-child td { border: 0 } .events td:not(:last-child) { width: 70px; white-space: nowrap } .events td[class] { color: var(--hue) }
+h3 small { margin-left: 8px } summary { cursor: pointer; list-style: none }
+.call > summary h2::before { content: '▸ '; color: var(--soft) } .call[open] > summary h2::before { content: '▾ ' }
+.verdict { border-left: 8px solid var(--hue) } .passed { --hue: var(--green) } .failed { --hue: var(--red) }
+.verdict h2 { color: var(--hue); font-size: 28px } .verdict h2 span { margin-left: 10px; color: var(--ink); font-size: 17px; font-weight: 400 }
+.verdict ul { margin: 8px 0 0; padding-left: 20px } .verdict p { font-size: 15px } p.poor, small.poor { color: var(--red) }
+.verdict .simulated { margin-top: 12px; padding: 8px 12px; border: 1px dashed var(--orange); border-radius: 6px; color: var(--ink) }
+.spreads { display: grid; grid-template-columns: repeat(auto-fit, minmax(240px, 1fr)); gap: 28px; margin-top: 14px }
+.spreads rect { fill: var(--blue) } .spreads .count { font-size: 9px }
+.calls small { display: block } .calls td:not(:first-child), .calls th, .facts th { white-space: nowrap; vertical-align: top }
+.facts { margin-top: 12px } .facts th { width: 80px }
+.ladder header, .ladder summary { display: grid; grid-template-columns: 64px 1fr; align-items: end; font-size: 13px }
+.ladder time { color: var(--soft); font-size: 12px } .ladder summary:hover { background: var(--page) }
+.ladder header span { display: grid; grid-template-columns: repeat(var(--lines), 1fr); padding-bottom: 4px; text-align: center }
+.rails { padding: 6px 0 4px; background: linear-gradient(90deg, transparent calc(50% - 1px), var(--rule) 0 calc(50% + 1px), transparent 0) 0 / calc(100% / var(--lines)) }
+.arrow { display: block; position: relative; width: calc(100% * var(--column) / var(--lines)); margin-left: calc(50% / var(--lines));
+  border-bottom: 1.5px solid; text-align: center }
+.arrow::after { content: ''; position: absolute; bottom: -5.5px; border: 5px solid transparent }
+.sent::after { right: -5px; border-left: 10px solid } .received::after { left: -5px; border-right: 10px solid }
+.request { color: var(--blue); font-weight: 600 } .progress { color: var(--soft) } .success { color: var(--green) } .refusal { color: var(--red) }
+.ladder pre { margin: 6px 0 6px 64px; padding: 10px 14px; background: var(--page); border-radius: 6px; font-size: 12px; white-space: pre-wrap }
 `;
 
 const percentOf = (count: number, { arrived, lost }: Point): number => (100 * count) / (arrived + lost);
@@ -64,17 +85,6 @@ const CHARTS: readonly Chart[] = [
   },
 ];
 
-function figure(value: number | undefined, unit: string): Markup {
-  return value === undefined ? markup`–` : markup`${value}${unit}`;
-}
-
-/** ITU-T G.109: users are satisfied from a rating of 80 (MOS 4.03), and many are not below 70 (MOS 3.6). */
-function score(mos: number | undefined): Markup {
-  if (mos === undefined) return markup`–`;
-  const grade = mos >= 4.03 ? 'good' : mos >= 3.6 ? 'fair' : 'poor';
-  return markup`<span class="${grade}">${mos.toFixed(1)} ${grade}</span>`;
-}
-
 function tiles({ sent, received, roundTripMs, estimatedMos }: StreamStatistics): Markup {
   const tile = (name: string, value: Markup, note: string): Markup =>
     markup`<div><dt>${name}</dt><dd>${value}<small>${note}</small></dd></div>`;
@@ -102,56 +112,77 @@ function tiles({ sent, received, roundTripMs, estimatedMos }: StreamStatistics):
 
 function streamPart(track: Track, call: CallTimeline): Markup {
   if (!track.latest) return markup``;
+  const axis = {
+    durationS: call.durationS,
+    marks: call.marks.filter((mark) => (mark.track ?? track.name) === track.name),
+  };
   return markup`<h3>${track.name}</h3>${tiles(track.latest)}<br>
-${drawMarkLabels(call)}${CHARTS.map((chart) => drawChart(chart, track.points, call))}`;
+${drawMarkLabels(axis)}${CHARTS.map((chart) => drawChart(chart, track.points, axis))}`;
 }
 
-function eventList({ marks, marksLeftOut }: CallTimeline): Markup {
+function eventList({ marks, marksLeftOut, tracks }: CallTimeline): Markup {
   if (marks.length === 0) return markup``;
   const rows = marks.map(
-    ({ atS, kind, text }) =>
-      markup`<tr><td>${clock(atS)}.${Math.floor(atS * 10) % 10}</td><td class="${kind}">${kind}</td><td>${text}</td></tr>`,
+    ({ atS, kind, text, track }) =>
+      markup`<tr><td>${clock(atS)}.${Math.floor(atS * 10) % 10}</td><td class="${kind}">${kind}</td><td>${tracks.length > 1 && track !== undefined && `${track}: `}${text}</td></tr>`,
   );
   return markup`<h3>Events</h3><table class="events">${rows}</table>
 ${marksLeftOut > 0 && markup`<p>${marksLeftOut} events from the middle of the call are left out.</p>`}`;
 }
 
-function callSection(call: CallTimeline, index: number): Markup {
+/** Who called whom, and what happened in the signalling. */
+function facts({ outcome }: CallTimeline): Markup {
+  if (!outcome?.callId) return markup``;
+  const { from, fromName, to, toName, callId, status, statusText, ringMs, setupMs, endedBy, endReason } =
+    outcome;
+  const times = [
+    ringMs !== undefined && `rang after ${ringMs} ms`,
+    setupMs !== undefined && `answered after ${setupMs} ms`,
+  ];
+  const rows = [
+    ['From', `${fromName} <${from}>`],
+    ['To', `${toName} <${to}>`],
+    ['Call-ID', callId],
+    ['Status', [status ? `${status} ${statusText}` : 'none', ...times].filter(Boolean).join(', ')],
+    ['Ended by', `${endedBy === 'remote' ? 'the far end' : 'us'}${endReason ? ` (${endReason})` : ''}`],
+    ...outcome.holds.map(({ by, atMs, durationMs }) => [
+      'Hold',
+      `by ${by === 'remote' ? 'the far end' : 'us'} at ${clock(atMs / 1000)}, for ${clock(durationMs / 1000)}`,
+    ]),
+    ...outcome.transfers.map((transfer) => [
+      'Transfer',
+      `${transfer.attended ? 'attended' : 'blind'}, to ${transfer.to} at ${clock(transfer.atMs / 1000)}${transfer.error ? `, failed: ${transfer.error}` : ''}`,
+    ]),
+  ];
+  return markup`<table class="facts">${rows.map(([name = '', value = '']) => markup`<tr><th>${name}</th><td>${value}</td></tr>`)}</table>`;
+}
+
+/** Of several calls, each is folded away but the worst. */
+function callSection(call: CallTimeline, place: number, isAlone: boolean): Markup {
   const started = call.startedAt.toISOString().slice(0, 19).replace('T', ' ');
-  return markup`<section id="call${index}"><h2>${call.title}</h2><p>Started ${started} UTC, lasted ${clock(call.durationS)}</p>
-${!call.tracks.some((track) => track.latest) && markup`<h3>No media flowed</h3>`}
-${call.tracks.map((track) => streamPart(track, call))}${eventList(call)}</section>`;
-}
-
-function overview(calls: readonly CallTimeline[], charted: ReadonlySet<CallTimeline>): Markup {
-  const rows = calls.map((call, index) => {
-    const latest = call.tracks[0]?.latest;
-    const title = charted.has(call) ? markup`<a href="#call${index}">${call.title}</a>` : call.title;
-    return markup`<tr><td>${title}</td><td>${clock(call.durationS)}</td><td>${latest?.received.codec ?? '–'}</td>
-<td>${figure(latest?.received.lossPercent, '%')}</td><td>${figure(latest?.received.jitterMs, ' ms')}</td><td>${score(latest?.estimatedMos)}</td></tr>`;
-  });
-  return markup`<section><h2>${calls.length} calls</h2>
-${charted.size < calls.length && markup`<p>The ${charted.size} with the most loss are plotted below.</p>`}
-<table><tr><th>Call</th><th>Length</th><th>Codec</th><th>Loss</th><th>Jitter</th><th>Estimated score</th></tr>${rows}</table></section>`;
-}
-
-/** A call that received nothing counts as all lost. */
-function lossOf(call: CallTimeline): number {
-  const received = call.tracks[0]?.latest?.received;
-  return received?.packets ? received.lossPercent : 100;
+  const tracks = call.tracks.filter(
+    ({ latest }) => latest && latest.sent.packets + latest.received.packets > 0,
+  );
+  const head = markup`<h2>${call.title}</h2><p>Started ${started} UTC, lasted ${clock(call.durationS)}</p>`;
+  const body = markup`${facts(call)}${drawLadder(call.messages ?? [])}
+${tracks.length === 0 && markup`<h3>No media flowed</h3>`}${tracks.map((track) => streamPart(track, call))}${eventList(call)}`;
+  if (isAlone) return markup`<section id="call${call.number}">${head}${body}</section>`;
+  const failures =
+    call.failures.length > 0 && markup`<p class="poor">Failed: ${call.failures.join('; ')}</p>`;
+  return markup`<section><details class="call"${place === 0 && ' open'}><summary>${head}${failures}</summary><div id="call${call.number}">${body}</div></details></section>`;
 }
 
 /** One page that needs no other file, no network and no scripts. */
-export function renderPage(calls: readonly CallTimeline[]): string {
-  const charted = new Set(calls.toSorted((a, b) => lossOf(b) - lossOf(a)).slice(0, MAX_CHARTED_CALLS));
+export function renderPage(run: Run, judgement: Judgement = {}): string {
   return markup`<!doctype html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
 <title>Call report</title><style>${STYLE}</style></head>
 <body><h1>Call report</h1>
+${drawVerdict(run, judgement)}
+${run.count > 1 && drawOverview(run)}
+${run.worst.map((call, place) => callSection(call, place, run.count === 1))}
 <p>Measured by telepathy-media. A score is an estimate from loss and delay (ITU-T G.107): nobody listened.</p>
-${calls.length !== 1 && overview(calls, charted)}
-${calls.flatMap((call, index) => (charted.has(call) ? [callSection(call, index)] : []))}
 </body></html>
 `.html;
 }

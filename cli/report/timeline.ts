@@ -1,3 +1,4 @@
+import type { Outcome, SipMessage } from '../../phone/index.js';
 import { log, messageOf } from '../../src/util/log.js';
 import type { StreamStatistics } from '../../streaming/engine/statistics.js';
 import { Track } from './track.js';
@@ -11,10 +12,26 @@ export interface Mark {
   readonly atS: number;
   readonly kind: 'digit' | 'state' | 'problem';
   readonly text: string;
+  /** The name of the one stream that it concerns. Unset: all of them. */
+  readonly track?: string;
+}
+
+/** How a call went, which is known when it has ended. */
+export interface Conclusion {
+  failures: readonly string[];
+  setupMs?: number;
+  messages?: readonly SipMessage[];
+  outcome?: Outcome;
 }
 
 /** What happened during one call, in bounded memory. Its clock starts when it is made. */
-export class CallTimeline {
+export class CallTimeline implements Conclusion {
+  failures: readonly string[] = [];
+  setupMs?: number;
+  messages?: readonly SipMessage[];
+  outcome?: Outcome;
+  /** In the order in which the calls ended, from 1. */
+  number = 0;
   readonly title: string;
   readonly startedAt = new Date();
   readonly #startMs = performance.now();
@@ -59,8 +76,8 @@ export class CallTimeline {
     };
   }
 
-  mark(kind: Mark['kind'], text: string): void {
-    this.#marks.push({ atS: this.durationS, kind, text: text.slice(0, MAX_TEXT_LENGTH) });
+  mark(kind: Mark['kind'], text: string, track?: string): void {
+    this.#marks.push({ atS: this.durationS, kind, track, text: text.slice(0, MAX_TEXT_LENGTH) });
     if (this.#marks.length > MAX_MARKS) this.#marksLeftOut += this.#marks.splice(MAX_MARKS / 2, 1).length;
   }
 

@@ -1,5 +1,6 @@
 // The flags that describe a SIP account, and the connection parameters that they stand for.
 import { closeSync, openSync, readSync } from 'node:fs';
+import { NOBODY } from '../../phone/options.js';
 import type { ParameterValue } from '../../src/client/index.js';
 import { sipProtocol } from '../../src/sip/index.js';
 import { InputError } from '../../src/util/input-error.js';
@@ -67,8 +68,6 @@ function decode(bytes: Buffer): string {
 
 export const PASSWORD_VARIABLE = 'TELEPATHY_MEDIA_PASSWORD';
 const TURN_PASSWORD_VARIABLE = 'TELEPATHY_MEDIA_TURN_PASSWORD';
-/** Who we are when there is no account. */
-const NOBODY = 'telepathy-media@anonymous.invalid';
 
 export const ACCOUNT_FLAGS = {
   account: text('USER@DOMAIN', 'register as this user, and send calls through that domain'),

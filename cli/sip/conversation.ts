@@ -1,168 +1,204 @@
-import type { CallEnd, ClientCall } from '../../src/client/index.js';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { DialOptions, Outcome, PhoneCall } from '../../phone/index.js';
+import { withFailures } from '../../phone/outcome.js';
+import { describeMs } from '../../phone/waits.js';
 import { log, messageOf } from '../../src/util/log.js';
-import type { Call, StreamReport } from '../../streaming/media/call.js';
-import { describePair } from '../describe.js';
-import type { Results } from '../results.js';
-import { describeQuality, type Display } from './display.js';
-import type { Line } from './phone.js';
+import type { Call } from '../../streaming/media/call.js';
 
 /** Lets the end of a file reach the far end, with any repairs, and its echo come back. */
 const TAIL_MS = 800;
-const MAX_DIGITS = 1000;
+/** A far end with the same duration may be this much sooner. */
+const EARLY_MS = 1000;
 
 /** What we do in a call. */
-export interface Script {
+export interface Script extends DialOptions {
   readonly dtmf?: string;
+  /** Recordings to listen for, in this order. */
+  readonly sounds?: readonly string[];
   /** From the answer. */
   readonly durationSeconds?: number;
-  /** The call ends when these files have been sent. */
-  readonly endsAfter?: { readonly audio: boolean; readonly video: boolean };
+  /** The call ends when the keys and these files have been sent, and the sounds have been heard or are overdue. */
+  readonly endsAfter?: { readonly audio: boolean; readonly video: boolean; readonly soundsMs: number };
   /** How long an outgoing call may go unanswered. */
   readonly patienceSeconds?: number;
+  /** How long an incoming call rings, and the status that it then gets in place of an answer. */
+  readonly ringSeconds?: number;
+  readonly reject?: number;
 }
 
-export interface Outcome {
-  readonly peer: string;
-  /** Why the call failed. Unset when it did not. */
-  readonly error?: string;
-  /** From the start of the call to its answer. Unset if there was none. */
-  readonly setupMs?: number;
-  readonly durationMs?: number;
-  readonly endedBy?: 'local' | 'remote';
-  /** The keys that the far end pressed. */
-  readonly digits: string;
-  readonly problems: readonly string[];
-  readonly streams: readonly StreamReport[];
+/** What `--json` prints for a call. The streams, keys and problems include those of any call that it was transferred to. */
+export interface ConversationOutcome extends Outcome {
+  /** Those of `--expect-sound` that were heard: when, from the start of the call, and how long after we played them. */
+  readonly sounds?: readonly {
+    readonly file: string;
+    readonly atMs: number;
+    readonly roundTripMs?: number;
+  }[];
 }
 
-/** Takes one call from its start to its end by a script, in the place of a user. */
+/** Takes one call from its start to its end by a script, in the place of a user, and follows it through transfers. */
 export class Conversation {
-  readonly #call: ClientCall;
   readonly #script: Script;
-  readonly #display?: Display;
-  readonly #startedMs = performance.now();
-  #answeredMs?: number;
-  #timer?: NodeJS.Timeout;
-  #dialled?: Promise<unknown>;
-  #digits = '';
+  readonly #step: (text: string) => void;
+  /** The call, and those that it has been transferred to. */
+  readonly #legs: PhoneCall[] = [];
+  readonly #over = new AbortController();
+  readonly #startMs = performance.now();
+  readonly #heard: NonNullable<ConversationOutcome['sounds']>[number][] = [];
+  /** What the present call has yet to play. */
+  #unplayed = new Set<'audio' | 'video'>();
+  #played: Promise<unknown> = Promise.resolve();
+  #listening: Promise<string | undefined> = Promise.resolve(undefined);
 
-  /** Without a `display`, as when there are many calls, steps are not shown. */
-  constructor(call: ClientCall, script: Script, display?: Display) {
-    this.#call = call;
+  /** `watch` is given each call of the conversation. */
+  constructor(
+    call: PhoneCall,
+    script: Script,
+    step: (text: string) => void,
+    watch: (call: PhoneCall) => void,
+  ) {
     this.#script = script;
-    this.#display = display;
+    this.#step = step;
+    const follow = (leg: PhoneCall): void => {
+      this.#legs.push(leg);
+      this.#played = this.#followPlayback(leg);
+      this.#listening = this.#listening.then(() => this.#listen(leg));
+      leg.on('transferred', follow);
+      watch(leg);
+    };
+    follow(call);
   }
 
   /** Never rejects. */
-  async run(line: Line | undefined, results: Results): Promise<Outcome> {
-    const call = this.#call;
-    const { patienceSeconds } = this.#script;
-    const summary = line?.media
-      .then((media) => results.watch(this.#follow(media), call.peerId))
-      .catch(() => undefined);
-    call.on('ringing', () => this.#display?.step('ringing'));
-    call.on('remoteHold', (held) => this.#display?.step(held ? 'put on hold' : 'taken off hold'));
-    call.on('contentAdded', (content) => this.#attempt(content.setSending(true)));
-    call.on('state', (state) => (state === 'Accepted' || state === 'Active') && this.#onAnswered());
-    if (patienceSeconds !== undefined)
-      this.#hangUpAfter(patienceSeconds * 1000, `no answer in ${patienceSeconds} s`);
-    if (!call.outgoing) this.#attempt(call.ring());
-    this.#attempt(call.accept());
-
-    const end = await call.ended;
-    const endedMs = performance.now();
-    clearTimeout(this.#timer);
-    // If media never started, this fails and so tells the user.
-    if (this.#answeredMs !== undefined) this.#dial();
-    const { problems = [], streams = [] } = (await summary) ?? {};
-    const answeredMs = this.#answeredMs;
+  async run(): Promise<ConversationOutcome> {
+    // Whatever fails in it, the outcome says why.
+    this.#perform().catch((error: unknown) => log.app.debug(messageOf(error)));
+    const outcomes: Outcome[] = [];
+    for (const leg of this.#legs) outcomes.push(await leg.ended);
+    this.#over.abort();
+    const outcome = outcomes.reduce(merge);
+    const { durationSeconds = 0, sounds } = this.#script;
+    const isDropped = outcome.endedBy === 'remote' && outcome.durationMs !== undefined;
+    const { durationMs = 0 } = outcome;
+    const transfer = outcomes.at(-1)?.transfers.at(-1);
+    const failures = [
+      ...outcome.failures,
+      isDropped &&
+        transfer?.callId &&
+        transfer.error &&
+        `the transfer to ${transfer.to} failed: ${transfer.error}`,
+      ...[...this.#unplayed].map(
+        (type) => isDropped && `the far end hung up before all of the ${type} had been played`,
+      ),
+      await this.#listening,
+    ];
+    const isEarly = isDropped && durationMs < durationSeconds * 1000 - EARLY_MS;
+    const early = `the far end hung up after ${describeMs(durationMs)} of the ${durationSeconds} s`;
     return {
-      peer: call.peerId,
-      error: failureOf(end, answeredMs !== undefined),
-      setupMs: answeredMs && Math.round(answeredMs - this.#startedMs),
-      durationMs: answeredMs && Math.round(endedMs - answeredMs),
-      endedBy: end.remote ? 'remote' : 'local',
-      digits: this.#digits,
-      problems,
-      streams,
+      ...withFailures(
+        outcome,
+        failures.filter((failure) => typeof failure === 'string'),
+      ),
+      problems: isEarly ? [...outcome.problems, early] : outcome.problems,
+      sounds: sounds && this.#heard,
     };
   }
 
-  #follow(media: Call): Call {
-    const display = this.#display;
-    media.on('digit', (digit) => this.#onDigit(digit));
-    media.on('sending', (on) => on && this.#dial());
-    void this.#endAfterPlayback(media);
-    if (!display) return media;
-    media.on('codec', (codec) => display.step(`using ${codec}`));
-    media.on('videoCodec', (codec) => display.step(`using ${codec} for video`));
-    media.on('connected', (pair) => display.step(`media path ${describePair(pair)}`));
-    media.on('flowing', () => display.step('media is arriving'));
-    media.on('quiet', () => display.step('no media is arriving'));
-    display.status = () => media.statistics().map(describeQuality).join('; ');
-    return media;
-  }
-
-  async #endAfterPlayback(media: Call): Promise<void> {
-    const { endsAfter } = this.#script;
-    if (!endsAfter) return;
-    const audio = new Promise<void>((resolve) => media.on('playbackEnded', resolve));
-    const video = new Promise<void>((resolve) => {
-      media.on('videoPlaybackEnded', resolve);
-      this.#call.on('contentRemoved', ({ type }) => type === 'video' && resolve());
-    });
-    if (endsAfter.audio) await audio;
-    if (endsAfter.video) await video;
-    await this.#dialled;
-    this.#hangUpAfter(TAIL_MS);
-  }
-
-  #onAnswered(): void {
-    if (this.#answeredMs !== undefined) return;
-    const { durationSeconds } = this.#script;
-    this.#answeredMs = performance.now();
-    this.#display?.step('answered');
-    clearTimeout(this.#timer);
-    if (durationSeconds !== undefined) this.#hangUpAfter(durationSeconds * 1000);
-  }
-
-  /** Keys are pressed once the call is active and our media is on its way. */
-  #dial(): void {
-    const { dtmf } = this.#script;
-    if (!dtmf) return;
-    this.#dialled ??= this.#call
-      .active()
-      .then(() => this.#call.sendTones(dtmf))
-      .then(
-        () => this.#display?.step(`sent the keys ${dtmf}`),
-        (error: unknown) => {
-          const cause = this.#call.state === 'Ended' ? 'the call ended first' : messageOf(error);
-          log.app.warn(`not all of the keys were sent: ${cause}`);
-        },
+  async #perform(): Promise<void> {
+    const {
+      dtmf,
+      durationSeconds,
+      endsAfter,
+      patienceSeconds = Infinity,
+      ringSeconds,
+      reject,
+    } = this.#script;
+    const [call] = this.#legs as [PhoneCall];
+    if (call.outgoing) await call.waitForAnswer({ timeoutMs: patienceSeconds * 1000 });
+    else {
+      if (reject === undefined || ringSeconds !== undefined) await call.ring();
+      if (ringSeconds !== undefined) await this.#sleep(ringSeconds * 1000);
+      if (reject !== undefined) {
+        await call.reject(reject);
+        return;
+      }
+      // A caller's BYE may overtake its ACK. The call was answered all the same, and the keys are then missed.
+      await call.answer({ timeoutMs: Infinity }).catch(() => undefined);
+      if (call.line.exchange.answer === undefined) return;
+    }
+    const pressed =
+      dtmf &&
+      call.press(dtmf).then(
+        () => this.#step(`sent the keys ${dtmf}`),
+        () => undefined,
       );
+    if (durationSeconds !== undefined) await this.#sleep(durationSeconds * 1000);
+    else if (endsAfter) {
+      for (let played; played !== this.#played;) await (played = this.#played);
+      await pressed;
+      await Promise.race([this.#listening, this.#sleep(endsAfter.soundsMs)]);
+      if (endsAfter.audio || endsAfter.video) await this.#sleep(TAIL_MS);
+    } else return;
+    await Promise.all(this.#legs.map((leg) => leg.hangUp()));
   }
 
-  #onDigit(digit: string): void {
-    this.#digits = (this.#digits + digit).slice(-MAX_DIGITS);
-    this.#display?.step(`received the key ${digit}`);
+  /** Resolves when this call has played its files, or has its result. */
+  async #followPlayback(call: PhoneCall): Promise<void> {
+    const { endsAfter } = this.#script;
+    const unplayed = (this.#unplayed = new Set(
+      (['audio', 'video'] as const).filter((type) => endsAfter?.[type]),
+    ));
+    const watch = (media: Call | undefined, resolve: () => void): void => {
+      const played = (type: 'audio' | 'video'): unknown =>
+        unplayed.delete(type) && unplayed.size === 0 && resolve();
+      media?.on('playbackEnded', () => played('audio'));
+      media?.on('videoPlaybackEnded', () => played('video'));
+      void call.line.client.then((client) =>
+        client.on(
+          'contentRemoved',
+          ({ type }) => type === 'video' && call.state !== 'ended' && played('video'),
+        ),
+      );
+      if (unplayed.size === 0) resolve();
+    };
+    const media = await call.line.media;
+    await Promise.race([new Promise<void>((resolve) => watch(media, resolve)), call.ended]);
   }
 
-  #hangUpAfter(delayMs: number, complaint?: string): void {
-    if (this.#call.state === 'Ended') return;
-    const reason =
-      complaint === undefined ? undefined : ({ reason: 'NoAnswer', message: complaint } as const);
-    clearTimeout(this.#timer);
-    this.#timer = setTimeout(() => this.#attempt(this.#call.hangUp(reason)), delayMs);
+  /** Resolves with why a sound was not heard, if one was not. */
+  async #listen(call: PhoneCall): Promise<string | undefined> {
+    for (const file of this.#script.sounds?.slice(this.#heard.length) ?? []) {
+      try {
+        const { atMs, roundTripMs } = await call.hears(file, { timeoutMs: Infinity });
+        this.#heard.push({ file, atMs: Math.round(atMs - this.#startMs), roundTripMs });
+        this.#step(
+          `heard ${file}${roundTripMs === undefined ? '' : `, ${roundTripMs} ms after we played it`}`,
+        );
+      } catch (error) {
+        return messageOf(error);
+      }
+    }
+    return undefined;
   }
 
-  /** A request fails when the call has ended under it, and then the end says why. */
-  #attempt(request: Promise<unknown>): void {
-    request.catch((error: unknown) => log.app.debug(`${this.#call.peerId}: ${messageOf(error)}`));
+  #sleep(delayMs: number): Promise<void> {
+    return sleep(delayMs, undefined, { signal: this.#over.signal });
   }
 }
 
-function failureOf({ reason, error, message, remote }: CallEnd, answered: boolean): string | undefined {
-  if (reason !== 'UserRequested') return message || error || reason;
-  if (answered) return undefined;
-  return remote ? 'the caller hung up before the answer' : 'stopped before the answer';
+/** A call and the one that took its place, as one. */
+function merge(first: Outcome, next: Outcome): Outcome {
+  const later = <Item extends { atMs: number }>(item: Item): Item => ({ ...item, atMs: item.atMs + startMs });
+  const startMs = first.transfers.at(-1)?.atMs ?? 0;
+  return {
+    ...withFailures(first, [...first.failures, ...next.failures]),
+    durationMs: startMs + (next.setupMs ?? 0) + (next.durationMs ?? 0) - (first.setupMs ?? 0),
+    endedBy: next.endedBy,
+    endReason: next.endReason,
+    digits: first.digits + next.digits,
+    holds: [...first.holds, ...next.holds.map(later)],
+    transfers: [...first.transfers, ...next.transfers.map(later)],
+    problems: [...first.problems, ...next.problems],
+    streams: [...first.streams, ...next.streams],
+  };
 }

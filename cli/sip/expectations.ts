@@ -1,19 +1,31 @@
-// What a monitoring system can demand of a call, beyond that it is answered.
+// What the flags demand of a call, beyond that it is answered and ends in order.
+import { LEAST_SOUND_MS } from '../../phone/hearing/ear.js';
+import type { Outcome } from '../../phone/index.js';
+import { describeUnusable } from '../../phone/outcome.js';
+import { describeMs } from '../../phone/waits.js';
 import type { StreamReport } from '../../streaming/media/call.js';
-import { digits, number, toggle, type FlagValues } from '../flags.js';
-
-/** Longer than a click, and shorter than a word. */
-const LEAST_AUDIBLE_MS = 200;
+import { digits, number, repeated, seconds, text, toggle, type FlagValues } from '../flags.js';
+import type { LOCAL_FLAGS } from '../media-flags.js';
 
 export const EXPECTATION_FLAGS = {
   'expect-dtmf': digits('fail unless the far end presses these keys, in a row'),
   'expect-audio': toggle('fail unless something louder than background noise is heard'),
+  'expect-sound': repeated(text('FILE', 'fail unless this recording is heard; if repeated, in that order')),
+  'expect-duration': seconds('fail if the call ends sooner than this after the answer'),
   'max-loss': number('PERCENT', 'fail if more of the incoming audio is lost or late', { max: 100 }),
 };
 
-/** Says in plain words what was expected and did not happen. */
+export type Expectations = FlagValues<typeof EXPECTATION_FLAGS & typeof LOCAL_FLAGS> & {
+  readonly 'expect-status'?: number;
+};
+
+export function hasExpectations(flags: Expectations): boolean {
+  return Object.keys(EXPECTATION_FLAGS).some((name) => name in flags);
+}
+
+/** Says in plain words what was expected of the keys and the audio, and did not happen. */
 export function unmetExpectations(
-  flags: FlagValues<typeof EXPECTATION_FLAGS>,
+  flags: Expectations,
   pressed: string,
   streams: readonly StreamReport[],
 ): string[] {
@@ -23,13 +35,49 @@ export function unmetExpectations(
     type === 'audio' && received.packets > 0 ? received : [],
   );
   const unmet = pressed.includes(keys) ? [] : [`expected the keys ${keys}, got ${pressed || 'none'}`];
+  const unusable = describeUnusable(streams);
+  const explained = (complaint: string): string => (unusable ? `${complaint} (${unusable})` : complaint);
   if (heard.length === 0)
-    return expectsAudio || maxLoss !== undefined ? [...unmet, 'no audio arrived'] : unmet;
+    return expectsAudio || maxLoss !== undefined ? [...unmet, explained('no audio arrived')] : unmet;
 
   const loss = Math.max(...heard.map(({ lossPercent }) => lossPercent));
-  if (expectsAudio && heard.every(({ audibleMs }) => audibleMs < LEAST_AUDIBLE_MS))
-    unmet.push('only silence was heard');
+  if (expectsAudio && heard.every(({ audibleMs }) => audibleMs < LEAST_SOUND_MS))
+    unmet.push(explained('only silence was heard'));
   if (loss > (maxLoss ?? Infinity))
     unmet.push(`${loss.toFixed(1)}% of the audio was lost, more than ${maxLoss}%`);
   return unmet;
+}
+
+/** What an answered call was to send, or take of video, and has none of. */
+function unmovedMedia(flags: Expectations, streams: readonly StreamReport[]): string[] {
+  const sentAudio = streams.some(({ type, sent }) => type === 'audio' && sent.packets > 0);
+  const frames = (way: 'framesSent' | 'framesReceived'): boolean => streams.some(({ video }) => video?.[way]);
+  return [
+    flags.play && !sentAudio && `none of ${flags.play} was sent`,
+    flags['play-video'] && !frames('framesSent') && `none of ${flags['play-video']} was sent`,
+    (flags['record-video'] ?? flags['show-video']) && !frames('framesReceived') && 'no video arrived',
+  ].filter((complaint) => typeof complaint === 'string');
+}
+
+/** All the reasons for which a call fails under these flags. */
+export function failuresOf(flags: Expectations, outcome: Outcome): string[] {
+  const { status, statusText, durationMs, digits: pressed, streams } = outcome;
+  const { 'expect-status': wanted = status, 'expect-duration': leastSeconds = 0 } = flags;
+  const failures = [...outcome.failures];
+  const isRefusalWanted = (flags['expect-status'] ?? 0) >= 300;
+  // The refusal comes first in the list. A 487 that our own CANCEL brought is not the far end's choice.
+  if (isRefusalWanted && status === wanted && outcome.endedBy === 'remote') failures.shift();
+  if (status !== wanted)
+    failures.unshift(`expected the status ${wanted}, got ${status ? `${status} ${statusText}` : 'none'}`);
+  if (durationMs === undefined && failures.length > 0) return failures;
+
+  if ((durationMs ?? 0) < leastSeconds * 1000)
+    failures.push(
+      `expected the call to last ${leastSeconds} s, but it ended after ${describeMs(durationMs ?? 0)}`,
+    );
+  return [
+    ...failures,
+    ...unmetExpectations(flags, pressed, streams),
+    ...(durationMs === undefined ? [] : unmovedMedia(flags, streams)),
+  ];
 }

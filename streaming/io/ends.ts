@@ -46,3 +46,13 @@ export function reasonOf(error: unknown): string {
   const errno = (error as NodeJS.ErrnoException | undefined)?.errno;
   return getSystemErrorMap().get(errno ?? 0)?.[1] ?? messageOf(error);
 }
+
+/** The files of call number `index`, from 0: a recording F goes to F, F.1, F.2... */
+export function localOfCall<Local extends { readonly record?: string; readonly recordVideo?: string }>(
+  local: Local,
+  index: number,
+): Local {
+  const numbered = (path?: string): string | undefined =>
+    index === 0 || path === undefined || path === '/dev/null' ? path : `${path}.${index}`;
+  return { ...local, record: numbered(local.record), recordVideo: numbered(local.recordVideo) };
+}

@@ -1,4 +1,5 @@
 import { onTestFinished, vi } from 'vitest';
+import { Run } from '../../cli/report/run.js';
 import { CallTimeline } from '../../cli/report/timeline.js';
 import { seededRandom } from './random.js';
 
@@ -9,6 +10,12 @@ export function inVirtualTime(work) {
   const result = work();
   vi.useRealTimers();
   return result;
+}
+
+export function runOf(calls) {
+  const run = new Run();
+  for (const call of calls) run.add(call);
+  return run;
 }
 
 /** A made-up call whose network is bad from second 40 to 55. `each` is called before every second. */

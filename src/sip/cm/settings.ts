@@ -42,6 +42,7 @@ export const PARAMETERS = {
   'use-registrar': { type: 'b', default: true },
   'bare-hash': { type: 'b', default: false },
   ice: { type: 's', default: 'accepted' },
+  'follow-transfers': { type: 'b', default: false },
   'turn-server': { type: 's' },
   'turn-port': { type: 'q' },
   'turn-transport': { type: 's', default: 'udp' },
@@ -65,6 +66,7 @@ export interface Settings {
   /** Unset: there is no registrar. */
   readonly registration?: RegistrationOptions;
   readonly ice: 'off' | 'accepted' | 'offered';
+  readonly followsTransfers: boolean;
   readonly encryption: EncryptionPolicy;
   /** A `#` in a number that is called is not escaped, though RFC 3261 says so. */
   readonly bareHash: boolean;
@@ -172,6 +174,7 @@ export function readSettings(parameters: SipParameters): Settings {
     },
     registration: parameters['use-registrar'] ? registrationOf(parameters, registrar) : undefined,
     ice: read(parameters, 'ice', oneOf('off', 'accepted', 'offered')) ?? 'accepted',
+    followsTransfers: parameters['follow-transfers'],
     encryption: {
       encryption:
         read(parameters, 'media-encryption', oneOf('off', 'accepted', 'preferred', 'required')) ?? 'accepted',

@@ -1,4 +1,5 @@
 import { BusError, Calls, type Call, type CallHooks, type Connection, type Servers } from '../../cm/index.js';
+import { HandleType, toQualified, tp } from '../../spec/index.js';
 import { Emitter } from '../../util/emitter.js';
 import { log, messageOf } from '../../util/log.js';
 import { identifierOf, parseAddress } from '../identifiers.js';
@@ -12,6 +13,7 @@ import type { Session } from '../session/session.js';
 import type { ServerTransaction } from '../stack/server-transaction.js';
 import { warning } from '../stack/transactions.js';
 import type { UserAgent } from '../stack/user-agent.js';
+import { Transfers } from '../transfer/transfers.js';
 import { callReasonOf, missedReasonOf, reportProgress, statusOf } from './reasons.js';
 import type { Settings } from './settings.js';
 
@@ -35,6 +37,8 @@ export interface Surroundings {
 /** An account's calls: each is a call of the core joined to an INVITE session. */
 export class SipCalls extends Emitter<Events> {
   readonly calls: Calls;
+  readonly transfers: Transfers;
+  readonly #connection: Connection;
   readonly #agent: UserAgent;
   readonly #settings: Settings;
   readonly #surroundings: Surroundings;
@@ -43,6 +47,8 @@ export class SipCalls extends Emitter<Events> {
 
   constructor(connection: Connection, agent: UserAgent, settings: Settings, surroundings: Surroundings) {
     super();
+    this.transfers = new Transfers(agent, this, settings.followsTransfers);
+    this.#connection = connection;
     this.#agent = agent;
     this.#settings = settings;
     this.#surroundings = surroundings;
@@ -65,9 +71,27 @@ export class SipCalls extends Emitter<Events> {
     while (this.#sessions.size > 0) await this.next('idle');
   }
 
-  /** Shapes the INVITE of an outgoing call that has not sent it yet. */
-  setInvitation(call: Call, invitation: Invitation): void {
+  /** Stops waiting for a call whose far end does not answer our last request. */
+  release(session: Session): void {
+    this.#sessions.delete(session);
+    if (this.#sessions.size === 0) this.emit('idle');
+  }
+
+  /** Places a call that no client asked for. @throws BusError */
+  dial(id: string, { video, ...invitation }: Invitation & { readonly video?: boolean }): Call {
+    const { contacts } = this.#connection;
+    const handle = contacts.ensure(id);
+    const target = { handleType: HandleType.Contact, handle, id: contacts.inspect(handle) };
+    const properties = toQualified(tp.Call, { InitialAudio: true, InitialVideo: video });
+    const call = this.calls.create({ target, properties }, (made) => this.place(made));
     this.#invitations.set(call, invitation);
+    call.channel.announce();
+    call.accept();
+    return call;
+  }
+
+  invitationOf(call: Call): Invitation | undefined {
+    return this.#invitations.get(call);
   }
 
   /** The hooks of an outgoing call. */
@@ -100,7 +124,8 @@ export class SipCalls extends Emitter<Events> {
     if (IncomingSession.refuses(invite)) return;
     const from = identifierOf(invite.request.from.uri);
     if (this.#surroundings.blocks(from)) return invite.respond(603);
-    this.emit('invite', invite);
+    this.transfers.screen(invite);
+    if (!invite.answered) this.emit('invite', invite);
     if (invite.answered) return;
     const lines = new MediaLines(this.#settings.encryption);
     lines.signallingHost = invite.flow.local.host;
@@ -134,11 +159,9 @@ export class SipCalls extends Emitter<Events> {
   #join(call: Call, session: Session, invite?: ServerTransaction): void {
     this.#sessions.add(session);
     session.on('digit', (digit) => call.remotePressed(digit));
+    this.transfers.join(call, session, invite);
     session.on('ended', (failure) => call.end(failure && callReasonOf(failure)));
-    session.on('finished', () => {
-      this.#sessions.delete(session);
-      if (this.#sessions.size === 0) this.emit('idle');
-    });
+    session.on('finished', () => this.release(session));
     this.emit('session', call, session, invite);
   }
 }

@@ -4,7 +4,7 @@ import { expect, test } from 'vitest';
 import { openReport } from '../../../cli/report/open-report.js';
 import { openPage } from '../../support/chromium.js';
 import { scratch } from '../../support/process.js';
-import { inVirtualTime, simulatedCall } from '../../support/timelines.js';
+import { inVirtualTime, runOf, simulatedCall } from '../../support/timelines.js';
 
 const NAME_WITH_TAGS = '"Bob" <b id="from-peer">&amp;</b> <sip:bob@example.org>';
 const MARKS = {
@@ -24,7 +24,7 @@ test('Chromium shows four plots with their marks, loads nothing else, and shows 
     simulatedCall(NAME_WITH_TAGS, 90, (timeline, second) => MARKS[second] && timeline.mark(...MARKS[second])),
     simulatedCall('sip:carol@example.org', 4),
   ]);
-  await (await openReport(path)).write(calls);
+  await (await openReport(path)).write(runOf(calls), {});
 
   const page = await openPage();
   const [requests, complaints] = [[], []];
@@ -33,7 +33,7 @@ test('Chromium shows four plots with their marks, loads nothing else, and shows 
   await page.goto(pathToFileURL(path).href);
   await page.screenshot({ path: 'build/report.png', fullPage: true });
 
-  const call = page.locator('#call0');
+  const call = page.locator('section', { has: page.locator('#call1') });
   expect(await call.locator('h2').textContent()).toBe(NAME_WITH_TAGS);
   expect(await page.locator('#from-peer, script').count()).toBe(0);
   expect(await call.locator('figcaption b').allTextContents()).toEqual(['Delay', 'Jitter', 'Loss', 'Level']);

@@ -1,0 +1,12 @@
+// `telepathy-media/phone`: SIP and media joined, as one object a call. See docs/phone.md.
+export { InputError } from '../src/util/input-error.js';
+export { setLog, type LogRecord, type LogScope, type LogSettings } from '../src/util/log.js';
+export type { PhoneCall, PhoneCallEvents, RejectOptions, SpanOptions } from './call.js';
+export type { SipMessage } from './capture/sip-message.js';
+export type { Match, Recorder } from './hearing/ear.js';
+export type { DigitsOptions } from './keys.js';
+export type { DialOptions, DtmfMode, ExtraHeaders, PhoneMedia, PhoneOptions } from './options.js';
+export type { Hold, Outcome, Transfer } from './outcome.js';
+export { Phone, type PhoneEvents } from './phone.js';
+export type { Played, PlayOptions, Sound } from './voice.js';
+export { CallError, WaitError, type Heard, type WaitOptions } from './waits.js';

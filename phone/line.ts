@@ -1,0 +1,218 @@
+import type { ClientCall } from '../src/client/index.js';
+import type { Call as CoreCall, CallReason } from '../src/cm/index.js';
+import type { Session } from '../src/sip/session/session.js';
+import type { ServerTransaction } from '../src/sip/stack/server-transaction.js';
+import { within } from '../src/util/deadline.js';
+import { Emitter } from '../src/util/emitter.js';
+import { log, messageOf } from '../src/util/log.js';
+import type { Call as MediaCall, CallResult, StreamReport } from '../streaming/media/call.js';
+import { Exchange } from './exchange.js';
+import {
+  describeUnusable,
+  FAREWELL_MS,
+  failureOfBye,
+  failureOfEnd,
+  failureOfMachine,
+  outcomeOf,
+  wallClockMs,
+  type Findings,
+  type Hold,
+  type Outcome,
+  type Transfer,
+} from './outcome.js';
+import { CallError } from './waits.js';
+
+/** Of problems, of holds and of transfers. Later ones are left out of the result. */
+const MAX_LISTED = 100;
+
+interface LineEvents {
+  digit: [digit: string];
+  remoteHold: [held: boolean];
+  problem: [message: string];
+  /** Nothing more will be sent or heard. `how` is such as "the far end hung up". */
+  silent: [how: string];
+}
+
+/** A promise that is settled from outside. */
+function deferred<Value>(): [Promise<Value>, (value: Value | Promise<Value>) => void] {
+  let settle: (value: Value | Promise<Value>) => void = () => undefined;
+  return [new Promise((resolve) => (settle = resolve)), settle];
+}
+
+/**
+ * The parts of one call: the core's call, its SIP session and messages, its channel as a client sees it, and its media.
+ * They come in no fixed order. It follows them all to the end, and then gives the result.
+ */
+export class Line extends Emitter<LineEvents> {
+  readonly core: CoreCall;
+  readonly exchange: Exchange;
+  /** Never settles if the call goes first. */
+  readonly client: Promise<ClientCall>;
+  /** Undefined if the call ended before it had any. */
+  readonly media: Promise<MediaCall | undefined>;
+  readonly mediaClosed: Promise<CallResult | undefined>;
+  /** Resolves when both ends know of the answer, and rejects with a CallError if there is none. */
+  readonly established: Promise<void>;
+  /** Never rejects. */
+  readonly result: Promise<Outcome>;
+  readonly setClient: (client: ClientCall | Promise<ClientCall>) => void;
+  readonly setMedia: (media: Promise<MediaCall | undefined> | undefined) => void;
+  session?: Session;
+  invite?: ServerTransaction;
+  /** The status with which the script has turned the call down, which is then no failure. */
+  rejectedWith?: number;
+  readonly #madeMs = wallClockMs();
+  readonly #failures: string[] = [];
+  readonly #problems: string[] = [];
+  readonly #transfers: Transfer[] = [];
+  readonly #holds: (Omit<Hold, 'durationMs'> & { endMs?: number })[] = [];
+  readonly #pending = new Set<Promise<unknown>>();
+  #media: MediaCall | undefined;
+  #finished: Promise<unknown> | undefined;
+
+  /** `digits` tells which keys have come. */
+  constructor(core: CoreCall, digits: () => string) {
+    super();
+    this.core = core;
+    this.exchange = new Exchange(core.outgoing);
+    [this.client, this.setClient] = deferred();
+    [this.media, this.setMedia] = deferred();
+    this.mediaClosed = this.media.then((media) => media && this.#followMedia(media));
+    this.client.then((client) => this.#followClient(client), ignore);
+    this.established = this.#establishment();
+    this.established.catch(ignore);
+    this.result = core.next('ended').then(([end]) => this.#conclude(end, digits));
+  }
+
+  /** From the start of the call. */
+  get nowMs(): number {
+    return Math.round(wallClockMs() - (this.exchange.invite?.timeMs ?? this.#madeMs));
+  }
+
+  setSession(session: Session, invite: ServerTransaction | undefined): void {
+    this.session = session;
+    this.invite = invite;
+    this.#finished = session.next('finished');
+  }
+
+  statistics(): StreamReport[] {
+    return this.#media?.statistics() ?? [];
+  }
+
+  problem(message: string): void {
+    if (this.#problems.length < MAX_LISTED) this.#problems.push(message);
+    this.emit('problem', message);
+  }
+
+  /** Notes a problem that fails the call, which may still go on. */
+  fail(message: string): void {
+    this.#addFailure(message);
+    this.problem(message);
+  }
+
+  noteHold(by: Hold['by'], held: boolean): void {
+    const open = this.#holds.find((hold) => hold.by === by && hold.endMs === undefined);
+    if (open && !held) open.endMs = this.nowMs;
+    else if (!open && held && this.#holds.length < MAX_LISTED) this.#holds.push({ by, atMs: this.nowMs });
+  }
+
+  noteTransfer(transfer: Transfer): void {
+    if (this.#transfers.length < MAX_LISTED) this.#transfers.push(transfer);
+    if (transfer.error !== undefined)
+      this.problem(`the transfer to ${transfer.to} failed: ${transfer.error}`);
+  }
+
+  /** Holds the result back until this has settled. It must do so soon after the call ends. */
+  include<Result>(work: Promise<Result>): Promise<Result> {
+    const settled: Promise<unknown> = work.catch(ignore).then(() => this.#pending.delete(settled));
+    this.#pending.add(settled);
+    return work;
+  }
+
+  #addFailure(message: string): void {
+    if (this.#failures.length < MAX_LISTED && !this.#failures.includes(message)) this.#failures.push(message);
+  }
+
+  #establishment(): Promise<void> {
+    const { core, exchange } = this;
+    return new Promise((resolve, reject) => {
+      if (core.outgoing) core.on('answered', resolve);
+      else exchange.on('message', () => exchange.answer && exchange.acknowledged && resolve());
+      core.on('ended', (end) => {
+        const status = exchange.answer ? undefined : exchange.final?.status;
+        reject(new CallError(failureOfEnd(exchange, end) ?? 'the call ended as it was answered', status));
+      });
+    });
+  }
+
+  #followMedia(media: MediaCall): Promise<CallResult> {
+    this.#media = media;
+    media.on('digit', (digit) => this.emit('digit', digit));
+    media.on('problem', (message) => this.problem(message));
+    media.on('fileProblem', (message) => this.#addFailure(message));
+    return media.closed;
+  }
+
+  #followClient(client: ClientCall): void {
+    const held = (isHeld: boolean): void => {
+      this.noteHold('remote', isHeld);
+      this.emit('remoteHold', isHeld);
+    };
+    client.on('remoteHold', held);
+    client.on('contentAdded', (content) => void content.setSending(true).catch(ignore));
+    if (client.remoteHeld) held(true);
+  }
+
+  /** Resolves when the far end has confirmed the end, or has had its time. */
+  async #farewell(): Promise<void> {
+    const { exchange } = this;
+    const confirmed = async (): Promise<void> => {
+      await this.#finished;
+      if (this.rejectedWith === undefined) return;
+      while (!exchange.acknowledged) await exchange.next('message');
+    };
+    await within(FAREWELL_MS, confirmed()).catch(ignore);
+  }
+
+  async #conclude(end: CallReason, digits: () => string): Promise<Outcome> {
+    const { exchange, rejectedWith } = this;
+    const [endedMs, lengthMs] = [wallClockMs(), this.nowMs];
+    const isRejected = rejectedWith !== undefined && exchange.final?.status === rejectedWith;
+    const farewell = this.#farewell();
+    this.setMedia(undefined);
+    const { streams = [], error } = (await this.mediaClosed) ?? {};
+    this.emit('silent', describeEnd(exchange, end));
+    await farewell;
+    while (this.#pending.size > 0) await Promise.all(this.#pending);
+
+    const endFailure = isRejected
+      ? exchange.acknowledged
+        ? undefined
+        : `the caller did not acknowledge our ${rejectedWith}`
+      : (failureOfEnd(exchange, end) ?? failureOfBye(exchange));
+    const findings: Findings = {
+      peer: this.core.peer,
+      failures: [endFailure, error, failureOfMachine(streams), ...this.#failures].filter(
+        (one) => one !== undefined,
+      ),
+      digits: digits(),
+      holds: this.#holds.map(({ by, atMs, endMs = lengthMs }) => ({ by, atMs, durationMs: endMs - atMs })),
+      transfers: [...this.#transfers],
+      problems: [...this.#problems, describeUnusable(streams)].filter((one) => one !== undefined),
+      streams,
+    };
+    return outcomeOf(exchange, findings, endedMs);
+  }
+}
+
+function describeEnd(exchange: Exchange, end: CallReason): string {
+  const failure = failureOfEnd(exchange, end);
+  if (failure !== undefined) return `the call failed (${failure})`;
+  if (end.reason === 'Forwarded') return 'the call was transferred';
+  return exchange.closing?.isOurs === false ? 'the far end hung up' : 'we hung up';
+}
+
+/** A request fails when the call has ended under it, and then the end says why. */
+function ignore(error: unknown): void {
+  log.app.debug(messageOf(error));
+}
