@@ -62,6 +62,8 @@ export class Voice implements AudioSource {
   readonly #problem: (message: string) => void;
   #turns: Turn[] = [];
   #lastFile: Turn | undefined;
+  /** Silence keeps the rate of the sound before it, so that the encoder can carry on. */
+  #lastRateHz = 16_000;
   #closed = false;
 
   /** `problem` hears of a sound that broke off. */
@@ -70,7 +72,8 @@ export class Voice implements AudioSource {
   }
 
   get rateHz(): AudioSource['rateHz'] {
-    return this.#turns[0]?.source?.rateHz;
+    const source = this.#turns[0]?.source;
+    return source ? source.rateHz : this.#lastRateHz;
   }
 
   get frameOrigin(): AudioSource['frameOrigin'] {
@@ -80,6 +83,7 @@ export class Voice implements AudioSource {
   read(frame: Int16Array, rateHz: number): boolean {
     const turn = this.#turns[0];
     if (!turn?.source?.read(frame, rateHz)) return false;
+    this.#lastRateHz = rateHz;
     turn.atMs ??= performance.now();
     if (turn.file !== undefined) this.#lastFile = turn;
     return true;

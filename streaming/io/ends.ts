@@ -3,24 +3,38 @@ import { getSystemErrorMap } from 'node:util';
 import { messageOf } from '../../src/util/log.js';
 import type { AudioSink, AudioSource } from '../engine/audio/port.js';
 
+class SinkPair implements AudioSink {
+  readonly #first: AudioSink;
+  readonly #second: AudioSink;
+
+  constructor(first: AudioSink, second: AudioSink) {
+    this.#first = first;
+    this.#second = second;
+  }
+
+  get rateHz(): number | undefined {
+    const firstHz = this.#first.rateHz;
+    const secondHz = this.#second.rateHz;
+    return firstHz && secondHz && Math.max(firstHz, secondHz);
+  }
+
+  get echo(): AudioSink['echo'] {
+    return this.#first.echo ?? this.#second.echo;
+  }
+
+  write(frame: Int16Array, rateHz: number): void {
+    this.#first.write(frame, rateHz);
+    this.#second.write(frame, rateHz);
+  }
+}
+
 /** A sink that gives each frame to both, or to the one that is there. */
 export function bothSinks(
   first: AudioSink | undefined,
   second: AudioSink | undefined,
 ): AudioSink | undefined {
   if (!first || !second) return first ?? second;
-  return {
-    write(frame, rateHz) {
-      first.write(frame, rateHz);
-      second.write(frame, rateHz);
-    },
-    get rateHz() {
-      return first.rateHz && second.rateHz && Math.max(first.rateHz, second.rateHz);
-    },
-    get echo() {
-      return first.echo ?? second.echo;
-    },
-  };
+  return new SinkPair(first, second);
 }
 
 /** A source or sink that holds a file, a pipe or a program until it is closed. Closing never rejects. */
