@@ -1,4 +1,5 @@
 // `telepathy-media/phone`: SIP and media joined, as one object a call. See docs/phone.md.
+export type { TextMessage } from '../src/client/index.js';
 export { InputError } from '../src/util/input-error.js';
 export { setLog, type LogRecord, type LogScope, type LogSettings } from '../src/util/log.js';
 export type { PhoneCall, PhoneCallEvents, RejectOptions, SpanOptions } from './call.js';
@@ -8,5 +9,6 @@ export type { DigitsOptions } from './keys.js';
 export type { DialOptions, DtmfMode, ExtraHeaders, PhoneMedia, PhoneOptions } from './options.js';
 export type { Hold, Outcome, Transfer } from './outcome.js';
 export { Phone, type PhoneEvents } from './phone.js';
+export type { TextOptions } from './texts.js';
 export type { Played, PlayOptions, Sound } from './voice.js';
 export { CallError, WaitError, type Heard, type WaitOptions } from './waits.js';

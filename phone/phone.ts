@@ -1,5 +1,5 @@
 import { ClientCall } from '../src/client/client-call.js';
-import { Account, MemoryBus, type Bus } from '../src/client/index.js';
+import { Account, MemoryBus, type Bus, type TextMessage } from '../src/client/index.js';
 import { ConnectionManager, type Call as CoreCall } from '../src/cm/index.js';
 import type { SipAccount } from '../src/sip/cm/account.js';
 import { accountOf, MANAGER_NAME, sipProtocol } from '../src/sip/cm/protocol.js';
@@ -29,6 +29,7 @@ import {
   type PhoneOptions,
 } from './options.js';
 import { refusedOutcome, type Outcome } from './outcome.js';
+import { sendText, textOf, type TextOptions } from './texts.js';
 import { CallError, describeMs, waitFor, WaitError, type WaitOptions } from './waits.js';
 
 export interface PhoneEvents {
@@ -39,6 +40,8 @@ export interface PhoneEvents {
   call: [call: PhoneCall];
   /** A caller was refused with no `call` event: the phone was busy, or the offer was of no use. */
   refused: [outcome: Outcome, messages: readonly SipMessage[]];
+  /** A text message has come. With no listener, its sender gets 480. */
+  text: [message: TextMessage];
   /** Each SIP message, also those of no call. */
   trace: [message: SipMessage];
   /** The registration is lost for good, and the phone with it. */
@@ -187,7 +190,7 @@ export class Phone extends Emitter<PhoneEvents> {
    */
   dial(to: string, { headers, from }: DialOptions = {}): PhoneCall {
     const { identity } = this.#sip.agent;
-    const target = targetOf(to, this.#options.account === undefined ? undefined : identity.uri);
+    const target = this.#targetOf(to);
     const invitation = {
       headers: fieldsOf(headers),
       identity: from === undefined ? undefined : { ...identity, ...callerOf(from, identity.uri) },
@@ -204,22 +207,21 @@ export class Phone extends Emitter<PhoneEvents> {
 
   /** Resolves with the next call that comes, which is not answered yet. */
   waitForCall(options: WaitOptions = {}): Promise<PhoneCall> {
-    return waitFor(
-      (resolve, reject) => {
-        const stops = [
-          this.on('call', resolve),
-          this.handlerBus.on('closed', () => reject(new CallError('the phone is closed'))),
-        ];
-        return () => stops.forEach((stop) => stop());
-      },
-      options,
-      (timeoutMs) =>
-        new WaitError(
-          `no call came in ${describeMs(timeoutMs)}`,
-          { digits: '', soundMs: 0, audio: false },
-          true,
-        ),
-    );
+    return this.#waitFor('call', options);
+  }
+
+  /**
+   * Sends a text message. Resolves with 200, or with 202 if a server keeps it for later.
+   * Rejects with a CallError, which has any SIP status, or with an InputError.
+   */
+  async sendText(to: string, text: string, options: TextOptions = {}): Promise<number> {
+    if (this.#closing) throw new CallError('the phone is closed');
+    return sendText(this.#sip.messages, this.#targetOf(to), text, options, (reject) => this.#onClose(reject));
+  }
+
+  /** Resolves with the next text message that comes. */
+  waitForText(options: WaitOptions = {}): Promise<TextMessage> {
+    return this.#waitFor('text', options);
   }
 
   /** Hangs up, and resolves when the far ends have been told and the files are complete. Rejects if the pcap is not. */
@@ -253,7 +255,12 @@ export class Phone extends Emitter<PhoneEvents> {
     this.#sip = accountOf((await made)[0]);
     if (pcap !== undefined) this.#pcap = await Pcap.open(pcap);
 
-    const { tap, calls } = this.#sip;
+    const { tap, calls, messages } = this.#sip;
+    messages.take = (message) => {
+      if (!this.#listenerCounts.get('text')) return 480;
+      this.emit('text', textOf(message));
+      return 200;
+    };
     tap.on('message', (message) => {
       this.#pcap?.addMessage(message);
       if (this.#listenerCounts.get('trace')) this.emit('trace', sipMessageOf(message));
@@ -294,6 +301,36 @@ export class Phone extends Emitter<PhoneEvents> {
         error,
       });
     });
+  }
+
+  #targetOf(to: string): string {
+    return targetOf(to, this.#options.account === undefined ? undefined : this.#sip.agent.identity.uri);
+  }
+
+  #onClose(reject: (error: Error) => void): () => void {
+    return this.handlerBus.on('closed', () => reject(new CallError('the phone is closed')));
+  }
+
+  #waitFor<Name extends 'call' | 'text'>(name: Name, options: WaitOptions): Promise<PhoneEvents[Name][0]> {
+    return waitFor(
+      (resolve, reject) => {
+        // The listener goes at once, or it would seem to take a second one that came with the first.
+        const take = (...[value]: PhoneEvents[Name]): void => {
+          stop();
+          resolve(value);
+        };
+        const stops = [this.on(name, take), this.#onClose(reject)];
+        const stop = (): void => stops.forEach((each) => each());
+        return stop;
+      },
+      options,
+      (timeoutMs) =>
+        new WaitError(
+          `no ${name} came in ${describeMs(timeoutMs)}`,
+          { digits: '', soundMs: 0, audio: false },
+          true,
+        ),
+    );
   }
 
   get #takesCalls(): boolean {

@@ -1,5 +1,5 @@
 import { connectBus } from '../../src/bus/index.js';
-import { HandleType, toQualified, tp } from '../../src/spec/index.js';
+import { BusError, errorName, HandleType, toQualified, tp } from '../../src/spec/index.js';
 import { InputError } from '../../src/util/input-error.js';
 import { messageOf } from '../../src/util/log.js';
 import { defineCommand } from '../command.js';
@@ -47,6 +47,8 @@ export const command = defineCommand({
       const path = await control
         .createChannel(account, request, cancel.signal)
         .catch(async (error: unknown) => {
+          if (error instanceof BusError && error.errorName === errorName('InvalidHandle'))
+            throw new InputError(error.message);
           const { ConnectionError } = await control.peer.proxy(account.path, Account).getAll();
           const hint = ConnectionError
             ? `the account is offline, with ${ConnectionError}`

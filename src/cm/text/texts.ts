@@ -38,6 +38,12 @@ export interface TextsOptions {
   send(to: string, text: string): Promise<Delivery>;
 }
 
+/** @throws BusError InvalidArgument for a text that may not be sent. */
+export function checkText(text: string): void {
+  if (text === '' || Buffer.byteLength(text) > MAX_TEXT_BYTES)
+    throw BusError.telepathy('InvalidArgument', `a message has 1 to ${MAX_TEXT_BYTES} bytes`);
+}
+
 function failureOf(error: unknown): Delivery {
   const name = error instanceof BusError ? error.errorName : undefined;
   return { status: 'TemporarilyFailed', reason: 'Unknown', error: name, message: messageOf(error) };
@@ -109,8 +115,7 @@ export class Texts {
   }
 
   #send(target: Target, text: string, wantsSuccess: boolean): SentMessage {
-    if (text === '' || Buffer.byteLength(text) > MAX_TEXT_BYTES)
-      throw BusError.telepathy('InvalidArgument', `a message has 1 to ${MAX_TEXT_BYTES} bytes`);
+    checkText(text);
     if (this.#sending >= MAX_SENDING)
       throw BusError.telepathy('ServiceBusy', `${MAX_SENDING} messages are on their way already`);
     const { selfHandle, selfId } = this.#connection;

@@ -52,6 +52,7 @@ async function findServers({ stun, turn, identity }: Settings, names: NameServic
 export class SipAccount implements ConnectionHooks {
   readonly agent: UserAgent;
   readonly calls: SipCalls;
+  readonly messages: SipMessages;
   readonly tap: Tap;
   readonly #connection: Connection;
   readonly #settings: Settings;
@@ -79,10 +80,10 @@ export class SipAccount implements ConnectionHooks {
       localHostFor: (uri) => network.localHostFor(uri),
       blocks: (id) => this.#contacts.blocks(id),
     });
-    const messages = new SipMessages(connection, this.agent, this.#contacts);
+    this.messages = new SipMessages(connection, this.agent, this.#contacts);
     this.calls.on('session', ({ peer }, session, invite) => {
       if (invite) this.#contacts.named(peer, invite.request.from.name);
-      session.handle('MESSAGE', (transaction) => messages.receive(transaction, peer));
+      session.handle('MESSAGE', (transaction) => this.messages.receive(transaction, peer));
     });
     new CallConferences(connection, this.calls.calls);
     network.on('message', (bytes, flow) => this.agent.transactions.receive(bytes, flow));

@@ -1,9 +1,10 @@
-import { errorName, Texts, type Connection, type Delivery } from '../../cm/index.js';
+import { errorName, Texts, type Connection, type Delivery, type IncomingMessage } from '../../cm/index.js';
 import { reasonToWire } from '../../spec/reasons.js';
 import { log } from '../../util/log.js';
 import type { SipContacts } from '../contacts/sip-contacts.js';
 import { identifierOf, parseAddress } from '../identifiers.js';
 import { partOfType, readEntity, type Entity } from '../message/body.js';
+import type { Fields } from '../message/message.js';
 import { parseValue } from '../message/syntax.js';
 import { formatUri } from '../message/uri.js';
 import { Dialog } from '../stack/dialog.js';
@@ -59,6 +60,13 @@ export class SipMessages {
   readonly #contacts: SipContacts;
   readonly #texts: Texts;
 
+  /** Takes a message that has come, and gives the status for its sender. The phone library puts its own here. */
+  take = (message: IncomingMessage): number => {
+    if (!this.#texts.receive(message)) return 486;
+    this.#contacts.named(message.from, message.nickname ?? '');
+    return 200;
+  };
+
   constructor(connection: Connection, agent: UserAgent, contacts: SipContacts) {
     this.#connection = connection;
     this.#agent = agent;
@@ -80,30 +88,32 @@ export class SipMessages {
     // This also stops typing notices, as RFC 3994 section 4 has it.
     if (text === undefined) return transaction.respond(415, { headers: WHAT_WE_TAKE });
     if (text === '') return transaction.respond(200);
-    const date = request.headers.get('date');
-    const isTaken = this.#texts.receive({
+    const date = new Date(request.headers.get('date') ?? NaN);
+    const message = {
       from,
       text,
       token: `${request.callId};cseq=${request.sequence}`,
-      sent: date ? new Date(date) : undefined,
+      sent: Number.isNaN(date.getTime()) ? undefined : date,
       nickname: request.from.name,
-    });
-    if (isTaken) this.#contacts.named(from, request.from.name);
-    transaction.respond(isTaken ? 200 : 486);
+    };
+    transaction.respond(this.take(message));
   }
 
-  async #send(to: string, text: string): Promise<Delivery> {
+  /** Resolves with the status of a success, and rejects with a `Failure`. */
+  async post(to: string, text: string, headers: Fields = {}): Promise<number> {
     const target = formatUri(parseAddress(to, this.#agent.identity.uri));
-    const content = {
-      headers: { Date: new Date().toUTCString() },
+    const response = await Dialog.toward(this.#agent, target).request('MESSAGE', {
+      headers: { Date: new Date().toUTCString(), ...headers },
       body: { type: `${PLAIN};charset=UTF-8`, text },
-    };
-    try {
-      const response = await Dialog.toward(this.#agent, target).request('MESSAGE', content);
-      if (response.status >= 300) throw Failure.refusal(response);
-      return { status: response.status === 202 ? 'Accepted' : 'Delivered' };
-    } catch (error) {
-      return deliveryOf(Failure.from(error, 'network'));
-    }
+    });
+    if (response.status >= 300) throw Failure.refusal(response);
+    return response.status;
+  }
+
+  #send(to: string, text: string): Promise<Delivery> {
+    return this.post(to, text).then(
+      (status) => ({ status: status === 202 ? 'Accepted' : 'Delivered' }),
+      (error: unknown) => deliveryOf(Failure.from(error, 'network')),
+    );
   }
 }
