@@ -164,7 +164,7 @@ export class DatachannelTransport extends PathEmitter implements Transport {
       const newest = this.#newest;
       if (!newest || (newest !== this.#carrier && same(credentials, this.#carrier?.remote))) return;
       if (!newest.remote) {
-        newest.connect({ credentials, iceLite: endpoint.iceLite, dtls });
+        newest.connect({ credentials, controlled: endpoint.controlling || endpoint.iceLite, dtls });
         if (!this.#carrier) this.emit('state', endpoint.id, 1, 'connecting');
       }
       newest.addCandidates(endpoint.candidates);

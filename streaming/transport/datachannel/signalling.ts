@@ -40,12 +40,13 @@ export function writeCandidate({
 
 export interface RemoteSide {
   readonly credentials: Credentials;
-  readonly iceLite: boolean;
+  /** Whether it is ICE's controlled agent. */
+  readonly controlled: boolean;
   /** `setup` is never `actpass`: it is how libdatachannel is told its own role. */
   readonly dtls: DtlsParameters;
 }
 
-export function writeDescription({ credentials, iceLite, dtls }: RemoteSide): string {
+export function writeDescription({ credentials, controlled, dtls }: RemoteSide): string {
   const { username, password } = credentials;
   const { hash, fingerprint, setup } = dtls;
   if (!ICE_CHARACTERS.test(username) || !ICE_CHARACTERS.test(password))
@@ -55,7 +56,8 @@ export function writeDescription({ credentials, iceLite, dtls }: RemoteSide): st
     'o=- 0 0 IN IP4 127.0.0.1',
     's=-',
     't=0 0',
-    ...(iceLite ? ['a=ice-lite'] : []),
+    // libdatachannel cannot be told its role, but takes control of a far end that it believes to be lite.
+    ...(controlled ? ['a=ice-lite'] : []),
     'm=audio 9 UDP/TLS/RTP/SAVPF 0',
     'c=IN IP4 0.0.0.0',
     `a=mid:${MID}`,
