@@ -52,6 +52,15 @@ export const CHECKS: readonly Check[] = [
       import('../streaming/transport/udp/back-ends.js').then((sockets) => sockets.describeBackends()),
   },
   {
+    name: 'OpenSSL',
+    neededFor: 'DTLS',
+    remedy: 'install telepathy-media again, without --omit=optional, on a Node that has OpenSSL 3',
+    async run() {
+      (await import('../streaming/native/dtls-session.js')).loadDtls();
+      return `${process.versions.openssl}, through koffi`;
+    },
+  },
+  {
     name: 'session bus',
     neededFor: 'attach, handle and cm',
     remedy: 'log in to a desktop, or run under `dbus-run-session` (Debian: dbus)',

@@ -81,15 +81,23 @@ test('installed with --ignore-scripts, it runs on Node 20, 22 and 24', async () 
       'node_modules/.bin/node',
     );
     expect((await run(node, ['--version'])).stdout).toMatch(`v${major}.`);
-    for (const options of ['', '--transport ice --security dtls --bus private', '--ice-backend datachannel'])
+    for (const options of [
+      '',
+      '--security dtls',
+      '--transport ice --security dtls --bus private',
+      '--ice-backend datachannel',
+    ])
       expect(await selftest(project, options, node), `Node ${major} ${options}`).toEqual(passes);
   }
 });
 
-test('installed with --omit=optional, only the datachannel back end is missing', async () => {
+test('installed with --omit=optional, only DTLS and the datachannel back end are missing', async () => {
   const project = install('no-optional', tarball(), '--omit=optional');
   expect(existsSync(join(project, 'node_modules/node-datachannel'))).toBe(false);
-  expect(await selftest(project, '--transport ice --security dtls')).toEqual(passes);
+  for (const security of ['none', 'sdes'])
+    expect(await selftest(project, `--transport ice --security ${security}`)).toEqual(passes);
+  const { status, stdout, stderr } = await selftest(project, '--security dtls');
+  expect([status, stdout + stderr]).toEqual([1, expect.stringMatching(/no DTLS.*without --omit=optional/)]);
   const refused = { status: 2, stderr: expect.stringContaining('node-datachannel') };
   expect(await selftest(project, '--ice-backend datachannel')).toMatchObject(refused);
 });

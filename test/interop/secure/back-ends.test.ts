@@ -1,11 +1,12 @@
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { within } from '../../../src/util/deadline.js';
 import { Handler } from '../../../streaming/handler.js';
+import { decode } from '../../../streaming/transport/stun/message.js';
 import { privateBus } from '../../support/bus.js';
 import { coturn } from '../../support/coturn.js';
 import { loopbackPair } from '../../support/loopback.js';
-import { NO_SERVERS, udpPeer } from '../../support/path.js';
-import { run, until } from '../../support/process.js';
+import { candidate, NO_SERVERS, udpPeer } from '../../support/path.js';
+import { CLI, run, until } from '../../support/process.js';
 import { rtcpPacket, rtpPacket } from '../../support/srtp.js';
 import { carries, offerAndAnswer, signal, watchedTransport } from '../../support/transport.js';
 
@@ -47,6 +48,32 @@ test('koffi is loaded only once DTLS is agreed', async () => {
       console.log(loaded());
     });`;
   expect((await run(process.execPath, ['-e', script])).stdout).toBe('false\ntrue\n');
+});
+
+describe('where koffi cannot load', () => {
+  const cli = (...args) => run(process.execPath, ['--no-addons', CLI, ...args]);
+
+  test('DTLS fails with the cure, and doctor says so', async () => {
+    const { status, stdout, stderr } = await cli('selftest', '--security=dtls', '--duration=0.3');
+    expect([status, stdout + stderr]).toEqual([1, expect.stringMatching(/no DTLS.*without --omit=optional/)]);
+    expect(JSON.parse((await cli('doctor', '--json')).stdout).findings).toContainEqual(
+      expect.objectContaining({ name: 'OpenSSL', status: 'missing', neededFor: 'DTLS' }),
+    );
+  });
+
+  test('a far end that offers both keyings gets SDES', async () => {
+    const script = `
+      import { openTransport } from './dist/streaming/transport/open-transport.js';
+      const [a, b] = await Promise.all([1, 2].map(() => openTransport('raw', () => true, {})));
+      const { cryptos, dtls } = await a.negotiateSecurity();
+      await b.negotiateSecurity({ security: { cryptos: cryptos.slice(1), dtls } });
+      console.log(b.security);`;
+    expect(await run(process.execPath, ['--no-addons', '--input-type=module', '-e', script])).toEqual({
+      status: 0,
+      stdout: 'sdes AEAD_AES_128_GCM\n',
+      stderr: expect.stringContaining('using SDES, since koffi cannot be loaded'),
+    });
+  });
 });
 
 describe.each([
@@ -145,6 +172,17 @@ describe('the datachannel back end', () => {
     const now = await fingerprints();
     expect([offer, answer].map(fingerprintOf)).toEqual(now);
     expect(new Set([...before, ...now]).size).toBe(4);
+  });
+
+  test.each([true, false])('takes the ICE role that it is given (controlling: %s)', async (controlling) => {
+    const [a, far] = [await watchedTransport('ice', options), await udpPeer()];
+    const { dtls } = await (await watchedTransport('ice')).transport.negotiateSecurity();
+    await a.transport.negotiateSecurity({ security: { cryptos: [], dtls } });
+    a.transport.gather(NO_SERVERS);
+    const credentials = { username: 'farend', password: 'p'.repeat(22) };
+    a.transport.setEndpoint('far', { candidates: [candidate(1, far)], credentials, controlling });
+    const check = decode(Buffer.from(await until('a check', () => far.received[0]), 'latin1'));
+    expect(check.attributes).toHaveProperty(controlling ? 'controlling' : 'controlled');
   });
 
   test('gathers from a TURN server, and connects', async () => {
