@@ -6,7 +6,7 @@ import { root, run } from './run.js';
 
 const LINTERS = ['black', 'clang-format', 'pyflakes3', 'shellcheck'];
 /** Debian starts these on installation. The tests start their own, on private addresses. */
-const DAEMONS = ['coturn', 'kamailio'];
+const DAEMONS = ['coturn', 'kamailio', 'rtpengine-daemon'];
 
 /** @param {string[]} command */
 function runAsRoot(...command) {

@@ -2,7 +2,7 @@
 import { execFileSync } from 'node:child_process';
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { scratch } from './process.js';
+import { scratch, until } from './process.js';
 
 const BLOCK_MS = 20;
 
@@ -37,4 +37,14 @@ export function toneMs(path, frequencyHz) {
     if (share > 0.95 && energy / size > 1000 ** 2) total += BLOCK_MS;
   }
   return total;
+}
+
+/** Waits until 600 ms more of a tone are in a recording. `log` gives what to show if they never are. */
+export async function hears(recording, frequencyHz, log) {
+  const wantedMs = toneMs(recording, frequencyHz) + 600;
+  await until(
+    () => `${frequencyHz} Hz to be heard\n${log()}`,
+    () => toneMs(recording, frequencyHz) >= wantedMs,
+    30_000,
+  );
 }

@@ -4,7 +4,7 @@ import { baresip } from '../../support/baresip.js';
 import { JUDGES_AUDIO, scratch, until } from '../../support/process.js';
 import { answering, command, runningCm } from '../../support/sip-commands.js';
 import { HOST } from '../../support/sip-port.js';
-import { toneFile, toneMs } from '../../support/tones.js';
+import { hears, toneFile } from '../../support/tones.js';
 
 const [OUR_HZ, THEIR_HZ] = [450, 700];
 const MEDIAENC = { none: '', sdes: ';mediaenc=srtp-mand', dtls: ';mediaenc=dtls_srtp' };
@@ -12,16 +12,6 @@ const MEDIAENC = { none: '', sdes: ';mediaenc=srtp-mand', dtls: ';mediaenc=dtls_
 function audio() {
   const recording = join(scratch(), 'heard.wav');
   return { recording, args: ['--play', toneFile(OUR_HZ), '--loop', '--record', recording] };
-}
-
-/** Waits until this much more of a tone is in a recording. */
-async function hears(recording, frequencyHz, log) {
-  const wantedMs = toneMs(recording, frequencyHz) + 600;
-  await until(
-    () => `${frequencyHz} Hz to be heard\n${log()}`,
-    () => toneMs(recording, frequencyHz) >= wantedMs,
-    30_000,
-  );
 }
 
 /** In each direction: every codec and every security, and every security with ICE. SIP_FULL=1 runs every mix. */
