@@ -16,11 +16,16 @@ import { ScriptedPeer } from './sip-simulation.js';
 export const sdp = (...lines) =>
   ['v=0', 'o=- 1 1 IN IP4 127.0.0.1', 's=-', 'c=IN IP4 127.0.0.1', 't=0 0', ...lines, ''].join('\r\n');
 
-/** An account that is not connected yet. */
-export async function sipAccount(parameters, { maxCalls, ...handlerOptions } = {}) {
-  const bus = await privateBus('memory');
+/** An account that is not connected yet. On a `network` of the test's own, the handler is the test's too. */
+export async function sipAccount(parameters, { maxCalls, network, ...handlerOptions } = {}) {
+  const bus = network ?? (await privateBus('memory'));
   const handler = new FakeHandler(await bus.connect(), handlerOptions);
-  const options = { name: 'tpmedia', protocols: [sipProtocol], media: handler, maxCalls };
+  const options = {
+    name: 'tpmedia',
+    protocols: [sipProtocol],
+    media: network ? undefined : handler,
+    maxCalls,
+  };
   const manager = await ConnectionManager.start(await bus.connect(), options);
   onTestFinished(() => manager.close());
   const account = await Account.request(await bus.connect(), {

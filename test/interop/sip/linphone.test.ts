@@ -17,27 +17,31 @@ test.each([
   ['to', 'none', {}, []],
   ['from', 'sdes', { encryption: 'srtp', video: true }, []],
   ['to', 'dtls', { encryption: 'dtls', ice: true }, ['--ice', '--security', 'dtls']],
-])('audio and keys go both ways in a call %s linphone, with security %s', JUDGES_AUDIO, async (direction, security, options, flags) => {
-  const peer = await linphone({ toneHz: THEIR_HZ, ...options });
-  const { recording, args } = audio();
-  args.push('--dtmf', ',1#', ...flags);
-  const ours = direction === 'to' ? command(['call', peer.uri, ...args]) : await answering(args);
-  if (direction === 'from') peer.say(`call sip:alice@${HOST}:${ours.port}`);
+])(
+  'audio and keys go both ways in a call %s linphone, with security %s',
+  JUDGES_AUDIO,
+  async (direction, security, options, flags) => {
+    const peer = await linphone({ toneHz: THEIR_HZ, ...options });
+    const { recording, args } = audio();
+    args.push('--dtmf', ',1#', ...flags);
+    const ours = direction === 'to' ? command(['call', peer.uri, ...args]) : await answering(args);
+    if (direction === 'from') peer.say(`call sip:alice@${HOST}:${ours.port}`);
 
-  const log = () => ours.stderr + peer.running.stdout;
-  await hears(recording, THEIR_HZ, log);
-  peer.say('59');
-  await ours.prints('received the key 9');
-  await peer.running.prints(/Receiving tone 1.*Receiving tone #/s);
-  peer.say('terminate');
+    const log = () => ours.stderr + peer.running.stdout;
+    await hears(recording, THEIR_HZ, log);
+    peer.say('59');
+    await ours.prints('received the key 9');
+    await peer.running.prints(/Receiving tone 1.*Receiving tone #/s);
+    peer.say('terminate');
 
-  const { status, calls } = await ours.result();
-  await until('linphone to have heard us', () => toneMs(peer.recording, OUR_HZ) >= 600);
-  expect({ status, ...calls[0] }).toMatchObject({ status: 0, digits: '59' });
-  expect(calls[0].streams.map((stream) => [stream.type, stream.security.split(' ')[0]])).toEqual([
-    ['audio', security],
-  ]);
-});
+    const { status, calls } = await ours.result();
+    await until('linphone to have heard us', () => toneMs(peer.recording, OUR_HZ) >= 600);
+    expect({ status, ...calls[0] }).toMatchObject({ status: 0, digits: '59' });
+    expect(calls[0].streams.map((stream) => [stream.type, stream.security.split(' ')[0]])).toEqual([
+      ['audio', security],
+    ]);
+  },
+);
 
 test('either end can hold an encrypted call with linphone', JUDGES_AUDIO, async () => {
   const peer = await linphone({ toneHz: THEIR_HZ, encryption: 'srtp' });

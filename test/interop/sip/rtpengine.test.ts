@@ -13,11 +13,24 @@ function end(toneHz) {
   return { toneHz, recording, args: ['--play', toneFile(toneHz), '--loop', '--record', recording] };
 }
 
-const bothHear = (a, b, log) => Promise.all([hears(a.recording, b.toneHz, log), hears(b.recording, a.toneHz, log)]);
+const bothHear = (a, b, log) =>
+  Promise.all([hears(a.recording, b.toneHz, log), hears(b.recording, a.toneHz, log)]);
 
 test.each([
-  ['SDES to clear', '--security sdes --codec PCMU', 'RTP/AVP ICE=remove DTLS=off SDES-off', 'sdes PCMU', 'none PCMU'],
-  ['PCMU to Opus', '--codec PCMU', 'ICE=remove codec-mask-PCMU codec-transcode-opus', 'none PCMU', 'none opus'],
+  [
+    'SDES to clear',
+    '--security sdes --codec PCMU',
+    'RTP/AVP ICE=remove DTLS=off SDES-off',
+    'sdes PCMU',
+    'none PCMU',
+  ],
+  [
+    'PCMU to Opus',
+    '--codec PCMU',
+    'ICE=remove codec-mask-PCMU codec-transcode-opus',
+    'none PCMU',
+    'none opus',
+  ],
 ])('audio and keys cross from %s', JUDGES_AUDIO, async (_, ourFlags, flags, ...expected) => {
   const [a, b] = [end(450), end(700)];
   const callee = await answering([...b.args, '--dtmf', ',42']);
@@ -30,7 +43,9 @@ test.each([
   const calls = (await Promise.all([caller.result(), callee.result()])).map((result) => result.calls[0]);
   const streams = calls.map((call) => call.streams[0]);
   expect(calls.map(({ digits }) => digits)).toEqual(['42', '1#']);
-  expect(streams.map(({ security, sent }) => `${security.split(' ')[0]} ${sent.codec.split('/')[0]}`)).toEqual(expected);
+  expect(
+    streams.map(({ security, sent }) => `${security.split(' ')[0]} ${sent.codec.split('/')[0]}`),
+  ).toEqual(expected);
   expect(streams.map(({ pair }) => proxy.relays(pair.remote.port))).toEqual([true, true]);
 });
 

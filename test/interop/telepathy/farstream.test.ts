@@ -1,10 +1,14 @@
+import { createSocket } from 'node:dgram';
+import { once } from 'node:events';
 import { join } from 'node:path';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { privateBus } from '../../support/bus.js';
 import { listener } from '../../support/listener.js';
 import { loopbackPair } from '../../support/loopback.js';
 import { JUDGES_AUDIO, run, scratch, start, until } from '../../support/process.js';
 import { farstreamProgram } from '../../support/rakia.js';
+import { accountWithPeer, sdp } from '../../support/sip-cm.js';
+import { toneFile } from '../../support/tones.js';
 
 test.each(['caller', 'callee'])(
   'Farstream streams for the %s, through hold and mute',
@@ -43,3 +47,32 @@ test.each(['caller', 'callee'])(
     expect([await farstream.exited, farstream.stderr]).toEqual([0, '']);
   },
 );
+
+test('Farstream follows a SIP call through two forks and an INVITE with no SDP', async () => {
+  const network = await privateBus();
+  const { account, peer, next, target } = await accountWithPeer({}, { network });
+  /** A far end with one codec. `hears` waits for a packet in it. */
+  const party = async (payloadType) => {
+    const socket = createSocket('udp4').bind(0, '192.0.2.1');
+    onTestFinished(() => socket.close());
+    await once(socket, 'listening');
+    const types = new Set();
+    socket.on('message', (packet) => types.add(packet[1] & 127));
+    const body = sdp(`m=audio ${socket.address().port} RTP/AVP ${payloadType}`, 'c=IN IP4 192.0.2.1');
+    return { body, types, hears: () => until(`payload type ${payloadType}`, () => types.has(payloadType)) };
+  };
+  const [ringback, callee, transferee] = await Promise.all([8, 0, 8].map(party));
+  const call = await account.call(target);
+  const args = ['attach', call.busName, call.path, '--play', toneFile(500, { rateHz: 8000, seconds: 30 })];
+  start(farstreamProgram(), [...args, '--record', join(scratch(), 'heard.wav')], { env: network.env });
+
+  const invite = await next('INVITE');
+  peer.reply(invite, 183, { body: callee.body });
+  peer.reply(invite, 183, { tag: 'tone', body: ringback.body });
+  peer.reply(invite, 200);
+  await callee.hears();
+  peer.request('INVITE', invite);
+  peer.request('ACK', await next(200), { body: transferee.body });
+  await transferee.hears();
+  expect([call.state, ringback.types.size]).toEqual(['Active', 0]);
+});

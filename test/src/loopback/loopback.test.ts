@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { errorName, tp } from '../../../src/spec/index.js';
+import { localDescription } from '../../support/bare-manager.js';
 import { BUS_KINDS, privateBus } from '../../support/bus.js';
 import { FakeHandler, PCMA, PCMU } from '../../support/fake-handler.js';
 import { loopbackPair } from '../../support/loopback.js';
@@ -51,6 +52,19 @@ describe.each(BUS_KINDS)('a loopback call on the %s bus', (kind) => {
     await until('the channels to close', () =>
       manager.connections.every((c) => c.requests.channels.length === 0),
     );
+  });
+
+  test('goes on as it was when the far end refuses a change of codecs', async () => {
+    const { establish, flows, callsOf, alice, media } = await setUp({ bob: { codecs: [PCMU] } });
+    const { caller, callee } = await establish();
+    const description = localDescription([PCMA], { furtherNegotiationRequired: true });
+    const content = alice.peer.proxy(callsOf('alice')[0].contents[0].path, tp.ContentMedia);
+    await content.call('UpdateLocalMediaDescription', description);
+    await until('the offer', () => media.bob.offers.length === 2);
+    await Promise.all([caller.hold(true), callee.next('remoteHold')]);
+    await until('the next offer', () => media.bob.offers.length === 3);
+    await flows('bob', [0, 3]);
+    expect(media.bob.offers[2].description.codecs).toEqual([PCMU]);
   });
 
   test('stops and resumes for hold, at one end and at both', async () => {
