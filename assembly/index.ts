@@ -4,6 +4,7 @@ export * from './codecs';
 export * from './engine';
 export * from './io';
 export * from './layout';
+export * from './shortcuts';
 export * from './sockets';
 export * from './srtp';
 export * from './video';

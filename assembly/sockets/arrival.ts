@@ -3,6 +3,7 @@
 //  | 16 bytes of the back end's | source address | control messages | data |
 
 import { datagram } from '../host';
+import { Inlet } from '../shortcuts/inlet';
 import { ADDRESS_BYTES, copyAddress, sameAddress } from './address';
 import { MAX_DATAGRAM_BYTES, Socket, Sockets } from './sockets';
 
@@ -33,10 +34,10 @@ class Control {
   second: i64;
 }
 
-/** Counts what the socket has lost, and returns for how long the datagram lay in it. */
+/** Counts what the socket has lost, and returns when the datagram arrived, or NaN. */
 function readControl(socket: Socket, at: usize, length: usize): f64 {
   const sockets = socket.sockets;
-  let waitedMs = 0.0;
+  let waitedMs: f64 = NaN;
   for (const end = at + length; at + offsetof<Control>('first') < end;) {
     const control = changetype<Control>(at);
     if (control.type == SO_TIMESTAMPNS)
@@ -47,7 +48,7 @@ function readControl(socket: Socket, at: usize, length: usize): f64 {
     }
     at += max<usize>(offsetof<Control>('first'), (usize(control.length) + 7) & ~7);
   }
-  return abs(waitedMs) < MAX_WAIT_MS ? waitedMs : 0;
+  return abs(waitedMs) < MAX_WAIT_MS ? sockets.nowMs - waitedMs : NaN;
 }
 
 export function arrive(socket: Socket, buffer: usize, length: i32, controlBytes: usize, flags: i32): void {
@@ -55,14 +56,17 @@ export function arrive(socket: Socket, buffer: usize, length: i32, controlBytes:
   socket.given = socket.read == sockets.read ? socket.given + 1 : 1;
   socket.read = sockets.read;
   if (socket.given >= FILL) sockets.flooded = true;
-  const waitedMs = readControl(socket, buffer + CONTROL_AT, controlBytes);
+  const arrivalMs = readControl(socket, buffer + CONTROL_AT, controlBytes);
   if (flags & MSG_TRUNC) {
     sockets.dropped++;
     return;
   }
+  const inlet = changetype<Inlet>(socket.inlet);
+  if (socket.inlet && inlet.take(buffer + SOURCE_AT, buffer + DATA_AT, length, sockets.nowMs, arrivalMs))
+    return;
   const moved = !sameAddress(buffer + SOURCE_AT, socket.source);
   if (moved) copyAddress(socket.source, buffer + SOURCE_AT);
-  datagram(changetype<usize>(socket), buffer + DATA_AT, length, max(0, waitedMs), moved);
+  datagram(changetype<usize>(socket), buffer + DATA_AT, length, arrivalMs, moved);
 }
 
 /** Returns where the system's clock is to be written. */

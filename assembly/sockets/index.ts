@@ -13,7 +13,9 @@ export {
   socketsCountDrop,
   socketsDropped,
   socketsFirstSend,
+  socketsHold,
   socketsInit,
+  socketsIsHolding,
   socketSource,
   socketsTakeSends,
 } from './sockets';

@@ -20,6 +20,8 @@ export class Socket {
   /** Counts the sockets that have had this place. */
   serial: u32;
   sockets: Sockets;
+  /** The `Inlet` that is offered each datagram first, or 0. */
+  inlet: usize;
   /** The system's count of what its buffer had no room for. */
   overflows: u32;
   /** How many datagrams it has given in the read with this number. */
@@ -77,6 +79,8 @@ export class Sockets {
   read: i32;
   /** Whether one socket has had its fill of this read. */
   flooded: bool;
+  /** Whether sends wait for the end of a tick. */
+  holding: bool;
   queued: i32;
   queuedBytes: usize;
 
@@ -121,6 +125,14 @@ export function socketsDropped(sockets: Sockets): f64 {
   return sockets.dropped;
 }
 
+export function socketsHold(sockets: Sockets, on: bool): void {
+  sockets.holding = on;
+}
+
+export function socketsIsHolding(sockets: Sockets): bool {
+  return sockets.holding;
+}
+
 export function socketsCountDrop(sockets: Sockets): void {
   sockets.dropped++;
 }
@@ -153,6 +165,7 @@ export function socketOpen(sockets: Sockets, place: i32, fd: i32): usize {
 export function socketClose(socket: Socket): void {
   socket.fd = -1;
   socket.serial++;
+  socket.inlet = 0;
 }
 
 export function socketFd(socket: Socket): i32 {

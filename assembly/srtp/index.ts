@@ -1,4 +1,13 @@
 // The kernel's srtp exports.
 
-export { srtpCounters, srtpXor } from './counter';
+export { keystreamApply, keystreamBytes } from './counter';
 export { srtpHmacInit, srtpSign, srtpVerify } from './hmac';
+export {
+  srtpAdd,
+  srtpCount,
+  srtpIsFresh,
+  srtpOpen,
+  srtpProtect,
+  srtpSourceBytes,
+  srtpUnprotect,
+} from './source';

@@ -1,17 +1,5 @@
-import type { AudioCoder, AudioDecoder, AudioEncoder } from '../engine/audio/coder.js';
-import { kernel } from '../kernel/kernel.js';
+import type { AudioCoder } from '../engine/audio/coder.js';
+import { Coding, KernelCoder } from '../engine/audio/kernel-coder.js';
 
-/** G.711 has no state, so one object serves every stream. */
-function g711(aLaw: boolean): AudioCoder {
-  const shared: AudioEncoder & AudioDecoder = {
-    encode: (samples, count, payload, capacity) => kernel.g711Encode(aLaw, samples, count, payload, capacity),
-    count: (_payload, length) => length,
-    decode: (payload, length, samples, capacity) =>
-      kernel.g711Decode(aLaw, payload, length, samples, capacity),
-    close() {},
-  };
-  return { sampleRateHz: 8000, createEncoder: () => shared, createDecoder: () => shared };
-}
-
-export const pcmu: AudioCoder = g711(false);
-export const pcma: AudioCoder = g711(true);
+export const pcmu: AudioCoder = new KernelCoder(Coding.muLaw, 8000);
+export const pcma: AudioCoder = new KernelCoder(Coding.aLaw, 8000);

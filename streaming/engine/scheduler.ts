@@ -1,3 +1,7 @@
+import { Block, reserve } from '../kernel/block.js';
+import { owners, runPass } from '../kernel/host.js';
+import { kernel } from '../kernel/kernel.js';
+
 /** All that the engine knows of time. It is real in `runtime/` and virtual in tests. */
 export interface Clock {
   /** Milliseconds on a scale that never goes back. */
@@ -26,27 +30,38 @@ export const STALL_MS = 2 * TICK_MS;
 export const tickBefore = (ms: number): number => Math.floor(ms / TICK_MS) * TICK_MS;
 export const tickAfter = (ms: number): number => Math.ceil(ms / TICK_MS) * TICK_MS;
 
+/** Who is rung, as in assembly/engine/timetable.ts. */
+export const Ringer = { host: 0, playout: 1, sender: 2 } as const;
+
+const SLOT_BYTES = kernel.timetableSlotBytes();
+const FIRST_SLOTS = 16;
+
+/** An alarm that rings a record within the kernel, which sets it too. */
+export interface KernelAlarm {
+  readonly slot: number;
+  readonly set: (atMs: number) => void;
+  readonly free: () => void;
+}
+
 interface Entry {
-  readonly ring: (nowMs: number) => void;
+  readonly ring?: (nowMs: number) => void;
   readonly fail: (error: unknown) => void;
 }
 
-/** Runs any number of alarms on one timer. */
+/** Runs any number of alarms on one timer. Their times are the kernel's, and a tick is its pass over them. */
 export class Scheduler {
+  /** The kernel's record. */
+  readonly timetable = reserve(kernel.timetableBytes());
+
   readonly #clock: Clock;
-  // The times are kept apart from the entries, so that a wake-up scans one dense array.
-  readonly #dueMs: number[] = [];
   readonly #entries: (Entry | undefined)[] = [];
   readonly #freeSlots: number[] = [];
-  #wakeMs = Infinity;
-  #ringing = false;
-  /** From when the next wake-up is late. */
-  #awaitedMs = Infinity;
-  #stalledMs = 0;
+  #slots: Block | undefined;
   #stallEndMs = -Infinity;
 
   constructor(clock: Clock) {
     this.#clock = clock;
+    kernel.timetableInit(this.timetable);
   }
 
   /** How many alarms are open. */
@@ -60,13 +75,12 @@ export class Scheduler {
 
   /** For how long in all this thread has kept alarms waiting, and so has read no packet either. */
   stalledMs(nowMs: number): number {
-    const lateMs = nowMs - this.#awaitedMs;
-    return this.#stalledMs + (lateMs > STALL_MS ? lateMs : 0);
+    return kernel.timetableStalledMs(this.timetable, nowMs);
   }
 
   /** Whether a stall is going on, or has only just ended. */
   isCatchingUp(nowMs: number): boolean {
-    return nowMs - this.#awaitedMs > STALL_MS || nowMs - this.#stallEndMs < STALL_MS;
+    return Boolean(kernel.timetableIsStalled(this.timetable, nowMs)) || nowMs - this.#stallEndMs < STALL_MS;
   }
 
   unixMs(atMs: number): number {
@@ -75,60 +89,83 @@ export class Scheduler {
 
   /** What `ring` throws goes to `fail`, and the other alarms still ring. */
   alarm(ring: (nowMs: number) => void, fail: (error: unknown) => void): Alarm {
-    const entry = { ring, fail };
-    const slot = this.#freeSlots.pop() ?? this.#entries.length;
+    const alarm = this.#open({ ring, fail }, Ringer.host, 0);
+    return { set: alarm.set, cancel: () => alarm.set(Infinity), close: alarm.free };
+  }
+
+  kernelAlarm(ringer: number, record: number, fail: (error: unknown) => void): KernelAlarm {
+    return this.#open({ fail }, ringer, record);
+  }
+
+  // These two are for the kernel.
+
+  ring(slot: number, nowMs: number): void {
+    const entry = this.#entries[slot];
+    try {
+      entry?.ring?.(nowMs);
+    } catch (error) {
+      entry?.fail(error);
+    }
+  }
+
+  wakeSooner(atMs: number): void {
+    this.#wakeAt(atMs);
+  }
+
+  #open(entry: Entry, ringer: number, record: number): KernelAlarm {
+    const slot = this.#freeSlots.pop() ?? this.#addSlot();
     this.#entries[slot] = entry;
-    this.#dueMs[slot] = Infinity;
-    const set = (atMs: number): void => {
-      if (this.#entries[slot] !== entry) return;
-      this.#dueMs[slot] = atMs;
-      if (!this.#ringing && tickAfter(atMs) < this.#wakeMs) this.#wakeAt(atMs);
-    };
+    kernel.timetableAssign(this.timetable, slot, ringer, record);
     return {
-      set,
-      cancel: () => set(Infinity),
-      close: () => {
+      slot,
+      set: (atMs) => {
+        if (this.#entries[slot] === entry) kernel.timetableSet(this.timetable, slot, atMs);
+      },
+      free: () => {
         if (this.#entries[slot] === entry) this.#release(slot);
       },
     };
   }
 
+  #addSlot(): number {
+    const slot = this.#entries.length;
+    let slots = this.#slots;
+    if (slots?.bytes.length === slot * SLOT_BYTES || !slots) {
+      slots = new Block(Math.max(FIRST_SLOTS, 2 * slot) * SLOT_BYTES);
+      this.#slots?.bytes.copy(slots.bytes);
+      this.#slots?.free();
+      this.#slots = slots;
+      owners.set(this.timetable, this);
+    }
+    kernel.timetableResize(this.timetable, slots.pointer, slot + 1);
+    return slot;
+  }
+
   #release(slot: number): void {
     this.#entries[slot] = undefined;
-    this.#dueMs[slot] = Infinity;
+    kernel.timetableAssign(this.timetable, slot, Ringer.host, 0);
     this.#freeSlots.push(slot);
     if (this.#freeSlots.length < this.#entries.length) return;
-    this.#entries.length = this.#dueMs.length = this.#freeSlots.length = 0;
+    this.#entries.length = this.#freeSlots.length = 0;
+    kernel.timetableResize(this.timetable, 0, 0);
+    this.#slots?.free();
+    this.#slots = undefined;
+    owners.delete(this.timetable);
     this.#wakeAt(Infinity);
   }
 
   #wakeAt(atMs: number): void {
     const nowMs = this.#clock.now();
-    if (nowMs - this.#awaitedMs > STALL_MS) this.#stallEndMs = nowMs;
-    this.#stalledMs = this.stalledMs(nowMs);
-    this.#wakeMs = tickAfter(atMs);
-    this.#awaitedMs = Math.max(this.#wakeMs, nowMs);
-    this.#clock.wakeAt(this.#wakeMs, this.#wake);
+    if (kernel.timetableIsStalled(this.timetable, nowMs)) this.#stallEndMs = nowMs;
+    this.#clock.wakeAt(kernel.timetableAwait(this.timetable, atMs, nowMs), this.#wake);
   }
 
+  readonly #failLatest = (error: unknown): void =>
+    this.#entries[kernel.tickSlot(this.timetable)]?.fail(error);
+
   readonly #wake = (): void => {
-    // A real timer may fire a fraction early, which is not worth another wake-up.
-    const nowMs = Math.max(this.#clock.now(), this.#wakeMs);
-    const dueMs = this.#dueMs;
-    this.#ringing = true;
-    for (let slot = 0; slot < dueMs.length; slot++) {
-      if ((dueMs[slot] ?? Infinity) > nowMs) continue;
-      dueMs[slot] = Infinity;
-      const entry = this.#entries[slot];
-      try {
-        entry?.ring(nowMs);
-      } catch (error) {
-        entry?.fail(error);
-      }
-    }
-    this.#ringing = false;
-    let nextMs = Infinity;
-    for (let slot = 0; slot < dueMs.length; slot++) nextMs = Math.min(nextMs, dueMs[slot] ?? Infinity);
-    this.#wakeAt(nextMs);
+    kernel.tickBegin(this.timetable, this.#clock.now());
+    runPass(kernel.tickRun, this.timetable, this.#failLatest);
+    this.#wakeAt(kernel.tickEnd(this.timetable));
   };
 }

@@ -1,4 +1,5 @@
 import type { AudioPort, AudioSink, AudioSource } from '../engine/audio/port.js';
+import type { Tape } from '../engine/audio/tape.js';
 import { kernel } from '../kernel/kernel.js';
 import { LiveQueue } from './live-queue.js';
 import { copy, kernelInput, kernelOutput, samplesIn } from './samples.js';
@@ -39,13 +40,17 @@ export interface HubPort extends AudioPort {
 /** Gives the local port while a member is wired straight to it. Of a mix, nothing is known. */
 type DirectPort = () => AudioPort | undefined;
 
+type Offer = (tape: Tape, rateHz: number) => void;
+
 // These are classes because V8 is slow to read the getters of object literals, each of which has a shape of its own.
 
 class MemberSource implements AudioSource {
   readonly read: AudioSource['read'];
+  readonly offer: Offer;
   readonly #direct: DirectPort;
 
-  constructor(direct: DirectPort, read: AudioSource['read']) {
+  constructor(direct: DirectPort, read: AudioSource['read'], offer: Offer) {
+    this.offer = offer;
     this.#direct = direct;
     this.read = read;
   }
@@ -62,9 +67,11 @@ class MemberSource implements AudioSource {
 
 class MemberSink implements AudioSink {
   readonly write: AudioSink['write'];
+  readonly offer: Offer;
   readonly #direct: DirectPort;
 
-  constructor(direct: DirectPort, write: AudioSink['write']) {
+  constructor(direct: DirectPort, write: AudioSink['write'], offer: Offer) {
+    this.offer = offer;
     this.#direct = direct;
     this.write = write;
   }
@@ -101,6 +108,8 @@ export class AudioHub {
   readonly #conference: boolean;
   #members: Member[] = [];
   #toLocal: LiveQueue[] = [];
+  /** Those that a lone member has offered to the local port. */
+  readonly #tapes: { source?: Tape; sink?: Tape } = {};
   #rateHz = 0;
   #frame: Int16Array | undefined;
 
@@ -111,6 +120,7 @@ export class AudioHub {
 
   /** Swaps the local port while sessions run. Given a conference's `join()`, it moves a whole call into that. */
   setLocal(local: AudioPort): void {
+    this.#recallTapes();
     this.#local = local;
   }
 
@@ -130,11 +140,28 @@ export class AudioHub {
 
     let present = true;
     const direct = (): AudioPort | undefined => (this.#members.length === 1 ? this.#local : undefined);
+    const offerTo =
+      (end: 'source' | 'sink'): Offer =>
+      (tape, rateHz) => {
+        const port = present && direct();
+        if (!port) return;
+        this.#tapes[end] = tape;
+        if (port[end]) port[end].offer?.(tape, rateHz);
+        else tape.loadBlank();
+      };
     return {
-      source: new MemberSource(direct, (frame, rateHz) => present && this.#read(member, frame, rateHz)),
-      sink: new MemberSink(direct, (frame, rateHz) => {
-        if (present) this.#write(member, frame, rateHz);
-      }),
+      source: new MemberSource(
+        direct,
+        (frame, rateHz) => present && this.#read(member, frame, rateHz),
+        offerTo('source'),
+      ),
+      sink: new MemberSink(
+        direct,
+        (frame, rateHz) => {
+          if (present) this.#write(member, frame, rateHz);
+        },
+        offerTo('sink'),
+      ),
       leave: () => {
         present = false;
         this.#remove(member);
@@ -142,7 +169,13 @@ export class AudioHub {
     };
   }
 
+  #recallTapes(): void {
+    this.#tapes.source?.recall();
+    this.#tapes.sink?.recall();
+  }
+
   #setMembers(members: Member[]): void {
+    this.#recallTapes();
     this.#members = members;
     this.#toLocal = members.map((member) => member.toLocal);
   }

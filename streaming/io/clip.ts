@@ -1,7 +1,8 @@
 import type { Sound } from '../engine/audio/origin.js';
+import type { Tape } from '../engine/audio/tape.js';
 import type { ClosableSource } from './ends.js';
 import { SampleQueue } from './sample-queue.js';
-import { copy, samplesIn, type SampleStream } from './samples.js';
+import { samplesIn, type SampleStream } from './samples.js';
 
 /** 87 s at 48 kHz, or nearly 9 minutes at 8 kHz. */
 const MAX_SAMPLES = 4 * 1024 * 1024;
@@ -108,7 +109,7 @@ class ClipSound implements Sound {
     while (filled < frame.length && (this.loops || start + filled < length)) {
       const from = (start + filled) % length;
       const count = Math.min(frame.length - filled, length - from);
-      copy(this.#clip.samplesAt(rateHz, from, count), from, frame, filled, count);
+      frame.set(this.#clip.samplesAt(rateHz, from, count).subarray(from, from + count), filled);
       filled += count;
     }
     if (filled < frame.length) frame.fill(0, filled);
@@ -123,6 +124,7 @@ export class ClipPlayer implements ClosableSource {
   readonly #ended: () => void;
   #readHz = 1;
   #position = 0;
+  #tape: Tape | undefined;
 
   constructor(clip: Clip, loop: boolean, ended: () => void) {
     this.rateHz = clip.rateHz;
@@ -150,7 +152,20 @@ export class ClipPlayer implements ClosableSource {
     return true;
   }
 
+  offer(tape: Tape, rateHz: number): void {
+    const sound = this.frameOrigin?.sound;
+    const left = sound?.loops ? Infinity : (sound?.lengthAt(rateHz) ?? 0) - this.#position;
+    if (!sound || left <= 0) return;
+    this.#tape = tape;
+    sound.fill(
+      tape.load(left, rateHz, (used) => (this.#position += used.length)),
+      rateHz,
+      this.#position,
+    );
+  }
+
   close(): void {
+    this.#tape?.recall();
     this.frameOrigin = undefined;
   }
 }

@@ -41,6 +41,7 @@ function closingWith(sink: ClosableSink, release: () => void): ClosableSink {
   return {
     rateHz: sink.rateHz,
     write: (frame, frameRateHz) => sink.write(frame, frameRateHz),
+    offer: sink.offer?.bind(sink),
     close: () => Promise.resolve(sink.close()).finally(release),
   };
 }

@@ -1,4 +1,5 @@
 import { log } from '../../src/util/log.js';
+import type { Tape } from '../engine/audio/tape.js';
 import { reasonOf, type ClosableSink } from './ends.js';
 import { RateConverter } from './rate-converter.js';
 import { samplesIn } from './samples.js';
@@ -29,6 +30,7 @@ export class Recording implements ClosableSink {
   #buffers = NARROW;
   #buffer: Int16Array | undefined;
   #buffered = 0;
+  #tape: Tape | undefined;
   #widestHz = 0;
   /** The first batch is cut short by chance, so that calls which start together do not all write together. */
   #batchShare = Math.random();
@@ -49,7 +51,17 @@ export class Recording implements ClosableSink {
     this.#converter?.write(frame, rateHz);
   }
 
+  /** The tape takes no more than the rest of this batch. */
+  offer(tape: Tape, rateHz: number): void {
+    const fileHz = this.#converter?.rateHz;
+    const count = fileHz ? Math.floor(((this.#batchSamples(fileHz) - this.#buffered) * rateHz) / fileHz) : 0;
+    if (count <= 0) return;
+    this.#tape = tape;
+    tape.load(count, rateHz, (used) => this.write(used, rateHz));
+  }
+
   async close(): Promise<void> {
+    this.#tape?.recall();
     this.#converter?.flush();
     this.#submit();
     this.#converter = undefined;
@@ -79,9 +91,12 @@ export class Recording implements ClosableSink {
     this.#buffer ??= spare.pop() ?? new Int16Array(capacity);
     this.#buffer.set(samples, this.#buffered);
     this.#buffered += samples.length;
+    if (this.#buffered >= this.#batchSamples(rateHz) && this.#writer.backlog === 0) this.#submit();
+  }
+
+  #batchSamples(rateHz: number): number {
     const batchMs = Math.max(MIN_BATCH_MS, recordings * BATCH_MS_PER_RECORDING);
-    const batchSamples = this.#batchShare * Math.min(samplesIn(batchMs, rateHz), capacity);
-    if (this.#buffered >= batchSamples && this.#writer.backlog === 0) this.#submit();
+    return this.#batchShare * Math.min(samplesIn(batchMs, rateHz), this.#buffers.samples);
   }
 
   #submit(): void {

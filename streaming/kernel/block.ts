@@ -1,10 +1,16 @@
+import { isCalledByKernel } from './host.js';
 import { heap, kernel } from './kernel.js';
 
 const ALIGNMENT = 64;
+/** Small blocks are cut from slabs, so that the records of one kind lie together, and a tick touches few pages. */
+const MAX_SMALL_BYTES = 2560;
+const SLAB_BYTES = 32 * 1024;
 
 const freeBySize = new Map<number, number[]>();
 let top = Math.ceil(kernel.heapStart() / ALIGNMENT) * ALIGNMENT;
 let live = 0;
+/** Freed while the kernel may still have been working on them. */
+const lingering: Block[] = [];
 
 /** Rounds up to one of eight sizes per power of two, so that freed blocks fit later requests. */
 function sizeClass(length: number): number {
@@ -20,8 +26,30 @@ function takeNew(size: number, alignment: number): number {
   return start;
 }
 
+function freeOfSize(size: number): number[] {
+  let free = freeBySize.get(size);
+  if (!free) freeBySize.set(size, (free = []));
+  return free;
+}
+
 function take(size: number): number {
-  return freeBySize.get(size)?.pop() ?? takeNew(size, ALIGNMENT);
+  if (!isCalledByKernel()) recycleLingering();
+  const free = freeOfSize(size);
+  const reused = free.pop();
+  if (reused !== undefined) return reused;
+  const count = size <= MAX_SMALL_BYTES ? Math.floor(SLAB_BYTES / size) : 1;
+  const start = takeNew(count * size, ALIGNMENT);
+  for (let index = count - 1; index > 0; index--) free.push(start + index * size);
+  return start;
+}
+
+function recycle({ pointer, bytes }: Block): void {
+  bytes.fill(0);
+  freeOfSize(sizeClass(bytes.length)).push(pointer);
+}
+
+function recycleLingering(): void {
+  for (let block = lingering.pop(); block; block = lingering.pop()) recycle(block);
 }
 
 /**
@@ -61,11 +89,8 @@ export class Block {
   free(): void {
     if (this.#freed) return;
     this.#freed = true;
-    this.bytes.fill(0);
-    const size = sizeClass(this.bytes.length);
-    const free = freeBySize.get(size) ?? [];
-    free.push(this.pointer);
-    freeBySize.set(size, free);
     live--;
+    if (!isCalledByKernel()) recycle(this);
+    else if (lingering.push(this) === 1) queueMicrotask(recycleLingering);
   }
 }

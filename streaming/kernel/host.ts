@@ -1,8 +1,36 @@
 // The kernel's calls into JavaScript, which assembly/host.ts declares and explains. Each goes to the owner of a record.
 
-const CALLS = ['datagram', 'flush'] as const;
+const CALLS = [
+  'datagram',
+  'flush',
+  'refused',
+  'ring',
+  'wakeSooner',
+  'restarted',
+  'metSource',
+  'codecChanged',
+  'keyEvent',
+  'heardKey',
+  'reportKeys',
+  'packetMs',
+  'nextRateHz',
+  'decode',
+  'concealingRateHz',
+  'conceal',
+  'newWaveform',
+  'newQueue',
+  'keep',
+  'play',
+  'skipStall',
+  'fetchFrame',
+  'encode',
+  'sendPacket',
+  'encryptCounters',
+  'seal',
+  'open',
+] as const;
 
-type Call = (a: number, b: number, c: number, d: number) => number | boolean | void;
+type Call = (a: number, b: number, c: number, d: number, e: number) => number | boolean | void;
 
 /** It has a method for each call that the kernel makes about its record. */
 export type Owner = Partial<Record<(typeof CALLS)[number], Call>> & {
@@ -14,15 +42,22 @@ export type Owner = Partial<Record<(typeof CALLS)[number], Call>> & {
 export const owners = new Map<number, Owner>();
 
 let culprit: Owner | undefined;
+let depth = 0;
+
+/** Whether the kernel is in the middle of something, and waits for this code to return. */
+export const isCalledByKernel = (): boolean => depth > 0;
 
 function callOf(name: (typeof CALLS)[number]): (record: number, ...args: Parameters<Call>) => unknown {
-  return (record, a, b, c, d) => {
+  return (record, a, b, c, d, e) => {
     const owner = owners.get(record);
+    depth++;
     try {
-      return owner?.[name]?.(a, b, c, d);
+      return owner?.[name]?.(a, b, c, d, e);
     } catch (error) {
       culprit = owner;
       throw error;
+    } finally {
+      depth--;
     }
   };
 }
@@ -40,10 +75,10 @@ export function runPass(
 ): void {
   for (;;) {
     try {
+      culprit = undefined;
       return pass(record);
     } catch (error) {
-      const owner = culprit;
-      culprit = undefined;
+      const owner = culprit as Owner | undefined;
       if (owner?.fail) owner.fail(error);
       else fault(error);
     }

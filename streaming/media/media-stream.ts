@@ -32,6 +32,11 @@ function withoutAudio({ sent, received, ...rest }: RtpStatistics): StreamStatist
   };
 }
 
+/** For a stream whose every packet must pass through JavaScript. */
+function withoutShortcuts(link: PacketLink): PacketLink {
+  return { sendRtp: link.sendRtp.bind(link), sendRtcp: link.sendRtcp.bind(link) };
+}
+
 /** One RTP session joined to its transport. It knows nothing of D-Bus. */
 export class MediaStream extends Emitter<MediaStreamEvents> {
   readonly type: MediaType;
@@ -88,7 +93,8 @@ export class MediaStream extends Emitter<MediaStreamEvents> {
       : deliver;
     const transport = await (bundle?.join ?? openTransport)(kind, arrive, options);
     try {
-      const stream = new MediaStream(kind, transport, openSession(tap?.around(transport) ?? transport));
+      const link = tap?.around(transport) ?? (impaired ? withoutShortcuts(transport) : transport);
+      const stream = new MediaStream(kind, transport, openSession(link));
       session = stream.session;
       stream.on('closed', () => impaired?.close());
       return stream;

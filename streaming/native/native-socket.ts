@@ -5,8 +5,11 @@ import { heap, kernel } from '../kernel/kernel.js';
 import type { Owned } from './owned.js';
 import { readAddress, writeAddress } from './socket-address.js';
 
-/** Media, by its first byte (RFC 7983 section 7), is only lent. Any other datagram is the listener's to keep. */
-export type DatagramListener = (datagram: Buffer, host: string, port: number, waitedMs: number) => void;
+/**
+ * Media, by its first byte (RFC 7983 section 7), is only lent. Any other datagram is the listener's to keep.
+ * `arrivalMs` is when the system received it, by `performance.now()`, or NaN.
+ */
+export type DatagramListener = (datagram: Buffer, host: string, port: number, arrivalMs: number) => void;
 
 /** What a socket asks of its back end. */
 export interface SocketHome {
@@ -59,6 +62,18 @@ export class NativeSocket {
     this.#home.queued();
   }
 
+  /** Opens the kernel's `Outlet` to an address. Closing the socket closes it. */
+  openOutlet(outlet: number, to: Address): void {
+    if (this.#descriptor && writeAddress(kernel.outletAddress(outlet), to))
+      kernel.outletOpen(outlet, this.record);
+  }
+
+  /** The same for its `Inlet`. */
+  openInlet(inlet: number, from: Address): void {
+    if (this.#descriptor && writeAddress(kernel.inletAddress(inlet), from))
+      kernel.inletOpen(inlet, this.record);
+  }
+
   /** What is queued still leaves, and the port is free when this returns. */
   close(): void {
     if (!this.#descriptor) return;
@@ -69,9 +84,9 @@ export class NativeSocket {
   }
 
   /** For the kernel. */
-  datagram(data: number, length: number, waitedMs: number, moved: number): void {
+  datagram(data: number, length: number, arrivalMs: number, moved: number): void {
     if (moved) this.#source = readAddress(kernel.socketSource(this.record));
-    this.#listener(datagramAt(data, length), this.#source.host, this.#source.port, waitedMs);
+    this.#listener(datagramAt(data, length), this.#source.host, this.#source.port, arrivalMs);
   }
 
   #aimAt({ host, port }: Address): boolean {

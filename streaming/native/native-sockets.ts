@@ -38,7 +38,6 @@ export class NativeSockets implements SocketHome {
   readonly #places = new Map<number, number>();
   readonly #freePlaces: number[] = [];
   #watching = true;
-  #holding = false;
   #willRead = false;
 
   /** `fault` takes what a listener throws. @throws what `createMover` does. */
@@ -90,7 +89,7 @@ export class NativeSockets implements SocketHome {
 
   /** While sends are held they are only queued, so that many leave with one system call. */
   hold(on: boolean): void {
-    this.#holding = on;
+    kernel.socketsHold(this.#record, on);
     if (!on) this.flush();
   }
 
@@ -99,7 +98,7 @@ export class NativeSockets implements SocketHome {
   }
 
   queued(): void {
-    if (!this.#holding) this.flush();
+    if (!kernel.socketsIsHolding(this.#record)) this.flush();
   }
 
   release(record: number): void {

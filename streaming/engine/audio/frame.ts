@@ -1,14 +1,13 @@
-import { Block } from '../../kernel/block.js';
+import { heap, kernel } from '../../kernel/kernel.js';
 
-/** 120 ms at 48 kHz. */
-const MAX_FRAME_SAMPLES = 5760;
-
-const block = new Block(2 * MAX_FRAME_SAMPLES);
+const whole = new Int16Array(heap.buffer, kernel.frameStart(), kernel.frameCapacity());
 const views = new Map<number, Int16Array>();
 
 /** The frame that sources and sinks are lent. All sessions take turns with it, so it stays in the cache. */
 export function sharedFrame(count: number): Int16Array {
   let view = views.get(count);
-  if (!view) views.set(count, (view = block.samples(count)));
+  if (view) return view;
+  if (count > whole.length) throw new RangeError(`${count} samples do not fit in a frame of ${whole.length}`);
+  views.set(count, (view = whole.subarray(0, count)));
   return view;
 }

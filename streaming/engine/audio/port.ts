@@ -1,5 +1,6 @@
 import type { Codec } from '../../../src/model/media.js';
 import type { FrameOrigin } from './origin.js';
+import type { Tape } from './tape.js';
 
 // Audio crosses the engine's edge as mono 16-bit frames in kernel memory, so `frame.byteOffset` is a
 // pointer. A frame is only lent for the call. Its length and rate follow the codec and may change.
@@ -12,6 +13,8 @@ export interface AudioSource {
   readonly rateHz?: number;
   /** @internal Of the frame that was last filled. A source that changes another's frames must not pass it on. */
   readonly frameOrigin?: FrameOrigin;
+  /** @internal After a `read`: it may load the tape with what comes next, and is then not read for that. */
+  offer?(tape: Tape, rateHz: number): void;
 }
 
 /** What a call hears. The engine pushes in real time, without gaps, from the first packet on while receiving. */
@@ -22,6 +25,8 @@ export interface AudioSink {
   readonly rateHz?: number;
   /** @internal Set if the frames are sent back: see `EchoOrigin`. */
   readonly echo?: object;
+  /** @internal After a `write`: it may load the tape, and gets the next frames when that is given back. */
+  offer?(tape: Tape, rateHz: number): void;
 }
 
 /** One packet's worth of audio, as its codec made it. */

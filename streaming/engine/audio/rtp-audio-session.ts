@@ -6,11 +6,12 @@ import type { VoiceMetrics } from '../rtp/extended-reporter.js';
 import { RtpSession } from '../rtp/rtp-session.js';
 import type { Scheduler } from '../scheduler.js';
 import type { Agreement } from '../session.js';
+import { Inlet } from '../shortcuts.js';
 import type { StreamStatistics } from '../statistics.js';
 import type { CoderLookup } from './coder.js';
 import { DIGITS } from './dtmf/keypad.js';
 import { mosOf, ratingOf } from './e-model.js';
-import { MAX_WAIT_MS } from './playout/delay-target.js';
+import { MAX_WAIT_MS } from './playout/playout.js';
 import type { AudioPort } from './port.js';
 import { AudioReceiver } from './receiver.js';
 import { sendFormatOf } from './send-format.js';
@@ -26,49 +27,48 @@ export class RtpAudioSession extends Emitter<AudioSessionEvents> implements Audi
   readonly #sender: AudioSender;
   readonly #receiver: AudioReceiver;
   readonly #toneManner: ToneManner | undefined;
+  // The constructor may have failed half-way.
   readonly #lifetime = new Lifetime(
-    [
-      () => this.#sender.close(),
-      () => this.#receiver.playout.stop(),
-      () => this.#rtp.close(),
-      () => this.#receiver.close(),
-    ],
+    [() => this.#sender?.close(), () => this.#receiver?.setReceiving(false), () => this.#rtp?.close()],
     (message) => this.emit('failed', message),
   );
 
   constructor(scheduler: Scheduler, link: PacketLink, port: AudioPort, options: AudioSessionOptions) {
     super();
-    const { fail } = this.#lifetime;
+    const lifetime = this.#lifetime;
     this.#toneManner = options.sendKeysAs && (options.sendKeysAs === 'tones' ? 'sound' : {});
     this.#scheduler = scheduler;
-    this.#rtp = new RtpSession(
-      scheduler,
-      link,
-      {
-        receive: (header, nowMs) => this.#receiver.receive(header, nowMs),
-        flowing: () => this.emit('flowing'),
-        quiet: () => this.emit('quiet'),
-        reportedLoss: (fraction) => this.#sender.reportLoss(fraction),
-        voiceMetrics: () => this.#voiceMetrics(),
-        fail,
-      },
-      options.mediaTimeoutMs,
-    );
     try {
-      this.#receiver = new AudioReceiver(scheduler, this.#rtp.incoming, port, {
+      this.#rtp = new RtpSession(
+        lifetime,
+        scheduler,
+        link,
+        {
+          receive: (header, nowMs) => this.#receiver.receive(header, nowMs),
+          flowing: () => this.emit('flowing'),
+          quiet: () => this.emit('quiet'),
+          reportedLoss: (fraction) => this.#sender.reportLoss(fraction),
+          voiceMetrics: () => this.#voiceMetrics(),
+          fail: lifetime.fail,
+        },
+        options.mediaTimeoutMs,
+      );
+      this.#receiver = new AudioReceiver(lifetime, scheduler, this.#rtp.incoming, port, {
         digit: (digit, via) => this.emit('digit', digit, via),
         codec: (codec) => this.emit('receivedCodec', codec),
-        fail,
       });
+      this.#sender = new AudioSender(lifetime, scheduler, link, this.#rtp.outgoing, port, {
+        toneStarted: (event) => this.emit('toneStarted', event),
+        toneEnded: (event) => this.emit('toneEnded', event),
+      });
+      const inlet = lifetime.own(new Inlet());
+      inlet.receiver = this.#receiver.pointer;
+      inlet.serve({ refused: (verdict) => this.#rtp.refuse(this.#receiver.nameOf(verdict)) });
+      this.#rtp.useInlet(inlet);
     } catch (error) {
-      this.#rtp.close();
+      lifetime.close();
       throw error;
     }
-    this.#sender = new AudioSender(scheduler, link, this.#rtp.outgoing, port, {
-      toneStarted: (event) => this.emit('toneStarted', event),
-      toneEnded: (event) => this.emit('toneEnded', event),
-      fail,
-    });
     this.receive = this.#rtp.receive;
   }
 
@@ -105,7 +105,7 @@ export class RtpAudioSession extends Emitter<AudioSessionEvents> implements Audi
 
   farEndMoved(): void {
     this.#rtp.farEndMoved();
-    this.#receiver.farEndMoved();
+    this.#receiver.moved = true;
   }
 
   noteUnusable(name: string): void {

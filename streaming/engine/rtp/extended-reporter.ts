@@ -1,5 +1,5 @@
 import type { ExtendedReports } from '../../../src/model/media.js';
-import { REMEMBERED_PACKETS, type ArrivalObserver, type IncomingStream } from './incoming-stream.js';
+import { REMEMBERED_PACKETS, TIMED_PACKETS, type IncomingStream } from './incoming-stream.js';
 import type { RtcpWriter } from './rtcp-wire.js';
 
 /** Losses that fewer packets than this lie between belong to one burst. */
@@ -63,7 +63,7 @@ export const BlockType = {
 const RANGE_BYTES = 12;
 const BIT_VECTOR_PACKETS = 15;
 /** Keeps the whole datagram under 1,200 bytes. */
-const MAX_RECEIPT_TIMES = 128;
+const MAX_RECEIPT_TIMES = Math.min(128, TIMED_PACKETS);
 const UNAVAILABLE = 127;
 /** Standard concealment, and an adaptive jitter buffer. */
 const RECEIVER_CONFIGURATION = 0b1111_0000;
@@ -81,20 +81,10 @@ export interface VoiceMetrics {
   readonly conversationalMos: number;
 }
 
-const noSpread = (): Record<'count' | 'min' | 'max' | 'sum' | 'squares', number> => ({
-  count: 0,
-  min: Infinity,
-  max: 0,
-  sum: 0,
-  squares: 0,
-});
-
 /** Writes the RFC 3611 blocks that describe the packets since the last report. */
-export class ExtendedReporter implements ArrivalObserver {
+export class ExtendedReporter {
   readonly #stream: IncomingStream;
   readonly #bursts = new Bursts();
-  readonly #arrivalsMs = new Float64Array(MAX_RECEIPT_TIMES);
-  #jitterMs = noSpread();
   /** The range being reported, without its end. */
   #run = 0;
   #begin = 0;
@@ -102,20 +92,6 @@ export class ExtendedReporter implements ArrivalObserver {
 
   constructor(stream: IncomingStream) {
     this.#stream = stream;
-  }
-
-  arrived(sequence: number, nowMs: number): void {
-    if (sequence > this.#stream.highest - MAX_RECEIPT_TIMES)
-      this.#arrivalsMs[sequence % MAX_RECEIPT_TIMES] = nowMs;
-  }
-
-  transitChanged(byMs: number): void {
-    const jitter = this.#jitterMs;
-    jitter.count++;
-    jitter.min = Math.min(jitter.min, byMs);
-    jitter.max = Math.max(jitter.max, byMs);
-    jitter.sum += byMs;
-    jitter.squares += byMs * byMs;
   }
 
   write(writer: RtcpWriter, agreed: ExtendedReports, metrics: VoiceMetrics | undefined): void {
@@ -137,7 +113,7 @@ export class ExtendedReporter implements ArrivalObserver {
     this.#writeReceiptTimes(writer, agreed.receiptTimesMaxBytes, arrived);
     if (agreed.statistics.length > 0) this.#writeSummary(writer, agreed.statistics, copies);
     if (agreed.voipMetrics && metrics) this.#writeMetrics(writer, metrics);
-    this.#jitterMs = noSpread();
+    stream.forgetChanges();
   }
 
   #writeRange(writer: RtcpWriter, begin: number, end: number): void {
@@ -176,16 +152,16 @@ export class ExtendedReporter implements ArrivalObserver {
     writer.section(BlockType.receiptTimes, 0, () => {
       this.#writeRange(writer, this.#end - count, this.#end);
       for (let sequence = this.#end - count; sequence < this.#end; sequence++)
-        writer.u32(this.#stream.ticksIn(this.#arrivalsMs[sequence % MAX_RECEIPT_TIMES] ?? 0));
+        writer.u32(this.#stream.ticksIn(this.#stream.arrivalMsOf(sequence)));
     });
   }
 
   /** Section 4.6. */
   #writeSummary(writer: RtcpWriter, kinds: ExtendedReports['statistics'], copies: readonly number[]): void {
-    const { count, min, max, sum, squares } = this.#jitterMs;
+    const { changes: count, leastChangeMs, mostChangeMs, changesMs: sum, squaredChanges } = this.#stream;
     const [loss, duplicate] = [kinds.includes('loss'), kinds.includes('duplicate')];
     const jitter = kinds.includes('jitter') && count > 0;
-    const deviation = Math.sqrt(Math.max(0, squares / count - (sum / count) ** 2));
+    const deviation = Math.sqrt(Math.max(0, squaredChanges / count - (sum / count) ** 2));
     writer.section(
       BlockType.summary,
       (loss ? 0x80 : 0) | (duplicate ? 0x40 : 0) | (jitter ? 0x20 : 0),
@@ -193,7 +169,7 @@ export class ExtendedReporter implements ArrivalObserver {
         this.#writeRange(writer, this.#begin, this.#end);
         writer.u32(loss ? copies.filter((n) => n === 0).length : 0);
         writer.u32(duplicate ? copies.reduce((total, n) => total + Math.max(0, n - 1), 0) : 0);
-        for (const ms of [min, max, sum / count, deviation])
+        for (const ms of [leastChangeMs, mostChangeMs, sum / count, deviation])
           writer.u32(jitter ? this.#stream.ticksIn(ms) : 0);
         writer.u32(0); // TTL or hop limit.
       },

@@ -1,19 +1,22 @@
-import type { Block } from '../../kernel/block.js';
 import { heap, kernel } from '../../kernel/kernel.js';
+import type { Arrival } from '../link.js';
 
 export const RTP_HEADER_BYTES = 12;
 
 const KINDS = ['junk', 'rtp', 'rtcp'] as const;
-const fields = new Int32Array(heap.buffer, kernel.rtpFields(), 7);
+const fields = new Int32Array(heap.buffer, kernel.rtpHeader(), 7);
 
 /**
  * A view of the kernel's parse, which the next parse on this thread replaces: it is only lent, so that no packet
  * needs an object. Timestamps and SSRCs are signed, as V8 would allocate for larger numbers.
  */
 export class RtpHeader {
+  readonly pointer = fields.byteOffset;
+
   /** Tells what a datagram is. If it is RTP, this then holds its fields. */
-  parse(packet: Block, length: number): (typeof KINDS)[number] {
-    return length > packet.bytes.length ? 'junk' : (KINDS[kernel.rtpParse(packet.pointer, length)] ?? 'junk');
+  parse(packet: Arrival, length: number): (typeof KINDS)[number] {
+    if (length > packet.bytes.length) return 'junk';
+    return KINDS[kernel.rtpParse(packet.pointer, length, packet.arrivalMs ?? NaN)] ?? 'junk';
   }
 
   get marker(): boolean {
@@ -44,10 +47,5 @@ export class RtpHeader {
   /** Without padding. */
   get payloadBytes(): number {
     return fields[6] ?? 0;
-  }
-
-  /** The first byte of a header extension, or -1 if there is none with this id. */
-  extensionByte(id: number): number {
-    return kernel.rtpExtensionByte(id);
   }
 }

@@ -83,7 +83,7 @@ export class RtcpSession {
       agreed,
       reporter: this.#extended?.reporter ?? new ExtendedReporter(this.#incoming),
     };
-    this.#incoming.observer = this.#extended?.reporter;
+    this.#incoming.detailed = agreed !== undefined;
   }
 
   /** Reports go on from now until `close`, on hold too (RFC 3264 section 5.1). */

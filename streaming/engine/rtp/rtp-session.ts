@@ -1,9 +1,9 @@
 import { messageOf } from '../../../src/util/log.js';
-import type { Block } from '../../kernel/block.js';
-import { MAX_PACKET_BYTES, type PacketLink } from '../link.js';
+import type { Lifetime } from '../lifetime.js';
+import { MAX_PACKET_BYTES, type Arrival, type PacketLink } from '../link.js';
 import type { Alarm, Scheduler } from '../scheduler.js';
+import type { Inlet } from '../shortcuts.js';
 import type { RtpStatistics } from '../statistics.js';
-import { Backlog } from './backlog.js';
 import { RtpHeader } from './header.js';
 import { IncomingStream } from './incoming-stream.js';
 import { OutgoingStream } from './outgoing-stream.js';
@@ -29,6 +29,8 @@ function listUnusable(counts: ReadonlyMap<string, number>): string {
 
 /** Notices when a far end that should be heard is not. */
 class Watchdog {
+  /** What comes this way is not told of. */
+  inlet: Inlet | undefined;
   readonly #scheduler: Scheduler;
   readonly #listener: WatchdogListener;
   readonly #alarm: Alarm;
@@ -75,8 +77,10 @@ class Watchdog {
 
   #check(nowMs: number): void {
     if (this.#quiet) throw new Error(`no RTP or RTCP came from the far end for ${this.#timeoutMs / 1000} s`);
+    this.#heardMs = Math.max(this.#heardMs, this.inlet?.heardMs ?? 0);
     if (nowMs < this.#heardMs + this.#quietMs) return this.#alarm.set(this.#heardMs + this.#quietMs);
     this.#quiet = true;
+    this.inlet?.close();
     // Counted from now: if it was this process that stood still, packets are waiting to be read.
     this.#alarm.set(nowMs + this.#timeoutMs - this.#quietMs);
     this.#listener.quiet();
@@ -92,11 +96,12 @@ export interface MediaPart extends WatchdogListener, RtcpListener {
 
 /** What audio and video sessions have in common: the two streams, RTCP, and the watch on the far end. */
 export class RtpSession {
-  readonly outgoing = new OutgoingStream();
+  readonly outgoing: OutgoingStream;
   readonly incoming: IncomingStream;
   readonly rtcp: RtcpSession;
 
   readonly #scheduler: Scheduler;
+  readonly #link: PacketLink;
   readonly #media: MediaPart;
   readonly #header = new RtpHeader();
   readonly #watchdog: Watchdog;
@@ -108,11 +113,19 @@ export class RtpSession {
   #flowing = false;
   #closed = false;
 
-  constructor(scheduler: Scheduler, link: PacketLink, media: MediaPart, mediaTimeoutMs?: number) {
+  constructor(
+    lifetime: Lifetime,
+    scheduler: Scheduler,
+    link: PacketLink,
+    media: MediaPart,
+    mediaTimeoutMs?: number,
+  ) {
     this.#scheduler = scheduler;
+    this.#link = link;
     this.#media = media;
     this.#stalledBeforeMs = scheduler.stalledMs(scheduler.now());
-    this.incoming = new IncomingStream(new Backlog(scheduler));
+    this.outgoing = lifetime.own(new OutgoingStream());
+    this.incoming = lifetime.own(new IncomingStream(scheduler));
     this.rtcp = new RtcpSession(scheduler, link, this.outgoing, this.incoming, media);
     const quiet = (): void => {
       this.#flowing = false;
@@ -123,7 +136,7 @@ export class RtpSession {
     this.#watchdog = new Watchdog(scheduler, { quiet, fail }, mediaTimeoutMs);
   }
 
-  readonly receive = (packet: Block, length: number): boolean => {
+  readonly receive = (packet: Arrival, length: number): boolean => {
     if (this.#closed) return false;
     const nowMs = this.#scheduler.now();
     try {
@@ -132,13 +145,23 @@ export class RtpSession {
         this.#watchdog.heard(nowMs);
         return true;
       }
-      this.#invalid++;
-      this.noteUnusable(unusable);
+      this.refuse(unusable);
     } catch (error) {
       this.#media.fail(error);
     }
     return false;
   };
+
+  /** Lets the link bring packets this way, while nothing but the kernel need hear of them. */
+  useInlet(inlet: Inlet): void {
+    this.#watchdog.inlet = inlet;
+  }
+
+  /** Counts a datagram that reached the session and could not be used. */
+  refuse(name: string): void {
+    this.#invalid++;
+    this.noteUnusable(name);
+  }
 
   noteUnusable(name: string): void {
     if (name === KEEP_ALIVE) this.#watchdog.heard(this.#scheduler.now());
@@ -146,12 +169,13 @@ export class RtpSession {
   }
 
   farEndMoved(): void {
-    this.incoming.expectAnother(this.#scheduler.now());
+    this.incoming.movedMs = this.#scheduler.now();
   }
 
   setReceiving(on: boolean): void {
     if (on) this.rtcp.start();
     this.#receiving = on;
+    this.#watchdog.inlet?.close();
     this.#watchdog.watch(on && this.#expected);
   }
 
@@ -197,15 +221,18 @@ export class RtpSession {
   }
 
   /** If the datagram cannot be used, returns what it is. */
-  #use(packet: Block, length: number, nowMs: number): string | undefined {
+  #use(packet: Arrival, length: number, nowMs: number): string | undefined {
     const kind = length > MAX_PACKET_BYTES ? 'junk' : this.#header.parse(packet, length);
-    if (kind === 'rtcp' && this.rtcp.receive(packet.bytes.subarray(0, length), nowMs)) return undefined;
+    if (kind === 'rtcp' && this.rtcp.receive(packet.bytes.subarray(0, length), packet.arrivalMs ?? nowMs))
+      return undefined;
     if (kind !== 'rtp') return nameOfDatagram(packet, length);
     const unusable = this.#media.receive(this.#header, nowMs);
     if (unusable === undefined && this.#receiving && !this.#flowing && !this.#closed) {
       this.#flowing = true;
       this.#media.flowing();
     }
+    const { inlet } = this.#watchdog;
+    if (unusable === undefined && inlet?.isDue(this.incoming.ssrc)) this.#link.openInlet?.(inlet);
     return unusable;
   }
 }

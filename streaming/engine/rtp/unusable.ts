@@ -5,6 +5,7 @@ import { RTP_HEADER_BYTES, type RtpHeader } from './header.js';
 /** Sent only to keep a NAT open (RFC 6263). It shows that the far end is there. */
 export const KEEP_ALIVE = 'keep-alive';
 export const SRTP = 'SRTP';
+export const MALFORMED_RTP = 'malformed RTP';
 
 /** A byte, a line break or a word. The other form is a bare header of RTP version 0. */
 const MAX_KEEP_ALIVE_BYTES = 8;
@@ -34,7 +35,7 @@ export function nameOfDatagram({ bytes }: Block, length: number, rtpName?: strin
   if (first >> 6 !== 2) return 'not RTP';
   if (rtpName) return rtpName;
   const second = bytes.readUInt8(1);
-  if (second < 192 || second > 223) return 'malformed RTP';
+  if (second < 192 || second > 223) return MALFORMED_RTP;
   return isSrtcp(bytes, Math.min(length, bytes.length)) ? SRTP : 'malformed RTCP';
 }
 

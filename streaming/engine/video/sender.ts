@@ -87,7 +87,7 @@ export interface SenderListener {
 
 /** Sends a source's frames in real time, paced, and sends packets again on request. */
 export class VideoSender {
-  readonly rtx = new OutgoingStream();
+  readonly rtx: OutgoingStream;
   readonly encoder: EncoderControl;
   frames = 0;
   resentPackets = 0;
@@ -117,9 +117,12 @@ export class VideoSender {
     source: VideoSource,
     listener: SenderListener,
   ) {
+    let rtx: OutgoingStream | undefined;
     try {
+      this.rtx = rtx = new OutgoingStream();
       this.#history = new PacketHistory();
     } catch (error) {
+      rtx?.free();
       this.#packetizer.close();
       throw error;
     }
@@ -172,6 +175,7 @@ export class VideoSender {
     this.#sending = false;
     this.#alarm.close();
     for (const part of [this.#packetizer, this.#history]) part.close();
+    this.rtx.free();
     this.encoder.update(false);
   }
 

@@ -44,7 +44,7 @@ export class VideoSession extends Emitter<VideoSessionEvents> implements MediaSe
     [
       () => this.#sender?.close(),
       () => this.#receiver?.buffer.flush(),
-      () => this.#rtp.close(),
+      () => this.#rtp?.close(),
       () => this.#receiver?.close(),
     ],
     (message) => this.emit('failed', message),
@@ -57,20 +57,21 @@ export class VideoSession extends Emitter<VideoSessionEvents> implements MediaSe
     const { fail } = this.#lifetime;
     this.#scheduler = scheduler;
     this.#hasSource = port.source !== undefined;
-    this.#rtp = new RtpSession(
-      scheduler,
-      link,
-      {
-        receive: (header, nowMs) => this.#receiver.receive(header, nowMs),
-        feedback: (packet, nowMs) => this.#obey(packet, nowMs),
-        flowing: () => this.emit('flowing'),
-        quiet: () => this.emit('quiet'),
-        fail,
-      },
-      options.mediaTimeoutMs,
-    );
-    this.receive = this.#rtp.receive;
     try {
+      this.#rtp = new RtpSession(
+        this.#lifetime,
+        scheduler,
+        link,
+        {
+          receive: (header, nowMs) => this.#receiver.receive(header, nowMs),
+          feedback: (packet, nowMs) => this.#obey(packet, nowMs),
+          flowing: () => this.emit('flowing'),
+          quiet: () => this.emit('quiet'),
+          fail,
+        },
+        options.mediaTimeoutMs,
+      );
+      this.receive = this.#rtp.receive;
       this.#receiver = new VideoReceiver(scheduler, this.#rtp, port.sink, {
         playoutOffsetMs: () => options.playoutOffsetMs?.(),
         fail,

@@ -3,6 +3,7 @@ import type { Security } from '../../../src/model/media.js';
 import { Emitter } from '../../../src/util/emitter.js';
 import type { PacketReceiver } from '../../engine/link.js';
 import type { Agreement } from '../../engine/session.js';
+import type { Inlet, Outlet } from '../../engine/shortcuts.js';
 import type { Block } from '../../kernel/block.js';
 import type { IceServers, PathEvents, RemoteEndpoint, Transport } from '../transport.js';
 
@@ -124,6 +125,14 @@ export class BundleMember extends Emitter<PathEvents> implements Transport {
 
   sendRtcp(packet: Block, length: number): void {
     this.#shared.sendRtcp(packet, length);
+  }
+
+  openOutlet(outlet: Outlet): void {
+    this.#shared.openOutlet?.(outlet);
+  }
+
+  openInlet(inlet: Inlet): void {
+    this.#shared.openInlet?.(inlet);
   }
 
   close(): void {

@@ -1,5 +1,6 @@
 import type { CandidatePair } from '../../../src/model/candidates.js';
 import { log, messageOf } from '../../../src/util/log.js';
+import { Footing, type Inlet, type Outlet } from '../../engine/shortcuts.js';
 import type { Block } from '../../kernel/block.js';
 import { isDtls, PathEmitter, type Report } from '../path-emitter.js';
 import { RawRoutes } from '../raw/raw-routes.js';
@@ -12,7 +13,7 @@ import type {
   PathReceiver,
   RemoteEndpoint,
 } from '../transport.js';
-import { formatAddress } from '../udp/address.js';
+import { formatAddress, sameAddress } from '../udp/address.js';
 import { deliver } from '../udp/datagram.js';
 import { Generation } from './generation.js';
 import { IceEndpoint } from './ice-endpoint.js';
@@ -47,6 +48,7 @@ export class IcePath extends PathEmitter implements Path {
   #active: IceEndpoint | undefined;
   /** For far ends that turn out to have no ICE. */
   #plain: RawRoutes | undefined;
+  readonly #footing = new Footing();
   #linger: NodeJS.Timeout | undefined;
 
   constructor(receiver: PathReceiver, options: PathOptions) {
@@ -72,6 +74,7 @@ export class IcePath extends PathEmitter implements Path {
 
   setEndpoint(id: string, remote: RemoteEndpoint): void {
     if (!this.admits(id, this.#endpoints)) return;
+    this.#footing.withdraw();
     const endpoint = this.#endpoints.get(id) ?? new IceEndpoint(id, this.#reportState, () => this.#reroute());
     this.#endpoints.set(id, endpoint);
     if (remote.plain) return this.#setPlainEndpoint(id, remote);
@@ -115,6 +118,23 @@ export class IcePath extends PathEmitter implements Path {
     const route = this.#active?.rtcpRoute;
     if (route) route.port.send(packet.bytes, length, route.remote);
     else this.#plain?.sendRtcp(packet, length);
+  }
+
+  openOutlet(outlet: Outlet): void {
+    const route = this.#active?.routes[1];
+    this.#footing.carry(outlet);
+    if (route) route.port.openOutlet(outlet, route.remote);
+    else this.#plain?.openOutlet(outlet);
+  }
+
+  /** While there are forks, each packet has a say in which of them is heard. */
+  openInlet(inlet: Inlet): void {
+    const route = this.#active?.routes[1];
+    this.#footing.carry(inlet);
+    if (!route) return this.#plain?.openInlet(inlet);
+    const peer = route.port.peers.find((known) => sameAddress(known, route.remote));
+    if (peer && this.#endpoints.size <= 1 && !this.#removed.includes(peer.username))
+      route.port.openInlet(inlet, peer);
   }
 
   protected release(): void {
@@ -206,10 +226,12 @@ export class IcePath extends PathEmitter implements Path {
     if (endpoint !== this.#active && this.#active && nowMs - this.#active.heardMs < FORK_SILENCE_MS) return;
     if (!deliver(datagram, component, this.#receiver) || !endpoint?.routes[1]) return;
     endpoint.heardMs = nowMs;
+    if (endpoint !== this.#active) this.#footing.withdraw();
     this.#active = endpoint;
   }
 
   #reroute(): void {
+    this.#footing.withdraw();
     if (this.closed) return;
     if (!this.#active?.routes[1])
       this.#active = [...this.#endpoints.values()].findLast(({ routes }) => routes[1]);

@@ -1,4 +1,5 @@
 import type { Address, Candidate, Credentials } from '../../../src/model/media.js';
+import type { Inlet, Outlet } from '../../engine/shortcuts.js';
 import { isStun } from '../stun/header.js';
 import { Class, decode, encode, Method, type Message } from '../stun/message.js';
 import { StunClient } from '../stun/stun-client.js';
@@ -68,6 +69,14 @@ export class IcePort implements DatagramWire {
 
   send(bytes: Buffer, length: number, to: Address): void {
     this.#wire.send(bytes, length, to);
+  }
+
+  openOutlet(outlet: Outlet, to: Address): void {
+    this.#wire.openOutlet?.(outlet, to);
+  }
+
+  openInlet(inlet: Inlet, from: Address): void {
+    this.#wire.openInlet?.(inlet, from);
   }
 
   close(): void {

@@ -111,6 +111,18 @@ export class Latch {
     return true;
   }
 
+  /** The source, once a further packet from it would change nothing but the time at which it was heard. */
+  get settled(): Address | undefined {
+    const source = this.#source;
+    const isSettled = source && isAt(this.#latched, source.host, source.port);
+    return isSettled && this.#packets >= this.#rules.probationPackets ? source : undefined;
+  }
+
+  /** Takes that time, for packets that were not counted. */
+  heardAt(atMs: number): void {
+    this.#heardMs = Math.max(this.#heardMs, atMs);
+  }
+
   /** Latches with no probation, to an address that a handshake has authenticated. */
   proved(address: Address, nowMs: number): void {
     this.#latched = this.#source = address;

@@ -1,5 +1,6 @@
 import { isUnspecified, type CandidatePair } from '../../../src/model/candidates.js';
 import type { Address, Candidate, Component } from '../../../src/model/media.js';
+import { Footing, type Inlet, type Outlet } from '../../engine/shortcuts.js';
 import type { Block } from '../../kernel/block.js';
 import { isDtls, type Report } from '../path-emitter.js';
 import { isStun } from '../stun/header.js';
@@ -36,6 +37,9 @@ export interface ComponentOwner {
 export class RawComponent {
   readonly latch: Latch;
   readonly #owner: ComponentOwner;
+  readonly #footing = new Footing();
+  /** It carries the packets of the latch's source past the latch. */
+  #inlet: Inlet | undefined;
   #ports: readonly LocalPort[] = [];
   /** The newest last. */
   #destinations: readonly Destination[] = [];
@@ -54,6 +58,7 @@ export class RawComponent {
   }
 
   listen(ports: readonly LocalPort[]): void {
+    this.#footing.withdraw();
     this.#ports = ports;
     for (const local of ports)
       local.socket.onDatagram = (datagram, host, port) => this.#receive(local, datagram, host, port);
@@ -77,23 +82,34 @@ export class RawComponent {
     if (this.#pair) this.#socket?.send(packet.bytes, length, this.#pair.remote);
   }
 
+  openOutlet(outlet: Outlet): void {
+    this.#footing.carry(outlet);
+    if (this.#pair) this.#socket?.openOutlet?.(outlet, this.#pair.remote);
+  }
+
+  openInlet(inlet: Inlet): void {
+    const source = this.latch.settled;
+    if (!source || !this.#heardOn || !this.#ports.includes(this.#heardOn)) return;
+    this.#footing.carry(inlet);
+    this.#heardOn.socket.openInlet?.(inlet, source);
+    if (inlet.isOpen) this.#inlet = inlet;
+  }
+
   #receive(local: LocalPort, datagram: Buffer, host: string, port: number): void {
     const nowMs = performance.now();
     // Port 0 can be forged as a source, but not replied to.
     if (port === 0) return;
     if (isDtls(datagram)) return this.#passOnHandshake(local, datagram, { host, port });
     if (isStun(datagram)) this.#passOnHandshake(local, datagram, { host, port });
+    if (this.#inlet) this.latch.heardAt(this.#inlet.heardMs);
     if (!this.#owner.trusts(host) || !this.latch.admits(host, port, nowMs)) return;
     if (datagram.length === 0 || isStun(datagram)) {
       if (this.latch.knows(host, port)) this.#owner.keptAlive();
       return;
     }
-    if (
-      !deliver(datagram, local.candidate.component, this.#owner.receiver) ||
-      !this.latch.heard(host, port, nowMs)
-    )
-      return;
-    this.#follow(local);
+    if (!deliver(datagram, local.candidate.component, this.#owner.receiver)) return;
+    if (this.latch.heard(host, port, nowMs)) this.#follow(local);
+    else if (!this.latch.settled) this.#inlet?.close();
   }
 
   /** The latch has no say here: a handshake is answered at its source, and shows by itself who is there. */
@@ -121,6 +137,7 @@ export class RawComponent {
 
   /** Chooses the pair: the fork that is heard, else the newest. Returns its endpoint if the far address changed. */
   #route(): string | undefined {
+    this.#footing.withdraw();
     const before = this.#pair?.remote;
     const { latched } = this.latch;
     const heard = latched && this.#destinations.findLast(({ remote }) => sameAddress(remote, latched));

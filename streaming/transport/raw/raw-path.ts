@@ -1,6 +1,7 @@
 import type { CandidatePair } from '../../../src/model/candidates.js';
 import type { Address, Candidate, Component } from '../../../src/model/media.js';
 import { messageOf } from '../../../src/util/log.js';
+import type { Inlet, Outlet } from '../../engine/shortcuts.js';
 import type { Block } from '../../kernel/block.js';
 import { COMPONENTS, PathEmitter } from '../path-emitter.js';
 import type { IceServers, Path, PathOptions, PathReceiver, RemoteEndpoint } from '../transport.js';
@@ -71,6 +72,14 @@ export class RawPath extends PathEmitter implements Path {
 
   sendRtcp(packet: Block, length: number): void {
     this.#routes.sendRtcp(packet, length);
+  }
+
+  openOutlet(outlet: Outlet): void {
+    this.#routes.openOutlet(outlet);
+  }
+
+  openInlet(inlet: Inlet): void {
+    this.#routes.openInlet(inlet);
   }
 
   protected release(): void {

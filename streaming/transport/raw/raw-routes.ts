@@ -3,6 +3,7 @@ import type { Address, Candidate, Component } from '../../../src/model/media.js'
 import { log, messageOf } from '../../../src/util/log.js';
 import type { PacketLink } from '../../engine/link.js';
 import { KEEP_ALIVE } from '../../engine/rtp/unusable.js';
+import type { Inlet, Outlet } from '../../engine/shortcuts.js';
 import type { Block } from '../../kernel/block.js';
 import { COMPONENTS, MAX_USED_CANDIDATES, type Report } from '../path-emitter.js';
 import type { PathReceiver } from '../transport.js';
@@ -101,6 +102,14 @@ export class RawRoutes implements PacketLink {
 
   sendRtcp(packet: Block, length: number): void {
     this.#components[this.#components[2].pair ? 2 : 1].send(packet, length);
+  }
+
+  openOutlet(outlet: Outlet): void {
+    this.#components[1].openOutlet(outlet);
+  }
+
+  openInlet(inlet: Inlet): void {
+    this.#components[1].openInlet(inlet);
   }
 
   /** The reachable candidate with the lowest priority; of equals the newest, since Call1 only adds to the list. */

@@ -1,6 +1,7 @@
 import type { Component, Security } from '../../../src/model/media.js';
 import { log, messageOf } from '../../../src/util/log.js';
 import type { PacketLink } from '../../engine/link.js';
+import { Footing, type Inlet, type Outlet } from '../../engine/shortcuts.js';
 import type { Block } from '../../kernel/block.js';
 import { Dtls, type DtlsOwner } from './dtls/dtls.js';
 import { Sdes } from './sdes.js';
@@ -14,12 +15,16 @@ const isRtpOrRtcp = (first: number): boolean => first >> 6 === 2;
 /** RFC 5761 section 4, by its second. */
 const isRtcp = (second: number): boolean => second >= 192 && second <= 223;
 
+/** Idle senders must see a packet now and then: well within half of the sequence numbers' span. */
+const MAX_UNCOUNTED_PACKETS = 4096;
+
 /** SRTP for one stream, under the keys of whichever keying was agreed. Without keys, nothing passes. */
 export class Protection implements PacketLink {
   readonly dtls: Dtls;
   readonly #link: PacketLink;
   readonly #allowed: readonly Keying[];
   readonly #sdes = new Sdes();
+  readonly #footing = new Footing();
   #keying: Keying | undefined;
   /** Of keys that may come back into use. One that missed a wrap would then repeat its keystream. */
   #idleSenders: readonly SrtpSender[] = [];
@@ -57,6 +62,7 @@ export class Protection implements PacketLink {
    */
   agree({ cryptos, dtls }: Security, provisional: boolean): Security | undefined {
     let obstacle: unknown;
+    this.#footing.withdraw();
     for (const keying of this.#keying ? [this.#keying, ...this.#allowed] : this.#allowed) {
       const crypto = keying === 'sdes' ? this.#sdes.agree(cryptos) : undefined;
       let ours: Security['dtls'];
@@ -88,6 +94,19 @@ export class Protection implements PacketLink {
     if (protectedLength) this.#link.sendRtcp(packet, protectedLength);
   }
 
+  openOutlet(outlet: Outlet): void {
+    if (!this.#keys(1)?.sender.protectIn(outlet)) return;
+    this.#footing.carry(outlet);
+    if (this.#idleSenders.length > 0) outlet.packetsLeft = MAX_UNCOUNTED_PACKETS;
+    this.#link.openOutlet?.(outlet);
+  }
+
+  openInlet(inlet: Inlet): void {
+    if (!this.#keys(1)?.receiver.unprotectIn(inlet)) return;
+    this.#footing.carry(inlet);
+    this.#link.openInlet?.(inlet);
+  }
+
   /** Decrypts in place and returns the plain length; 0 for anything but authentic, fresh SRTP or SRTCP. */
   unprotect(packet: Block, length: number, component: Component): number {
     const receiver = this.#keys(component)?.receiver;
@@ -103,6 +122,7 @@ export class Protection implements PacketLink {
   }
 
   #findIdleSenders(): void {
+    this.#footing.withdraw();
     this.#idleSenders = [
       ...this.#sdes.senders,
       ...this.dtls.associations[1].allKeys.map(({ sender }) => sender),

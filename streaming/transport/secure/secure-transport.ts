@@ -3,6 +3,7 @@ import type { Component, Security } from '../../../src/model/media.js';
 import { Emitter } from '../../../src/util/emitter.js';
 import type { PacketLink, PacketReceiver } from '../../engine/link.js';
 import { nameOfDatagram } from '../../engine/rtp/unusable.js';
+import { Footing, type Inlet, type Outlet } from '../../engine/shortcuts.js';
 import type { Block } from '../../kernel/block.js';
 import { Locator } from '../locator.js';
 import { isDtls } from '../path-emitter.js';
@@ -36,6 +37,7 @@ export class SecureTransport extends Emitter<PathEvents> implements Transport {
   readonly #locator = new Locator();
   /** The components of each endpoint that have connected, and are reported once media can flow. */
   readonly #waiting = new Map<string, Set<Component>>();
+  readonly #footing = new Footing();
   #closed = false;
 
   private constructor(path: Path, receiver: PacketReceiver, options: TransportOptions) {
@@ -119,6 +121,16 @@ export class SecureTransport extends Emitter<PathEvents> implements Transport {
     this.#link?.sendRtcp(packet, length);
   }
 
+  openOutlet(outlet: Outlet): void {
+    this.#footing.carry(outlet);
+    this.#link?.openOutlet?.(outlet);
+  }
+
+  openInlet(inlet: Inlet): void {
+    this.#footing.carry(inlet);
+    this.#link?.openInlet?.(inlet);
+  }
+
   close(): void {
     this.#closed = true;
     this.#waiting.clear();
@@ -150,7 +162,7 @@ export class SecureTransport extends Emitter<PathEvents> implements Transport {
       return undefined;
     }
     // Until the first answer, there is no telling SRTP from RTP.
-    if (this.#agreed === 'nothing') this.#link = undefined;
+    if (this.#agreed === 'nothing') this.#setLink(undefined);
     if (!remote) return (await this.#loadProtection()).offer();
 
     const ours = remote.security && (await this.#loadProtection()).agree(remote.security, provisional);
@@ -162,9 +174,14 @@ export class SecureTransport extends Emitter<PathEvents> implements Transport {
     if (!ours && keysRequired) throw new Error(`the stream must be encrypted, but the far end ${lack}`);
     if (this.#agreed !== 'encrypted') this.#agreed = ours && !provisional ? 'encrypted' : 'open';
     if (!ours) this.#protection?.dtls.leave(provisional);
-    this.#link = ours ? this.#protection : this.#path;
+    this.#setLink(ours ? this.#protection : this.#path);
     this.#reportConnected();
     return ours;
+  }
+
+  #setLink(link: PacketLink | undefined): void {
+    this.#footing.withdraw();
+    this.#link = link;
   }
 
   async #loadProtection(): Promise<Protection> {

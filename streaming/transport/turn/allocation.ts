@@ -1,5 +1,6 @@
 import type { Address } from '../../../src/model/media.js';
 import { log, messageOf } from '../../../src/util/log.js';
+import type { Inlet, Outlet } from '../../engine/shortcuts.js';
 import type { Attributes } from '../stun/attributes.js';
 import { decode, Method } from '../stun/message.js';
 import { KEEPALIVE_MS } from '../stun/stun-client.js';
@@ -62,10 +63,25 @@ export class Allocation implements DatagramWire {
     this.#server.send(outgoing, writeChannelData(outgoing, FIRST_CHANNEL + index, bytes, length));
   }
 
+  openOutlet(outlet: Outlet, to: Address): void {
+    if (this.#setChannel(outlet, to)) this.#server.openOutlet(outlet);
+  }
+
+  openInlet(inlet: Inlet, from: Address): void {
+    if (this.#setChannel(inlet, from)) this.#server.openInlet(inlet);
+  }
+
   close(): void {
     clearInterval(this.#timer);
     this.#server.tell(Method.Refresh, { lifetimeS: 0 });
     this.#server.close();
+  }
+
+  /** Returns false if the peer has none yet. A channel keeps its peer for good. */
+  #setChannel(shortcut: Inlet | Outlet, peer: Address): boolean {
+    const index = this.#channels.findIndex((channel) => sameAddress(channel.peer, peer));
+    shortcut.channel = FIRST_CHANNEL + index;
+    return index >= 0;
   }
 
   /** Data may follow its ChannelBind at once (RFC 8656 section 12), at the risk of being dropped. */

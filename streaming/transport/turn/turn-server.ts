@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import type { Address, Relay } from '../../../src/model/media.js';
+import type { Inlet, Outlet } from '../../engine/shortcuts.js';
 import type { Attributes } from '../stun/attributes.js';
 import { Class, createMessage, encode, type Message } from '../stun/message.js';
 import { StunClient } from '../stun/stun-client.js';
@@ -65,6 +66,14 @@ export class TurnServer {
 
   send(frame: Buffer, length: number): void {
     this.#wire.send(frame, length, this.#address);
+  }
+
+  openOutlet(outlet: Outlet): void {
+    this.#wire.openOutlet?.(outlet, this.#address);
+  }
+
+  openInlet(inlet: Inlet): void {
+    this.#wire.openInlet?.(inlet, this.#address);
   }
 
   keepAlive(): void {

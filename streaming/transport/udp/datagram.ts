@@ -5,7 +5,12 @@ import type { PathReceiver } from '../transport.js';
 import { MAX_DATAGRAM_BYTES } from './wire.js';
 
 /** One block serves every socket, since a receiver only borrows it. */
-const incoming = new Block(MAX_DATAGRAM_BYTES);
+const incoming: Block & { arrivalMs?: number } = new Block(MAX_DATAGRAM_BYTES);
+
+/** Says when the system received the datagram that a socket is handing on; NaN for unknown. */
+export function setArrival(arrivalMs: number): void {
+  incoming.arrivalMs = Number.isNaN(arrivalMs) ? undefined : arrivalMs;
+}
 
 /** Lends a datagram to the receiver in kernel memory, and returns whether it was accepted. */
 export function deliver(datagram: Buffer, component: Component, receiver: PathReceiver): boolean {

@@ -53,7 +53,7 @@ export class DgramSocket {
     socket.on('message', (datagram, from) => {
       try {
         if (datagram.length > MAX_DATAGRAM_BYTES) DgramSocket.dropped++;
-        else listener(datagram, from.address, from.port, 0);
+        else listener(datagram, from.address, from.port, NaN);
       } catch (error) {
         notePacketFault(error);
       }

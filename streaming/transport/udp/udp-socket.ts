@@ -1,10 +1,12 @@
 import { isPort } from '../../../src/model/candidates.js';
 import type { Address } from '../../../src/model/media.js';
 import { log, messageOf } from '../../../src/util/log.js';
-import type { NativeSocket } from '../../native/native-socket.js';
+import type { Inlet, Outlet } from '../../engine/shortcuts.js';
+import { NativeSocket } from '../../native/native-socket.js';
 import type { NativeSockets } from '../../native/native-sockets.js';
 import { familyOf, type Family } from './address.js';
 import { bestNativeBackend, forcedBackend, nativeBackend } from './back-ends.js';
+import { setArrival } from './datagram.js';
 import { DgramSocket } from './dgram-socket.js';
 import { MAX_DATAGRAM_BYTES, type DatagramListener, type DatagramWire } from './wire.js';
 
@@ -49,13 +51,27 @@ export class UdpSocket implements DatagramWire {
     if (length <= MAX_DATAGRAM_BYTES && isPort(to.port)) this.#socket.send(bytes, length, to);
   }
 
+  openOutlet(outlet: Outlet, to: Address): void {
+    if (this.#socket instanceof NativeSocket && isPort(to.port)) this.#socket.openOutlet(outlet.pointer, to);
+  }
+
+  openInlet(inlet: Inlet, from: Address): void {
+    if (this.#socket instanceof NativeSocket) this.#socket.openInlet(inlet.pointer, from);
+  }
+
   close(): void {
     UdpSocket.#few?.delete(this);
     this.#socket.close();
   }
 
-  readonly #receive = (datagram: Buffer, host: string, port: number): void =>
-    this.onDatagram(datagram, host, port);
+  readonly #receive = (datagram: Buffer, host: string, port: number, arrivalMs: number): void => {
+    setArrival(arrivalMs);
+    try {
+      this.onDatagram(datagram, host, port);
+    } finally {
+      setArrival(NaN);
+    }
+  };
 
   #moveTo(backend: NativeSockets): void {
     try {

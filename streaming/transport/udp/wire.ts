@@ -1,4 +1,5 @@
 import type { Address } from '../../../src/model/media.js';
+import type { Inlet, Outlet } from '../../engine/shortcuts.js';
 import type { Family } from './address.js';
 
 /** The ways in which a socket can move datagrams, best first. */
@@ -17,5 +18,8 @@ export interface DatagramWire {
   onDatagram: DatagramListener;
   /** Sends the first `length` bytes to an IP address, or drops them. Never keeps `bytes` and never throws. */
   send(bytes: Buffer, length: number, to: Address): void;
+  /** May open a shortcut to, or from, an address. */
+  openOutlet?(outlet: Outlet, to: Address): void;
+  openInlet?(inlet: Inlet, from: Address): void;
   close(): void;
 }

@@ -4,6 +4,7 @@ import { allocate } from '../../../streaming/transport/turn/relays.js';
 import { coturn } from '../../support/coturn.js';
 import { candidate, udpPeer, watchedPath } from '../../support/path.js';
 import { run, until } from '../../support/process.js';
+import { expectShortcuts, watchedStream } from '../../support/stream.js';
 
 let servers = 0;
 const localCoturn = (...args) =>
@@ -44,6 +45,27 @@ test.each(['udp', 'tcp'])('data crosses a relay over %s, which is given back on 
 
   allocation.close();
   await turn.server.prints(/refreshed.*lifetime=0/);
+});
+
+test('a call through a relay over UDP takes the shortcuts too', async () => {
+  const turn = await localCoturn();
+  // On dgram there are none.
+  const options = {
+    encryption: 'off',
+    sockets: process.env.TELEPATHY_MEDIA_SOCKETS === 'epoll' ? 'epoll' : 'io_uring',
+  };
+  const [relayed, plain] = [await watchedStream('ice', options), await watchedStream('raw', options)];
+  relayed.transport.gather({ stun: [], relays: [turn.relay('udp')] });
+  plain.transport.gather({ stun: [], relays: [] });
+  await until('candidates', () => relayed.gathered && plain.gathered);
+  const role = { controlling: false, iceLite: false };
+  relayed.transport.setEndpoint('far', { ...role, candidates: plain.candidates, plain: true });
+  plain.transport.setEndpoint('far', {
+    ...role,
+    candidates: relayed.candidates.filter(({ type }) => type === 'relay'),
+  });
+  await expectShortcuts(relayed, plain);
+  expect(relayed.transport.pair.local.type).toBe('relay');
 });
 
 test('the allocation and its permissions are renewed in time, also when the nonce has gone stale', async () => {

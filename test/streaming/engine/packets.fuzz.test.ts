@@ -1,11 +1,10 @@
 // Each run delivers 400 datagrams, so FUZZ_RUNS=25000 makes ten million.
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { pcmu } from '../../../streaming/codecs/g711.js';
 import { g722 } from '../../../streaming/codecs/g722.js';
 import { l16 } from '../../../streaming/codecs/l16.js';
 import { MAX_PACKET_BYTES, PACKET_BLOCK_BYTES } from '../../../streaming/engine/link.js';
 import { Block } from '../../../streaming/kernel/block.js';
-import { heap, kernel } from '../../../streaming/kernel/kernel.js';
 import { EVENTS, G722, PCMU, agreementOn, codec, rtpPacket, virtualEngine } from '../../support/engine.js';
 import { fc, seededRandom } from '../../support/random.js';
 
@@ -24,7 +23,6 @@ const AGREEMENT = agreementOn([PCMU, G722, codec(96, 'L16', 44100), EVENTS], {
     voipMetrics: true,
   },
 });
-const CANARY = 0xa5;
 
 /** Mostly plausible packets, so that they get past the first checks, with some fields and bytes gone wild. */
 function datagrams(random, ourSsrc) {
@@ -77,31 +75,50 @@ function datagrams(random, ourSsrc) {
   };
 }
 
-/** Frees one block of each size that a session takes, so that it gets these, with a canary on either side. */
-function surroundWithCanaries() {
-  const sizes = [
-    32 * 1024,
-    kernel.toneDetectorBytes(),
-    ...[8000, 16000, 44100].map((hz) => kernel.waveformBytes(hz)),
-  ];
-  const triples = sizes.map((size) => [new Block(256), new Block(size), new Block(256)]);
-  for (const [, middle] of triples) middle.free();
-  const canaries = triples.flatMap(([before, , after]) => [before, after]);
-  for (const { bytes } of canaries) bytes.fill(CANARY);
-  return { canaries, middles: triples.map(([, middle]) => middle.bytes) };
+/** Every block has a canary on either side. What is spoilt is noted as it is freed, and so is where it lay. */
+const memory = vi.hoisted(() => ({ spoilt: 0, freed: [] }));
+vi.mock('../../../streaming/kernel/block.js', async (original) => {
+  const module = await original();
+  const CANARY = Buffer.alloc(64, 0xa5);
+  class Guarded extends module.Block {
+    constructor(length) {
+      super(length + 2 * CANARY.length);
+      this.whole = this.bytes;
+      for (const at of [0, CANARY.length + length]) this.whole.set(CANARY, at);
+      this.pointer += CANARY.length;
+      this.bytes = this.whole.subarray(CANARY.length, -CANARY.length);
+    }
+
+    free() {
+      const { whole } = this;
+      if (this.bytes === whole) return;
+      if (!CANARY.equals(whole.subarray(0, CANARY.length)) || !CANARY.equals(whole.subarray(-CANARY.length)))
+        memory.spoilt++;
+      memory.freed.push(whole);
+      [this.pointer, this.bytes] = [whole.byteOffset, whole];
+      super.free();
+    }
+  }
+  return { ...module, Block: Guarded };
+});
+
+async function expectMemoryClean() {
+  expect(memory.spoilt).toBe(0);
+  // Freeing wipes a block once the kernel has returned, so anything left was written after its end of life.
+  await Promise.resolve();
+  expect(memory.freed.length).toBeGreaterThan(0);
+  for (const bytes of memory.freed.splice(0)) expect(bytes.equals(Buffer.alloc(bytes.length))).toBe(true);
 }
 
 test(
   'no RTP, RTCP or event fails a session, traps, or writes outside its memory',
   { timeout: 3_600_000 },
-  () => {
+  async () => {
     const block = new Block(PACKET_BLOCK_BYTES);
-    const { canaries, middles } = surroundWithCanaries();
-    const top = Math.max(...canaries.map(({ pointer }) => pointer + 256));
     const live = Block.live;
     const totals = { packets: 0, invalid: 0, digits: 0, late: 0, reports: 0 };
-    fc.assert(
-      fc.property(fc.noBias(fc.integer()), fc.boolean(), (seed, decodes) => {
+    await fc.assert(
+      fc.asyncProperty(fc.noBias(fc.integer()), fc.boolean(), async (seed, decodes) => {
         const random = seededRandom(seed);
         const { clock, engine } = virtualEngine();
         const link = { sendRtp() {}, sendRtcp: (_, length) => expect(length).toBeLessThanOrEqual(1200) };
@@ -130,12 +147,7 @@ test(
           return value;
         });
         expect(Block.live).toBe(live);
-        expect(canaries.every(({ bytes }) => bytes.every((byte) => byte === CANARY))).toBe(true);
-        // Freeing wipes a block, so anything left was written past its length or after its end of life.
-        for (const { byteOffset } of middles) {
-          const end = Math.min(...canaries.map(({ pointer }) => (pointer > byteOffset ? pointer : top)));
-          expect(heap.subarray(byteOffset, end).equals(Buffer.alloc(end - byteOffset))).toBe(true);
-        }
+        await expectMemoryClean();
         const { packets, invalid, digits, late } = statistics.received;
         const reports = Number(statistics.sent.lost !== undefined);
         for (const [name, count] of Object.entries({
@@ -152,11 +164,11 @@ test(
   },
 );
 
-test('a listener, source or sink may close the session from inside any callback', () => {
+test('a listener, source or sink may close the session from inside any callback', async () => {
   const block = new Block(PACKET_BLOCK_BYTES);
   const live = Block.live;
-  fc.assert(
-    fc.property(fc.nat(60), (closeAt) => {
+  await fc.assert(
+    fc.asyncProperty(fc.nat(60), async (closeAt) => {
       const { clock, engine } = virtualEngine();
       let calls = 0;
       const count = () => calls++ === closeAt && session.close();
@@ -180,6 +192,7 @@ test('a listener, source or sink may close the session from inside any callback'
       for (const event of [1, 2, 3]) session.startTone(event);
       clock.advance(1000);
       expect([Block.live, clock.isTimerSet, failures]).toEqual([live, false, []]);
+      await expectMemoryClean();
     }),
   );
 });

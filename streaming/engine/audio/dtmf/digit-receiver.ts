@@ -1,5 +1,6 @@
-import { Block } from '../../../kernel/block.js';
 import { kernel } from '../../../kernel/kernel.js';
+import { recordWith } from '../../../kernel/record.js';
+import type { Lifetime } from '../../lifetime.js';
 import type { RtpHeader } from '../../rtp/header.js';
 import { EventReceiver, type Press } from './event-receiver.js';
 import { DIGITS, logDigit } from './keypad.js';
@@ -26,30 +27,34 @@ interface Key {
 }
 
 /** Reports each press once, in however many ways it comes. */
-export class DigitReceiver {
+export class DigitReceiver extends recordWith({
+  /** If so, the kernel does not listen for keys in the audio. */
+  farEndSendsEvents: 'bool',
+}) {
   digits = '';
+  readonly fail: Lifetime['fail'];
 
   readonly #listener: DigitListener;
   readonly #events = new EventReceiver();
-  readonly #detector = new Block(kernel.toneDetectorBytes());
-  #detectorRateHz = 0;
-  /** What the detector has found and `report` has not yet told. */
+  /** What the detector has found and `reportKeys` has not yet told. */
   readonly #heard: number[] = [];
   /** The key whose tone is still going on. */
   #sounding: Key | undefined;
   /** The oldest first. */
   readonly #keys: Key[] = [];
-  #farEndSendsEvents = false;
   #farEndDoubles = false;
 
-  constructor(listener: DigitListener) {
+  constructor(lifetime: Lifetime, listener: DigitListener) {
+    super(kernel.keyListenerBytes());
+    lifetime.own(this).serve(this);
+    this.fail = lifetime.fail;
     this.#listener = listener;
   }
 
   /** Takes a telephone-event packet. */
   receiveEvent(header: RtpHeader, nowMs: number): void {
     this.#events.receive(header, nowMs, (press, isNew) => {
-      this.#farEndSendsEvents = true;
+      this.farEndSendsEvents = true;
       const key = isNew
         ? this.#take(press.event, 'rtp', nowMs)
         : this.#keys.find((one) => one.press === press);
@@ -65,35 +70,21 @@ export class DigitReceiver {
 
   /** Another party may send its keys another way. */
   forgetHabits(): void {
-    this.#farEndSendsEvents = this.#farEndDoubles = false;
+    this.farEndSendsEvents = this.#farEndDoubles = false;
   }
 
-  /** Listens to decoded audio, until the far end shows that it sends events. */
-  listen(samples: number, count: number, rateHz: number, afterPause: boolean): void {
-    if (this.#farEndSendsEvents) return;
-    if (afterPause || rateHz !== this.#detectorRateHz)
-      kernel.toneDetectorReset(this.#detector.pointer, rateHz);
-    this.#detectorRateHz = rateHz;
-    for (let events = kernel.toneDetectorFeed(this.#detector.pointer, samples, count); events; events >>= 5)
-      this.#heard.push((events & 31) - 1);
+  // These two are for the kernel, which listens to the audio.
+
+  heardKey(event: number): void {
+    this.#heard.push(event);
   }
 
-  /** Tells what `listen` found. It is a step of its own because a listener may close the session. */
-  report(nowMs: number): void {
-    if (this.#sounding) this.#followTone(this.#sounding, nowMs);
-    if (this.#heard.length === 0) return;
-    for (const event of this.#heard.splice(0)) this.#sounding = this.#take(event, 'in-band', nowMs);
-  }
-
-  close(): void {
-    this.#sounding = undefined;
-    this.#detector.free();
-  }
-
-  #followTone(key: Key, nowMs: number): void {
-    if (!this.#farEndSendsEvents && kernel.toneDetectorIsPressed(this.#detector.pointer))
-      key.releasedMs = nowMs;
+  /** Returns whether a key is still sounding. */
+  reportKeys(nowMs: number): boolean {
+    if (this.#sounding && kernel.keyListenerIsPressed(this.pointer)) this.#sounding.releasedMs = nowMs;
     else this.#sounding = undefined;
+    for (const event of this.#heard.splice(0)) this.#sounding = this.#take(event, 'in-band', nowMs);
+    return this.#sounding !== undefined;
   }
 
   /** Tells a press, unless it has just come another way. */

@@ -22,6 +22,10 @@ export class ToneQueue {
     this.#listener = listener;
   }
 
+  get isIdle(): boolean {
+    return !this.#tone && this.#waiting.length === 0;
+  }
+
   /** Releases any key that is still down. Returns false when too many are waiting. */
   press(tone: Tone): boolean {
     if (this.#waiting.length >= MAX_WAITING) return false;

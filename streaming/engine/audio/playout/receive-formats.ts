@@ -1,13 +1,20 @@
 import { isComfortNoise, isTelephoneEvent, labelOf } from '../../../../src/model/codecs.js';
 import type { Codec } from '../../../../src/model/media.js';
+import { kernel } from '../../../kernel/kernel.js';
+import { KernelRecord } from '../../../kernel/record.js';
+import type { Lifetime } from '../../lifetime.js';
 import { rateFor, type AudioCoder, type AudioDecoder, type CoderLookup } from '../coder.js';
+import { Coding, codingOf } from '../kernel-coder.js';
 import type { AudioSink } from '../port.js';
 
 /** Many far ends send this without having agreed on it (RFC 3551 section 6). */
 const STATIC_NOISE: Codec = { payloadType: 13, name: 'CN', clockRateHz: 8000, channels: 1, parameters: {} };
 
+/** As `Kind` in assembly/engine/formats.ts. */
+const KINDS = { unknown: 0, audio: 1, event: 2, noise: 3 };
+
 /** A payload type that carries audio. */
-export class AudioFormat {
+class AudioFormat {
   readonly kind = 'audio';
   readonly codec: Codec;
   readonly coder: AudioCoder;
@@ -42,19 +49,26 @@ export class AudioFormat {
   }
 }
 
-export type ReceiveFormat = AudioFormat | { readonly kind: 'event' | 'noise'; readonly codec: Codec };
+type ReceiveFormat = AudioFormat | { readonly kind: 'event' | 'noise'; readonly codec: Codec };
 
-/** What each payload type that may arrive stands for. */
-export class ReceiveFormats {
+/** What each payload type that may arrive stands for, and the decoders that the kernel does not have itself. */
+export class ReceiveFormats extends KernelRecord {
+  readonly fail: Lifetime['fail'];
+
   readonly #sink: AudioSink | undefined;
   #formats = new Map<number, ReceiveFormat>();
+  #lastId = 0;
 
-  constructor(sink: AudioSink | undefined) {
+  constructor(lifetime: Lifetime, sink: AudioSink | undefined) {
+    super(kernel.formatsBytes());
+    lifetime.own(this).serve(this);
+    this.fail = lifetime.fail;
     this.#sink = sink;
   }
 
-  get(payloadType: number): ReceiveFormat | undefined {
-    return this.#formats.get(payloadType);
+  /** Of a payload type that carries audio. */
+  codecOf(payloadType: number): Codec {
+    return this.#audio(payloadType).codec;
   }
 
   /** A payload type that keeps its meaning keeps its decoder's state. */
@@ -67,8 +81,44 @@ export class ReceiveFormats {
     this.#replace(formats);
   }
 
-  close(): void {
-    this.#replace(new Map());
+  override free(): void {
+    try {
+      this.#replace(new Map());
+    } finally {
+      super.free();
+    }
+  }
+
+  // These are for the kernel.
+
+  packetMs(payloadType: number, payload: number, bytes: number): number {
+    const { decoder, rateHz } = this.#audio(payloadType);
+    return (decoder.count(payload, bytes) * 1000) / rateHz;
+  }
+
+  nextRateHz(payloadType: number): number {
+    const format = this.#audio(payloadType);
+    format.followSink();
+    return format.rateHz;
+  }
+
+  decode(payloadType: number, payload: number, bytes: number, samples: number, capacity: number): number {
+    return this.#audio(payloadType).decoder.decode(payload, bytes, samples, capacity);
+  }
+
+  concealingRateHz(payloadType: number): number {
+    const { decoder, rateHz } = this.#audio(payloadType);
+    return decoder.conceal ? rateHz : 0;
+  }
+
+  conceal(payloadType: number, samples: number, count: number, next: number, nextBytes: number): void {
+    this.#audio(payloadType).decoder.conceal?.(samples, count, next, nextBytes);
+  }
+
+  #audio(payloadType: number): AudioFormat {
+    const format = this.#formats.get(payloadType);
+    if (format?.kind !== 'audio') throw new Error(`payload type ${payloadType} carries no audio`);
+    return format;
   }
 
   #formatOf(codec: Codec, coder: AudioCoder | undefined): ReceiveFormat | undefined {
@@ -84,8 +134,26 @@ export class ReceiveFormats {
   }
 
   #replace(formats: Map<number, ReceiveFormat>): void {
-    for (const [payloadType, old] of this.#formats)
-      if (old.kind === 'audio' && formats.get(payloadType) !== old) old.close();
+    const before = this.#formats;
     this.#formats = formats;
+    for (const payloadType of new Set([...before.keys(), ...formats.keys()])) {
+      const format = formats.get(payloadType);
+      if (format !== before.get(payloadType)) this.#tellKernel(payloadType, format);
+    }
+    for (const [payloadType, old] of before)
+      if (old.kind === 'audio' && formats.get(payloadType) !== old) old.close();
+  }
+
+  #tellKernel(payloadType: number, format: ReceiveFormat | undefined): void {
+    const coder = format?.kind === 'audio' ? format.coder : undefined;
+    kernel.formatsSet(
+      this.pointer,
+      payloadType,
+      KINDS[format?.kind ?? 'unknown'],
+      ++this.#lastId,
+      format?.codec.clockRateHz ?? 0,
+      coder ? codingOf(coder) : Coding.hosted,
+      coder?.sampleRateHz ?? 0,
+    );
   }
 }

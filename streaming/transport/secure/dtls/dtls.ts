@@ -47,7 +47,7 @@ export class Dtls {
   #addressWait: NodeJS.Timeout | undefined;
 
   constructor({ link, keyed, failed }: DtlsOwner) {
-    const associations = (method: keyof PacketLink, failed: DtlsOwner['failed']): Associations =>
+    const associations = (method: 'sendRtp' | 'sendRtcp', failed: DtlsOwner['failed']): Associations =>
       new Associations({
         certificate: () => this.#ourCertificate(),
         send(datagram) {

@@ -2,68 +2,54 @@ import { createCipheriv } from 'node:crypto';
 import { MAX_PACKET_BYTES } from '../../../engine/link.js';
 import { Block } from '../../../kernel/block.js';
 import { kernel } from '../../../kernel/kernel.js';
+import { recordWith } from '../../../kernel/record.js';
 import {
   ENCRYPTED_BIT,
   RTCP_HEADER_BYTES,
   RTCP_INDEX_BYTES,
   RTCP_SSRC_AT,
-  RTP_SSRC_AT,
-  SEQUENCE_SPAN,
+  RtpTransform,
   type Cipher,
 } from './cipher.js';
 import type { SessionKeys } from './session-keys.js';
-
-/** Each packet's share is rounded up to this, which also leaves room for the next packets to be longer. */
-const STRIDE_STEP = 64;
 
 /** RFC 4568 section 6.2: SRTCP's tag has 80 bits even when SRTP's has 32. */
 const RTCP_TAG_BYTES = 10;
 const HMAC_KEY_BYTES = 40;
 
-/**
- * AES counter mode for one session key. A call into node:crypto costs far more than the AES of one packet, so
- * each call encrypts the counters of as many of a source's coming packets as fit.
- */
-export class Keystream {
+/** Holds one session key for the kernel's counter mode: see assembly/srtp/counter.ts. */
+export class Keystream extends recordWith({ salt: 'i32', stream: 'i32', capacityBytes: 'i32' }) {
   readonly #aes: ReturnType<typeof createCipheriv>;
   readonly #salt: Block;
   readonly #stream: Block;
-  #ssrc = 0;
-  #firstIndex = 0;
-  #strideBytes = 0;
 
   /** `capacityBytes` is a multiple of 64, and at least the longest payload. */
   constructor({ encryption, salt }: SessionKeys, capacityBytes: number) {
+    super(kernel.keystreamBytes());
     this.#aes = createCipheriv(`aes-${8 * encryption.length}-ecb`, encryption, null);
     this.#salt = new Block(salt.length);
     this.#salt.bytes.set(salt);
     this.#stream = new Block(capacityBytes);
+    this.salt = this.#salt.pointer;
+    this.stream = this.#stream.pointer;
+    this.capacityBytes = capacityBytes;
+    this.serve(this);
   }
 
   /** Encrypts, or decrypts, the payload of one packet. */
   apply(payload: number, length: number, ssrc: number, index: number): void {
-    if (length === 0) return;
-    let offset = (index - this.#firstIndex) * this.#strideBytes;
-    const ready = offset >= 0 && offset + this.#strideBytes <= this.#stream.bytes.length;
-    if (!ready || ssrc !== this.#ssrc || length > this.#strideBytes) {
-      this.#refill(length, ssrc, index);
-      offset = 0;
-    }
-    kernel.srtpXor(payload, this.#stream.pointer + offset, length);
+    kernel.keystreamApply(this.pointer, payload, length, ssrc, index);
   }
 
-  close(): void {
+  /** For the kernel. */
+  encryptCounters(): void {
+    this.#stream.bytes.set(this.#aes.update(this.#stream.bytes));
+  }
+
+  override free(): void {
     this.#salt.free();
     this.#stream.free();
-  }
-
-  #refill(length: number, ssrc: number, index: number): void {
-    const { pointer, bytes } = this.#stream;
-    this.#ssrc = ssrc;
-    this.#firstIndex = index;
-    this.#strideBytes = Math.ceil(length / STRIDE_STEP) * STRIDE_STEP;
-    kernel.srtpCounters(pointer, bytes.length, this.#strideBytes, this.#salt.pointer, ssrc, index);
-    bytes.set(this.#aes.update(bytes));
+    super.free();
   }
 }
 
@@ -74,8 +60,6 @@ function hmacKey({ authentication }: SessionKeys): Block {
   return key;
 }
 
-const rollover = (index: number): number => Math.floor(index / SEQUENCE_SPAN);
-
 /**
  * AES counter mode with HMAC-SHA1 (RFC 3711 sections 3.1 and 3.4).
  *
@@ -83,7 +67,7 @@ const rollover = (index: number): number => Math.floor(index / SEQUENCE_SPAN);
  *     SRTCP  | header | encrypted rest    | E, index | tag |
  */
 export class CounterCipher implements Cipher {
-  readonly rtpTrailerBytes: number;
+  readonly rtp = new RtpTransform();
   readonly rtcpTrailerBytes = RTCP_INDEX_BYTES + RTCP_TAG_BYTES;
   readonly rtcpIndexAt = 0;
   readonly rtpBytesAfterMki: number;
@@ -94,33 +78,13 @@ export class CounterCipher implements Cipher {
   readonly #rtcpKey: Block;
 
   constructor(rtp: SessionKeys, rtcp: SessionKeys, tagBytes: number) {
-    this.rtpTrailerBytes = this.rtpBytesAfterMki = tagBytes;
+    this.rtp.trailerBytes = this.rtpBytesAfterMki = tagBytes;
     this.#rtpStream = new Keystream(rtp, 2 * MAX_PACKET_BYTES);
     this.#rtcpStream = new Keystream(rtcp, MAX_PACKET_BYTES);
     this.#rtpKey = hmacKey(rtp);
     this.#rtcpKey = hmacKey(rtcp);
-  }
-
-  sealRtp(packet: Block, headerBytes: number, length: number, index: number): void {
-    const { pointer } = packet;
-    this.#cryptRtp(packet, headerBytes, length, index);
-    kernel.srtpSign(
-      this.#rtpKey.pointer,
-      pointer,
-      length,
-      rollover(index),
-      pointer + length,
-      this.rtpTrailerBytes,
-    );
-  }
-
-  openRtp(packet: Block, headerBytes: number, length: number, index: number): boolean {
-    const { pointer } = packet;
-    const tag = pointer + length;
-    if (!kernel.srtpVerify(this.#rtpKey.pointer, pointer, length, rollover(index), tag, this.rtpTrailerBytes))
-      return false;
-    this.#cryptRtp(packet, headerBytes, length, index);
-    return true;
+    this.rtp.keystream = this.#rtpStream.pointer;
+    this.rtp.hmacKey = this.#rtpKey.pointer;
   }
 
   sealRtcp(packet: Block, length: number, index: number): void {
@@ -148,14 +112,11 @@ export class CounterCipher implements Cipher {
   }
 
   close(): void {
-    this.#rtpStream.close();
-    this.#rtcpStream.close();
+    this.rtp.free();
+    this.#rtpStream.free();
+    this.#rtcpStream.free();
     this.#rtpKey.free();
     this.#rtcpKey.free();
-  }
-
-  #cryptRtp({ pointer, bytes }: Block, headerBytes: number, length: number, index: number): void {
-    this.#rtpStream.apply(pointer + headerBytes, length - headerBytes, bytes.readInt32BE(RTP_SSRC_AT), index);
   }
 
   #cryptRtcp({ pointer, bytes }: Block, length: number, index: number): void {

@@ -1,7 +1,14 @@
 import { Block } from '../../../kernel/block.js';
 import { heap } from '../../../kernel/kernel.js';
 import { createAesGcm, GCM_NONCE_BYTES, GCM_TAG_BYTES, type AesGcm } from '../../../native/aes-gcm.js';
-import { RTCP_HEADER_BYTES, RTCP_INDEX_BYTES, RTCP_SSRC_AT, RTP_SSRC_AT, type Cipher } from './cipher.js';
+import {
+  RTCP_HEADER_BYTES,
+  RTCP_INDEX_BYTES,
+  RTCP_SSRC_AT,
+  RTP_SSRC_AT,
+  RtpTransform,
+  type Cipher,
+} from './cipher.js';
 import type { SessionKeys } from './session-keys.js';
 
 const RTCP_ASSOCIATED_BYTES = RTCP_HEADER_BYTES + RTCP_INDEX_BYTES;
@@ -13,7 +20,7 @@ const RTCP_ASSOCIATED_BYTES = RTCP_HEADER_BYTES + RTCP_INDEX_BYTES;
  *     SRTCP  | header | encrypted rest    | tag | E, index |
  */
 export class GcmCipher implements Cipher {
-  readonly rtpTrailerBytes = GCM_TAG_BYTES;
+  readonly rtp = new RtpTransform();
   readonly rtcpTrailerBytes = GCM_TAG_BYTES + RTCP_INDEX_BYTES;
   readonly rtcpIndexAt = GCM_TAG_BYTES;
   readonly rtpBytesAfterMki = 0;
@@ -30,16 +37,20 @@ export class GcmCipher implements Cipher {
     this.#rtcp = createAesGcm(rtcp.encryption);
     this.#rtpSalt = rtp.salt;
     this.#rtcpSalt = rtcp.salt;
+    this.rtp.trailerBytes = GCM_TAG_BYTES;
+    this.rtp.serve(this);
   }
 
-  sealRtp({ pointer, bytes }: Block, headerBytes: number, length: number, index: number): void {
-    const nonce = this.#nonce(this.#rtpSalt, bytes.readInt32BE(RTP_SSRC_AT), index);
-    this.#rtp.seal(nonce, pointer, headerBytes, pointer + headerBytes, length - headerBytes);
+  // These two are for the kernel.
+
+  seal(packet: number, headerBytes: number, length: number, index: number): void {
+    const nonce = this.#nonce(this.#rtpSalt, heap.readInt32BE(packet + RTP_SSRC_AT), index);
+    this.#rtp.seal(nonce, packet, headerBytes, packet + headerBytes, length - headerBytes);
   }
 
-  openRtp({ pointer, bytes }: Block, headerBytes: number, length: number, index: number): boolean {
-    const nonce = this.#nonce(this.#rtpSalt, bytes.readInt32BE(RTP_SSRC_AT), index);
-    return this.#rtp.open(nonce, pointer, headerBytes, pointer + headerBytes, length - headerBytes);
+  open(packet: number, headerBytes: number, length: number, index: number): boolean {
+    const nonce = this.#nonce(this.#rtpSalt, heap.readInt32BE(packet + RTP_SSRC_AT), index);
+    return this.#rtp.open(nonce, packet, headerBytes, packet + headerBytes, length - headerBytes);
   }
 
   sealRtcp(packet: Block, length: number, index: number): void {
@@ -54,6 +65,7 @@ export class GcmCipher implements Cipher {
     this.#rtp.close();
     this.#rtcp.close();
     this.#scratch.free();
+    this.rtp.free();
   }
 
   /** RFC 7714 sections 8.1 and 9.1: two zero bytes, the SSRC and the index, XOR the salt. */

@@ -1,60 +1,25 @@
 import { MAX_PACKET_BYTES } from '../../../engine/link.js';
+import { RTP_HEADER_BYTES } from '../../../engine/rtp/header.js';
+import { Footing, type Inlet } from '../../../engine/shortcuts.js';
 import type { Block } from '../../../kernel/block.js';
+import { kernel } from '../../../kernel/kernel.js';
 import {
   ENCRYPTED_BIT,
-  nearestIndex,
   RTCP_HEADER_BYTES,
   RTCP_SSRC_AT,
   RTP_SEQUENCE_AT,
   RTP_SSRC_AT,
-  rtpHeaderBytes,
   SEQUENCE_SPAN,
   type Cipher,
 } from './cipher.js';
-
-/** Wide enough for video that is sent again after a NACK. */
-const WINDOW_PACKETS = 1024;
+import { SrtpSource } from './srtp-source.js';
 
 /** To forget a source would let its packets be replayed, so sources past this are refused. */
 const MAX_SOURCES = 256;
 
-/** Which of one source's recent packets have come (RFC 3711 section 3.3.2). */
-export class ReplayWindow {
-  /** A ring of bits, by index. */
-  readonly #seen = new Int32Array(WINDOW_PACKETS / 32);
-  #highest: number;
-
-  constructor(firstIndex: number) {
-    this.#highest = firstIndex;
-    this.add(firstIndex);
-  }
-
-  get highest(): number {
-    return this.#highest;
-  }
-
-  /** False for a packet that has come before, or is too old to tell. */
-  isFresh(index: number): boolean {
-    if (index > this.#highest) return true;
-    if (index < 0 || index <= this.#highest - WINDOW_PACKETS) return false;
-    return !(this.#word(index) & (1 << index));
-  }
-
-  add(index: number): void {
-    for (let skipped = Math.max(this.#highest + 1, index - WINDOW_PACKETS); skipped < index; skipped++)
-      this.#setWord(skipped, this.#word(skipped) & ~(1 << skipped));
-    this.#setWord(index, this.#word(index) | (1 << index));
-    this.#highest = Math.max(this.#highest, index);
-  }
-
-  #word(index: number): number {
-    return this.#seen[(index & (WINDOW_PACKETS - 1)) >> 5] ?? 0;
-  }
-
-  #setWord(index: number, bits: number): void {
-    this.#seen[(index & (WINDOW_PACKETS - 1)) >> 5] = bits;
-  }
-}
+/** RFC 3711 section 3.3.1: the index with this sequence number that is nearest to `highest`. */
+const nearestIndex = (highest: number, sequence: number): number =>
+  highest + (((sequence - highest) << 16) >> 16);
 
 /**
  * Checks and decrypts packets in place under one master key. Each method returns the plain length, or 0 for a
@@ -65,10 +30,11 @@ export class SrtpReceiver {
   mki: Buffer = Buffer.alloc(0);
 
   readonly #cipher: Cipher;
-  readonly #rtp = new Map<number, ReplayWindow>();
-  readonly #rtcp = new Map<number, ReplayWindow>();
+  readonly #rtp = new Map<number, SrtpSource>();
+  readonly #rtcp = new Map<number, SrtpSource>();
+  readonly #footing = new Footing();
   /** Where each source had got to before the last change of key. */
-  #earlier: ReadonlyMap<number, ReplayWindow> = new Map();
+  #earlier: ReadonlyMap<number, SrtpSource> = new Map();
 
   constructor(cipher: Cipher) {
     this.#cipher = cipher;
@@ -80,22 +46,22 @@ export class SrtpReceiver {
   }
 
   unprotectRtp(packet: Block, protectedLength: number): number {
-    const { bytes } = packet;
-    const { rtpBytesAfterMki, rtpTrailerBytes } = this.#cipher;
-    const length = this.#removeMki(bytes, protectedLength, rtpBytesAfterMki) - rtpTrailerBytes;
-    const headerBytes = rtpHeaderBytes(bytes, length);
-    if (headerBytes > length || length > MAX_PACKET_BYTES) return 0;
-    const ssrc = bytes.readInt32BE(RTP_SSRC_AT);
-    const window = this.#rtp.get(ssrc);
-    if (window) {
-      const index = nearestIndex(window.highest, bytes.readUInt16BE(RTP_SEQUENCE_AT));
-      if (window.isFresh(index) && this.#cipher.openRtp(packet, headerBytes, length, index)) {
-        window.add(index);
-        return length;
-      }
-    }
-    const mayGuess = window ? this.#earlier.has(ssrc) : this.#rtp.size < MAX_SOURCES;
-    return mayGuess && this.#openByGuess(packet, headerBytes, length) ? length : 0;
+    const length = this.#removeMki(packet.bytes, protectedLength, this.#cipher.rtpBytesAfterMki);
+    if (length < RTP_HEADER_BYTES) return 0;
+    const ssrc = packet.bytes.readInt32BE(RTP_SSRC_AT);
+    const source = this.#rtp.get(ssrc);
+    const plainLength = source ? kernel.srtpUnprotect(source.pointer, packet.pointer, length) : 0;
+    const mayGuess = source ? this.#earlier.has(ssrc) : this.#rtp.size < MAX_SOURCES;
+    return plainLength === 0 && mayGuess ? this.#openByGuess(packet, length) : plainLength;
+  }
+
+  /** Has the kernel do the same for a shortcut. Returns false for a source that is not known, and with an MKI. */
+  unprotectIn(inlet: Inlet): boolean {
+    const source = this.#rtp.get(inlet.ssrc);
+    if (!source || source.freed || this.mki.length > 0) return false;
+    this.#footing.carry(inlet);
+    inlet.srtp = source.pointer;
+    return true;
   }
 
   unprotectRtcp(packet: Block, protectedLength: number): number {
@@ -105,15 +71,17 @@ export class SrtpReceiver {
     const word = packet.bytes.readInt32BE(length + this.#cipher.rtcpIndexAt);
     const index = word & ~ENCRYPTED_BIT;
     const ssrc = packet.bytes.readInt32BE(RTCP_SSRC_AT);
-    const window = this.#rtcp.get(ssrc);
-    const fresh = window ? window.isFresh(index) : this.#rtcp.size < MAX_SOURCES;
+    const source = this.#rtcp.get(ssrc);
+    const fresh = source ? source.isFresh(index) : this.#rtcp.size < MAX_SOURCES;
     if (!(word & ENCRYPTED_BIT) || !fresh || !this.#cipher.openRtcp(packet, length, index)) return 0;
-    if (window) window.add(index);
-    else this.#rtcp.set(ssrc, new ReplayWindow(index));
+    if (source) source.add(index);
+    else this.#rtcp.set(ssrc, new SrtpSource(index));
     return length;
   }
 
   close(): void {
+    this.#footing.withdraw();
+    for (const source of [...this.#rtp.values(), ...this.#rtcp.values()]) source.free();
     this.#cipher.close();
   }
 
@@ -131,18 +99,20 @@ export class SrtpReceiver {
    * After a change of key, some peers start their rollover counter at 0 again while others count on. Either is
    * one more if the packets before a wrap did not reach us.
    */
-  #openByGuess(packet: Block, headerBytes: number, length: number): boolean {
+  #openByGuess(packet: Block, protectedLength: number): number {
     const ssrc = packet.bytes.readInt32BE(RTP_SSRC_AT);
     const sequence = packet.bytes.readUInt16BE(RTP_SEQUENCE_AT);
     const carried = Math.max(sequence, nearestIndex(this.#earlier.get(ssrc)?.highest ?? sequence, sequence));
-    const window = this.#rtp.get(ssrc);
+    const source = this.#rtp.get(ssrc);
+    const { rtp } = this.#cipher;
     for (const index of new Set([sequence, carried, sequence + SEQUENCE_SPAN, carried + SEQUENCE_SPAN])) {
-      if (window?.isFresh(index) === false || !this.#cipher.openRtp(packet, headerBytes, length, index))
-        continue;
-      if (window) window.add(index);
-      else this.#rtp.set(ssrc, new ReplayWindow(index));
-      return true;
+      if (source?.isFresh(index) === false) continue;
+      const length = kernel.srtpOpen(rtp.pointer, packet.pointer, protectedLength, index);
+      if (length === 0) continue;
+      if (source) source.add(index);
+      else this.#rtp.set(ssrc, new SrtpSource(index, rtp));
+      return length;
     }
-    return false;
+    return 0;
   }
 }

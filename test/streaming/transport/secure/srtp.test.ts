@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { ReplayWindow } from '../../../../streaming/transport/secure/srtp/srtp-receiver.js';
+import { SrtpSource } from '../../../../streaming/transport/secure/srtp/srtp-source.js';
 import { SUITES } from '../../../../streaming/transport/secure/srtp/suites.js';
 import { fc } from '../../../support/random.js';
 import { protector, rtcpPacket, rtpPacket, unprotector } from '../../../support/srtp.js';
@@ -64,7 +64,7 @@ test('the replay window agrees with a set of all that has come', () => {
       fc.constantFrom(0, 2 ** 31 - 9, 2 ** 40),
       fc.array(step, { size: 'large' }),
       (first, steps) => {
-        const window = new ReplayWindow(first);
+        const window = new SrtpSource(first);
         const seen = new Set([first]);
         for (const offset of steps) {
           const index = Math.max(...seen) + offset;

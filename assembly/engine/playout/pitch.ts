@@ -1,4 +1,4 @@
-import { dot, skip } from './samples';
+import { dot, skip } from '../samples';
 
 export const EARLIER = -1;
 export const LATER = 1;
