@@ -4,7 +4,7 @@ import { Emitter } from '../src/util/emitter.js';
 import { InputError } from '../src/util/input-error.js';
 import { log } from '../src/util/log.js';
 import type { AttachOptions, Call } from './media/call.js';
-import type { Host } from './threads/host.js';
+import { isBusy, type Host } from './threads/host.js';
 import { ThreadPool } from './threads/thread-pool.js';
 
 type CallOptions = Omit<AttachOptions, 'bus'>;
@@ -31,7 +31,7 @@ export interface HandlerLimits {
 interface HandlerEvents {
   /** A channel has been attached to. Listeners that are added now miss none of its events. */
   call: [call: Call];
-  /** A channel has been refused, since the limit of calls is reached. */
+  /** A channel has been refused, since the limit of calls is reached or the threads are full. */
   busy: [channel: string];
 }
 
@@ -126,7 +126,10 @@ export class Handler extends Emitter<HandlerEvents> {
       ...(typeof given === 'function' ? given(index, { busName, channel, peer }) : given),
     };
     this.#spend(options.sink);
-    const call = await this.#pool.attach(busName, channel, options, host);
+    const call = await this.#pool.attach(busName, channel, options, host).catch((error: unknown) => {
+      if (isBusy(error)) this.emit('busy', channel);
+      throw error;
+    });
     this.emit('call', call);
     return call;
   }

@@ -34,6 +34,17 @@ export function engineLoad(): number {
   return clock.meter.loadAt(clock.now());
 }
 
+/** Whether this thread should take no further call. */
+export function isThreadFull(): boolean {
+  return clock.meter.isFullAt(clock.now());
+}
+
+/** Adds to the calls that this thread has taken on, and to those of them that are active. */
+export function countCalls(taken: number, active: number): void {
+  clock.meter.calls += taken;
+  clock.meter.activeCalls += active;
+}
+
 /** Says that this thread does nothing but media, so that with many calls it may sleep from tick to tick. */
 export function dedicateThread(): void {
   dedicated = true;

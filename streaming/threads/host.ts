@@ -1,5 +1,9 @@
+import { BusError, errorName } from '../../src/spec/index.js';
 import type { AttachOptions, Call } from '../media/call.js';
 import type { SocketCounts } from '../transport/udp/back-ends.js';
+
+export const isBusy = (error: unknown): boolean =>
+  error instanceof BusError && error.errorName === errorName('Busy');
 
 /** A thread that streams calls: the handler's own, or a worker. */
 export interface Host {
@@ -10,6 +14,7 @@ export interface Host {
   /** How many packets an exception has cost. */
   readonly packetFaults: number;
   readonly sockets: SocketCounts;
+  /** Rejects with Telepathy's Busy error if the thread is full. */
   attach(busName: string, channel: string, options: AttachOptions): Promise<Call>;
 }
 

@@ -1,9 +1,10 @@
 import type { Bus } from '../../src/bus/index.js';
+import { BusError } from '../../src/spec/index.js';
 import { attachChannel } from '../drivers/attach-channel.js';
 import type { Legs } from '../drivers/conference/conference-driver.js';
 import type { AttachOptions } from '../media/call.js';
 import type { MediaCall } from '../media/media-call.js';
-import { engineLoad, stayAlert } from '../runtime/shared-engine.js';
+import { countCalls, engineLoad, isThreadFull, stayAlert } from '../runtime/shared-engine.js';
 import { packetFaults } from '../transport/packet-faults.js';
 import { socketCounts, type SocketCounts } from '../transport/udp/back-ends.js';
 import type { ConferenceOwner, Host } from './host.js';
@@ -74,15 +75,38 @@ export class LocalHost implements Host {
   }
 
   attach(busName: string, channel: string, options: AttachOptions): Promise<MediaCall> {
-    const call = this.#turnstile.run(() => {
-      stayAlert();
-      return attachChannel(busName, channel, { ...options, bus: this.#bus }, () =>
-        this.#legsOf(busName, channel),
-      );
-    });
+    const call = this.#turnstile.run(() => this.#takeOn(busName, channel, options));
     const forget = (): boolean => this.#calls.delete(channel);
     this.#calls.set(channel, call);
     call.then(({ closed }) => closed).then(forget, forget);
+    return call;
+  }
+
+  /** In a burst of calls, each is judged when its turn comes, by what those before it have turned out to cost. */
+  async #takeOn(busName: string, channel: string, options: AttachOptions): Promise<MediaCall> {
+    if (isThreadFull())
+      throw BusError.telepathy(
+        'Busy',
+        'the handler has no CPU to spare: another call would make its calls late',
+      );
+    stayAlert();
+    countCalls(1, 0);
+    let active = 0;
+    const setActive = (now: boolean): void => {
+      countCalls(0, Number(now) - active);
+      active = Number(now);
+    };
+    const leave = (): void => {
+      setActive(false);
+      countCalls(-1, 0);
+    };
+    const attaching = attachChannel(busName, channel, { ...options, bus: this.#bus }, () =>
+      this.#legsOf(busName, channel),
+    );
+    attaching.then(({ closed }) => closed).then(leave, leave);
+    const call = await attaching;
+    setActive(call.state === 'active');
+    call.on('state', (state) => setActive(state === 'active'));
     return call;
   }
 

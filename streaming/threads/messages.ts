@@ -1,25 +1,30 @@
 // What a handler and its worker say to each other. It is all plain data.
 import type { Message } from '../../src/bus/wire.js';
+import { BusError } from '../../src/spec/index.js';
 import { InputError } from '../../src/util/input-error.js';
 import { messageOf, type LogFilter, type LogRecord } from '../../src/util/log.js';
 import type { ReceivedAudio } from '../engine/audio/port.js';
 import type { ReceivedVideoFrame } from '../engine/video/port.js';
 import type { AttachOptions, CallEvents, CallResult, CallStateName, StreamReport } from '../media/call.js';
 import type { SocketCounts } from '../transport/udp/back-ends.js';
+import { isBusy } from './host.js';
 
-// An error loses its class on the way between threads, and an InputError's decides the exit status.
+// An error loses its class on the way between threads. That decides the exit status, and whether a call is busy.
 
 export interface Fault {
   readonly message: string;
-  readonly isInputError: boolean;
+  readonly kind?: 'input' | 'busy';
 }
 
 export function faultOf(error: unknown): Fault {
-  return { message: messageOf(error), isInputError: error instanceof InputError };
+  const message = messageOf(error);
+  if (error instanceof InputError) return { message, kind: 'input' };
+  return isBusy(error) ? { message, kind: 'busy' } : { message };
 }
 
-export function errorOf({ message, isInputError }: Fault): Error {
-  return isInputError ? new InputError(message) : new Error(message);
+export function errorOf({ message, kind }: Fault): Error {
+  if (kind === 'busy') return BusError.telepathy('Busy', message);
+  return kind === 'input' ? new InputError(message) : new Error(message);
 }
 
 export interface WorkerSetup {

@@ -2,9 +2,9 @@ import type { Host } from './host.js';
 
 /**
  * A thread costs about 25 MB, and two half-empty ones wake up twice as often as a full one. So the next is
- * started only when each has this many calls, or this load: about a quarter of a core of PCMU, or 30 Opus calls.
+ * started only when each has this many calls, or this load: about a third of a core.
  */
-const ENOUGH_CALLS = 250;
+const ENOUGH_CALLS = 750;
 const ENOUGH_LOAD = 0.3;
 
 type Measured = Pick<Host, 'callCount' | 'load'>;

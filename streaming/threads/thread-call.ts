@@ -152,7 +152,7 @@ export class ThreadCall extends Emitter<CallEvents> implements Call {
   }
 
   #close(result: CallResult): void {
-    const fault = { message: result.error ?? 'the call has closed', isInputError: false };
+    const fault = { message: result.error ?? 'the call has closed' };
     for (const settle of this.#waiting.splice(0)) settle(fault);
     this.update({ state: this.state, streams: [...result.streams] });
     this.#feed?.close();
