@@ -130,6 +130,8 @@ class World extends Simulation {
 class FarEnd {
   /** New requests that no test has taken yet. */
   requests = [];
+  /** A method whose requests never arrive. */
+  ignores = '';
   #world;
   #peer;
   #sequence = 0;
@@ -151,6 +153,7 @@ class FarEnd {
   #react(message) {
     const { status, method, sequence, via } = message;
     if (status) return status >= 200 && method === 'INVITE' && this.#acks.get(sequence)?.(message);
+    if (method === this.ignores) return;
     if (method === 'PRACK' || method === 'BYE' || method === 'CANCEL') this.#peer.reply(message, 200);
     if (method === 'ACK' || method === 'PRACK') return;
     if (this.#replies.has(via.branch)) return this.#replies.get(via.branch)();

@@ -315,7 +315,7 @@ export class Call extends Emitter<CallEvents> {
     this.#service.emit('ContentRemoved', content.path, this.#wire(reason, origin));
     if (this.contents.length === 0) this.#end(reason, origin);
     content.close(reason);
-    if (origin === 'local' && content.streams.some(({ told }) => told)) this.#context.renegotiate();
+    if (origin === 'local' && content.streams.some(({ steps }) => steps.told)) this.#context.renegotiate();
     this.#update();
   }
 
@@ -341,10 +341,10 @@ export class Call extends Emitter<CallEvents> {
     if (!signalling || this.ended) return;
     const { streams } = this;
     const { hold, ownMedia } = this.#context;
-    for (const { media, directions, content, open } of streams) {
+    for (const { media, directions, content, steps } of streams) {
       media.receiving.want(directions.shouldReceive);
       // Another's handler may know nothing of Mute, so it is told to stop sending.
-      media.sending.want(open && directions.shouldSend && (ownMedia || !content.mute.muted));
+      media.sending.want(steps.open && directions.shouldSend && (ownMedia || !content.mute.muted));
     }
     this.#updateState(streams);
 
@@ -363,7 +363,7 @@ export class Call extends Emitter<CallEvents> {
   #updateState(streams: readonly Stream[]): void {
     if (!this.#status.accepted) return;
     // Only a conference has no streams, when other calls carry its media.
-    const connected = streams.length === 0 || streams.some((stream) => stream.connected);
+    const connected = streams.length === 0 || streams.some(({ steps }) => steps.connected);
     const lost: CallReason = { reason: 'ConnectivityError', error: errorName('ConnectionLost') };
     this.#status.setState(
       connected ? CallState.Active : CallState.Accepted,

@@ -142,7 +142,7 @@ export class Content {
     this.#streams.delete(stream);
     this.#service.emit('StreamsRemoved', [stream.path], reasonToWire(reason));
     stream.close(reason);
-    if (origin === 'local' && stream.told) this.#call.renegotiate();
+    if (origin === 'local' && stream.steps.told) this.#call.renegotiate();
     this.#call.update();
   }
 

@@ -5,8 +5,9 @@ import { log, messageOf } from '../../util/log.js';
 import { BY_USER, errorFor } from './context.js';
 import { receives, sends } from './directions.js';
 import { MAX_FORKS } from './endpoints.js';
+import type { Half } from './exchange-steps.js';
 import { Queue } from './queue.js';
-import type { Half, Stream } from './stream.js';
+import type { Stream } from './stream.js';
 import type { AnswerOptions, CallDescription, NewContent, OfferOptions } from './types.js';
 
 const unsupported = (message: string): CallReason => ({
@@ -63,9 +64,9 @@ function named({ content: { name, type } }: Stream): Pick<Entry, 'name' | 'type'
 }
 
 /** Whether these streams make an encrypted call: their sound has keys, or without sound their video has. */
-function isEncrypted(streams: readonly Stream[]): boolean {
-  const audio = streams.filter(({ content }) => content.type === 'audio');
-  return (audio.length > 0 ? audio : streams).some(({ keyed }) => keyed);
+function isEncrypted(taken: ReadonlyMap<Stream, Half>): boolean {
+  const audio = [...taken].filter(([{ content }]) => content.type === 'audio');
+  return (audio.length > 0 ? audio : [...taken]).some(([{ steps }, half]) => steps.isKeyed(half));
 }
 
 /**
@@ -91,9 +92,11 @@ export class Negotiation {
   offer({ everything }: OfferOptions = {}): Promise<CallDescription> {
     for (const stream of this.#call.streams()) stream.prepare();
     return this.#inTurn(async (streams) => {
-      if (everything) await Promise.all(streams.map((stream) => stream.reopen()));
+      if (everything) await Promise.all(streams.map((stream) => stream.steps.reopen()));
       const ready = await this.#gathered(streams);
-      this.#offered = new Map(ready.map((stream) => [stream, { ...stream.describe(), ...named(stream) }]));
+      this.#offered = new Map(
+        ready.map((stream) => [stream, { ...stream.steps.describe(), ...named(stream) }]),
+      );
       return [...this.#offered.values()];
     });
   }
@@ -104,7 +107,8 @@ export class Negotiation {
    */
   async answer(offer: CallDescription, { fork, signal }: AnswerOptions = {}): Promise<CallDescription> {
     for (const entry of offer) this.#call.addOffered(entry);
-    for (const stream of this.#call.streams()) if (entriesFor(stream, offer).length > 0) stream.begin();
+    for (const stream of this.#call.streams())
+      if (entriesFor(stream, offer).length > 0) stream.steps.begun = true;
     return this.#inTurn(async (streams) => {
       const before = this.#valueOf(fork);
       const fresh = streams.filter(
@@ -126,7 +130,7 @@ export class Negotiation {
       if (answered.length === 0 || signal?.aborted) {
         const [reason = UNUSABLE] = refused.values();
         for (const stream of fresh) stream.decline(refused.get(stream) ?? REFUSED);
-        if (streams.some(({ strayed }) => strayed) || taken.size > 0) await this.#restore(streams, taken);
+        if (streams.some(({ steps }) => steps.strayed) || taken.size > 0) await this.#restore(streams, taken);
         throw signal?.aborted ? BusError.telepathy('Cancelled', 'the offer was withdrawn') : errorFor(reason);
       }
 
@@ -137,7 +141,7 @@ export class Negotiation {
       if (fork === undefined)
         for (const stream of streams) if (stream.negotiated && !taken.has(stream)) stream.remove(BY_USER);
       return answered.map(([stream, { remote }]) => ({
-        ...stream.describe(remote),
+        ...stream.steps.describe(remote),
         ...named(stream),
         ...(remote.alternative !== undefined && { alternative: remote.alternative }),
       }));
@@ -164,8 +168,8 @@ export class Negotiation {
   withdrawOffer(): void {
     this.#later(async () => {
       for (const stream of this.#offered.keys())
-        if (this.#agreed.halves.has(stream)) stream.revertCodecs();
-        else if (!stream.negotiated) stream.remove(REFUSED);
+        if (stream.negotiated) stream.steps.revertCodecs();
+        else stream.remove(REFUSED);
     });
   }
 
@@ -183,7 +187,7 @@ export class Negotiation {
     this.#later(async (streams) => {
       if (!this.#early.delete(fork) || fork !== this.#followed) return;
       this.#followed = [...this.#early.keys()].at(-1);
-      for (const stream of streams) if (!this.#agreed.halves.has(stream)) stream.suspend();
+      for (const stream of streams) if (!this.#agreed.halves.has(stream)) stream.steps.suspend();
       if (this.#followed !== undefined || this.#agreed !== NOTHING)
         await this.#settle(streams, this.#valueOf(this.#followed), this.#followed);
     });
@@ -211,7 +215,7 @@ export class Negotiation {
 
   /** Those that are still there once they have their candidates. */
   async #gathered(streams: readonly Stream[]): Promise<Stream[]> {
-    await Promise.all(streams.map((stream) => stream.gathered()));
+    await Promise.all(streams.map((stream) => stream.steps.gathered()));
     this.#requireCall();
     return streams.filter(({ closed }) => !closed);
   }
@@ -240,7 +244,7 @@ export class Negotiation {
   ): Promise<Verdict> {
     const terms: Terms = { keysRequired: before.encrypted, provisional: fork !== undefined };
     const rulings = await Promise.all(
-      streams.map(async (stream) => [stream, await stream.choose(halvesFor(stream), terms)] as const),
+      streams.map(async (stream) => [stream, await stream.steps.choose(halvesFor(stream), terms)] as const),
     );
     const taken = new Map<Stream, Half>();
     const refused = new Map<Stream, CallReason>();
@@ -249,9 +253,9 @@ export class Negotiation {
       else if (ruling) refused.set(stream, ruling.reason);
     this.#requireCall([...refused.values()][0]);
 
-    const encrypted = before.encrypted || isEncrypted([...taken.keys()]);
-    for (const stream of taken.keys())
-      if (encrypted && !stream.keyed && taken.delete(stream)) refused.set(stream, CLEAR);
+    const encrypted = before.encrypted || isEncrypted(taken);
+    for (const [stream, half] of taken)
+      if (encrypted && !stream.steps.isKeyed(half) && taken.delete(stream)) refused.set(stream, CLEAR);
     return { taken, refused, encrypted };
   }
 
@@ -259,8 +263,8 @@ export class Negotiation {
   async #joinRestarts(taken: Verdict['taken'], before: Agreed, fork: string | undefined): Promise<void> {
     const joins = [...taken].map(([stream, { remote }]) => {
       const known = before.halves.get(stream);
-      if (fork !== this.#followed && known) stream.apply({ ...known, kind: 'answer' }, true);
-      return known ? stream.joinRestart(remote) : Promise.resolve();
+      if (fork !== this.#followed && known) stream.steps.apply({ ...known, kind: 'answer' }, true);
+      return known || fork === undefined ? stream.steps.joinRestart(remote) : Promise.resolve();
     });
     await Promise.all(joins);
   }
@@ -269,8 +273,8 @@ export class Negotiation {
   #follow(streams: readonly Stream[], { halves, held }: Agreed, fork: string | undefined): void {
     this.#followed = fork;
     if (fork === undefined) this.#call.setHeld(held);
-    for (const stream of streams) if (!halves.has(stream)) stream.suspend();
-    for (const [stream, half] of halves) stream.apply(half, fork !== undefined);
+    for (const stream of streams) if (!halves.has(stream)) stream.steps.suspend();
+    for (const [stream, half] of halves) stream.steps.apply(half, fork !== undefined);
   }
 
   /** Puts a value into effect when there is no refusing it: an answer, or what was agreed before. */

@@ -36,7 +36,7 @@ export class CallNegotiator implements Negotiator {
 
   async offer(options?: OfferOptions): Promise<string> {
     const offer = await this.#call.negotiation.offer(options);
-    return this.#lines.writeOffer(offer);
+    return this.#lines.writeOffer(offer, options?.everything);
   }
 
   async answer(sdp: string, options: AnswerOptions = {}): Promise<string> {

@@ -98,7 +98,8 @@ export class MediaLines {
     return id === this.#theirs?.origin.id && Number(version) <= Number(this.#theirs.origin.version);
   }
 
-  writeOffer(offer: CallDescription): string {
+  /** `everything` offers ICE again where the far end had none, since another party may answer. */
+  writeOffer(offer: CallDescription, everything = false): string {
     const lines = this.#agreed.map(({ section, name }): Line => {
       const entry = offer.find((one) => one.name === name);
       if (!entry || name === undefined) return { section: decline(section) };
@@ -107,7 +108,9 @@ export class MediaLines {
       const description = keying
         ? withKeys(entry.description, keying)
         : firstOffer(this.#policy, entry.description).description;
-      return this.#line(entry, { ...section, description, usesIce: section.ice !== undefined });
+      const usesIce = everything ? entry.credentials !== undefined : section.ice !== undefined;
+      const rtcpMux = section.rtcpMux || (everything && usesIce);
+      return this.#line(entry, { ...section, description, usesIce, rtcpMux });
     });
     // A place is free only once both ends know that it is.
     const free = this.#agreed.flatMap(({ name }, index) => (name === undefined ? index : []));

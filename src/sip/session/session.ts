@@ -185,10 +185,12 @@ export abstract class Session extends Emitter<Events> {
     const { method } = transaction.request;
     const handler = dialog === this.#dialog ? this.#handlers.get(method) : undefined;
     if (handler) return handler(transaction);
+    // A second phone that has answered may speak before our BYE reaches it.
+    const hasLost = this.#dialog !== undefined && dialog !== this.#dialog;
     if (method === 'BYE') {
       transaction.respond(200);
       if (dialog === this.#dialog) this.drop();
-    } else if (this.#ended || method === 'PRACK') transaction.respond(481);
+    } else if (this.#ended || hasLost || method === 'PRACK') transaction.respond(481);
     else if (method === 'INVITE' || method === 'UPDATE') this.#serveChange(dialog, transaction, fork);
     else if (method === 'INFO') this.#serveInfo(transaction);
     else transaction.respond(method === 'OPTIONS' ? 200 : 405, { headers: this.agent.capabilities });

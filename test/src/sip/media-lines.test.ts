@@ -68,6 +68,17 @@ test.each([
   expect([offered.credentials !== undefined, offered.candidates[0].port]).toEqual([used, port]);
 });
 
+test('ICE that one party did without is offered again only when an offer is asked for', () => {
+  const lines = newLines();
+  const offer = [entry('a', 'audio', { credentials: { username: 'user', password: 'p'.repeat(22) } })];
+  lines.writeOffer(offer);
+  lines.readAnswer(sdp('m=audio 9 RTP/AVP 0'));
+  expect([false, true].map((all) => lines.writeOffer(offer, all).includes('a=ice-ufrag'))).toEqual([
+    false,
+    true,
+  ]);
+});
+
 test('video that joins an encrypted call is encrypted too, though the account offers clear media', () => {
   const lines = newLines();
   answer(lines, sdp('m=audio 9 RTP/SAVP 0', `a=crypto:${CRYPTO}`));

@@ -185,6 +185,16 @@ describe('what is early is provisional', () => {
     expect((await phone.far.ask('UPDATE', invite, { tag: 'b', body: sdp(audio(5000)) })).status).toBe(491);
   });
 
+  test('a second phone that answers cannot take the media', async () => {
+    const phone = await open();
+    const invite = await phone.dial();
+    await phone.far.reply(invite, 200, { body: sdp(audio(4000)) });
+    phone.far.ignores = 'BYE';
+    await phone.far.reply(invite, 200, { tag: 'late', body: sdp(audio(5000)) });
+    const change = await phone.far.ask('INVITE', invite, { tag: 'late', body: sdp(audio(5000)) });
+    expect([change.status, await phone.flows()]).toEqual([481, ['4000/0']]);
+  });
+
   test('early media stops when the call is redirected', async () => {
     const phone = await open();
     const invite = await phone.dial();
