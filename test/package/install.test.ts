@@ -92,7 +92,8 @@ test('installed with --ignore-scripts, it runs on Node 20, 22 and 24', async () 
 });
 
 test('installed with --omit=optional, only DTLS and the datachannel back end are missing', async () => {
-  const project = install('no-optional', tarball(), '--omit=optional');
+  // koffi's own script would compile the binary that is left out.
+  const project = install('no-optional', tarball(), '--omit=optional', '--ignore-scripts');
   expect(existsSync(join(project, 'node_modules/node-datachannel'))).toBe(false);
   for (const security of ['none', 'sdes'])
     expect(await selftest(project, `--transport ice --security ${security}`)).toEqual(passes);
