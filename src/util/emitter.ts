@@ -13,13 +13,13 @@ type Listener = (...args: never) => void;
 
 /** Typed events. A listener that throws or rejects is logged, and the others still run. */
 export class Emitter<Events extends EventMap<Events>> implements EventSource<Events> {
-  readonly #listeners = new Map<keyof Events, readonly Listener[]>();
+  /** Made on first use, since a call has dozens of emitters. A list is replaced, never changed, so `emit` can run through it. */
+  #listeners: Map<keyof Events, readonly Listener[]> | undefined;
 
   on<Name extends keyof Events>(name: Name, listener: (...args: Events[Name]) => void): () => void {
-    this.#listeners.set(name, [...(this.#listeners.get(name) ?? []), listener]);
-    return () => {
-      this.#listeners.set(name, this.#listeners.get(name)?.filter((other) => other !== listener) ?? []);
-    };
+    const listeners = (this.#listeners ??= new Map<keyof Events, readonly Listener[]>());
+    listeners.set(name, listeners.get(name)?.concat(listener) ?? [listener]);
+    return () => void listeners.set(name, listeners.get(name)?.filter((other) => other !== listener) ?? []);
   }
 
   /** Resolves with the arguments of the next such event. */
@@ -33,7 +33,9 @@ export class Emitter<Events extends EventMap<Events>> implements EventSource<Eve
   }
 
   protected emit<Name extends keyof Events>(name: Name, ...args: Events[Name]): void {
-    for (const listener of this.#listeners.get(name) ?? []) {
+    const listeners = this.#listeners?.get(name);
+    if (!listeners) return;
+    for (const listener of listeners) {
       try {
         const result = (listener as (...args: Events[Name]) => unknown)(...args);
         if (result instanceof Promise) result.catch(complainOf.bind(undefined, name));

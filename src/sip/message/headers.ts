@@ -1,5 +1,5 @@
 import { MAX_HEADERS } from '../limits.js';
-import { Malformed, TOKEN, cut, split } from './syntax.js';
+import { Malformed, TOKEN, split } from './syntax.js';
 
 const LONG_NAMES = new Map(
   Object.entries({
@@ -28,17 +28,20 @@ export class Headers {
   readonly fault?: Malformed;
 
   constructor(text: string) {
-    const lines = text.replace(/\r?\n[ \t]+/g, ' ').split(/\r?\n/);
+    const lines = text.replace(/\r?\n[ \t]+/g, ' ').split('\n', MAX_HEADERS + 1);
     if (lines.length > MAX_HEADERS) this.fault = new Malformed(`more than ${MAX_HEADERS} headers`);
-    for (const line of lines.slice(0, MAX_HEADERS).filter(Boolean)) {
-      const [written, value] = cut(line, ':');
-      const name = written.trim().toLowerCase();
-      if (value === undefined || !TOKEN.test(name) || value.includes('\r')) {
-        this.fault ??= new Malformed('a line is not a header');
+    for (const line of lines) {
+      const colon = line.indexOf(':');
+      const name = line.slice(0, Math.max(colon, 0)).trim().toLowerCase();
+      const value = line.slice(colon + 1).trim();
+      if (!TOKEN.test(name) || value.includes('\r')) {
+        if (line.trim()) this.fault ??= new Malformed('a line is not a header');
         continue;
       }
       const longName = LONG_NAMES.get(name) ?? name;
-      this.#values.set(longName, [...this.all(longName), value.trim()]);
+      const values = this.#values.get(longName);
+      if (values) values.push(value);
+      else this.#values.set(longName, [value]);
     }
   }
 
@@ -49,7 +52,7 @@ export class Headers {
 
   /** The value on the first line with this name. */
   get(name: string): string | undefined {
-    return this.all(name)[0];
+    return this.#values.get(name)?.[0];
   }
 
   /** The value on each line with this name. */
@@ -59,9 +62,9 @@ export class Headers {
 
   /** Every item of a header that is a comma-separated list. */
   list(name: string): string[] {
-    return this.all(name)
-      .flatMap((value) => split(value, ','))
-      .filter(Boolean);
+    const items: string[] = [];
+    for (const value of this.all(name)) for (const item of split(value, ',')) if (item) items.push(item);
+    return items;
   }
 
   /** Whether such a list, for example Supported or Allow, has this token. */

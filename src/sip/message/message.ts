@@ -39,17 +39,25 @@ export interface Content {
   readonly body?: Body;
 }
 
-/** Every message is written here, so no value, whoever chose it, can start a line of its own. */
-export function formatMessage(startLine: string, headers: Fields, body?: Body): Buffer {
+/** Every line is written here, so no value, whoever chose it, can start a line of its own. */
+function formatLine(text: string): string {
+  return `${text.replace(/\p{Cc}/gu, ' ')}\r\n`;
+}
+
+export function formatFields(headers: Fields = {}): string {
+  let text = '';
+  for (const name in headers) {
+    const value = headers[name];
+    if (typeof value === 'object') for (const item of value) text += formatLine(`${name}: ${item}`);
+    else if (value !== undefined) text += formatLine(`${name}: ${value}`);
+  }
+  return text;
+}
+
+/** `first` is what `formatFields` has made of any headers that go before the others. */
+export function formatMessage(startLine: string, headers?: Fields, body?: Body, first = ''): Buffer {
   const text = body?.text ?? '';
-  const fields: Fields = {
-    ...headers,
-    'Content-Type': body?.type,
-    'Content-Length': Buffer.byteLength(text),
-  };
-  const lines = Object.entries(fields).flatMap(([name, value]) =>
-    [value ?? []].flat().map((item) => `${name}: ${item}`),
-  );
-  const head = [startLine, ...lines].map((line) => line.replace(/\p{Cc}/gu, ' '));
-  return Buffer.from(`${head.join('\r\n')}\r\n\r\n${text}`);
+  const type = body ? formatLine(`Content-Type: ${body.type}`) : '';
+  const head = `${formatLine(startLine)}${first}${formatFields(headers)}${type}`;
+  return Buffer.from(`${head}Content-Length: ${Buffer.byteLength(text)}\r\n\r\n${text}`);
 }

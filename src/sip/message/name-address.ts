@@ -13,7 +13,8 @@ const URI = /^[a-z][a-z\d+.-]*:[^\s\p{Cc}<>"]+$/iu;
 const BRACKETED = /<([^<>"\p{Cc}]*)>\s*(?=;|$)/u;
 
 export function parseNameAddress(text: string): NameAddress {
-  const [address = '', ...items] = split(text, ';');
+  const items = split(text, ';');
+  const address = items.shift() ?? '';
   const open = address.endsWith('>') ? address.lastIndexOf('<') : -1;
   const uri = open < 0 ? address : address.slice(open + 1, -1).trim();
   if (!URI.test(uri)) return salvage(text);

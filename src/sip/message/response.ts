@@ -1,7 +1,6 @@
 import type { Address } from '../../model/media.js';
-import type { Headers } from './headers.js';
-import { formatMessage, type Content } from './message.js';
-import { parseNameAddress } from './name-address.js';
+import { formatFields, formatMessage, type Content, type Request } from './message.js';
+import { parseValue } from './syntax.js';
 import { stampVia } from './via.js';
 
 const PHRASES: Readonly<Record<number, string>> = {
@@ -51,31 +50,29 @@ export function statusLine(status: number): string {
   return `SIP/2.0 ${status} ${PHRASES[status] ?? ''}`;
 }
 
-function hasTag(address: string): boolean {
-  try {
-    return parseNameAddress(address).parameters.has('tag');
-  } catch {
-    return false;
-  }
-}
+/** Writes the responses to one request (RFC 3261 section 8.2.6). */
+export class Responder {
+  readonly #echoed: string;
+  readonly #to: string | undefined;
+  readonly #hasTag: boolean;
 
-/** Answers the request that had these headers (RFC 3261 section 8.2.6). `tag` is used if its To has none. */
-export function formatResponse(
-  request: Headers,
-  source: Address,
-  status: number,
-  tag: string,
-  { headers, body }: Content = {},
-): Buffer {
-  const [top = '', ...others] = request.list('via');
-  const to = request.get('to');
-  const keepsTo = to === undefined || status === 100 || hasTag(to);
-  const echoed = {
-    Via: [stampVia(top, source), ...others],
-    From: request.get('from'),
-    To: keepsTo ? to : `${to};tag=${tag}`,
-    'Call-ID': request.get('call-id'),
-    CSeq: request.get('cseq'),
-  };
-  return formatMessage(statusLine(status), { ...echoed, ...headers }, body);
+  /** Of a malformed request there may be only the headers. @throws Malformed if it has no Via. */
+  constructor({ headers, via, to }: Pick<Request, 'headers'> & Partial<Request>, source: Address) {
+    const vias = headers.list('via');
+    vias[0] = stampVia(vias[0] ?? '', source, via);
+    this.#echoed = formatFields({
+      Via: vias,
+      From: headers.get('from'),
+      'Call-ID': headers.get('call-id'),
+      CSeq: headers.get('cseq'),
+    });
+    this.#to = headers.get('to');
+    this.#hasTag = (to ?? parseValue(this.#to)).parameters.has('tag');
+  }
+
+  /** `tag` is used if the request's To has none. */
+  format(status: number, tag: string, { headers, body }: Content = {}): Buffer {
+    const To = this.#hasTag || status === 100 ? this.#to : this.#to && `${this.#to};tag=${tag}`;
+    return formatMessage(statusLine(status), headers, body, this.#echoed + formatFields({ To }));
+  }
 }

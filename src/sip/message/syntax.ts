@@ -12,6 +12,7 @@ export const TOKEN = /^[\w.!%*+`'~-]+$/;
 
 /** Splits at each `separator` that is outside quotes and angle brackets, and trims the parts. */
 export function split(text: string, separator: ',' | ';'): string[] {
+  if (!text.includes(separator)) return [text.trim()];
   const parts: string[] = [];
   let start = 0;
   let closer = '';
@@ -26,7 +27,8 @@ export function split(text: string, separator: ',' | ';'): string[] {
       start = at + 1;
     }
   }
-  return [...parts, text.slice(start).trim()];
+  parts.push(text.slice(start).trim());
+  return parts;
 }
 
 export function quote(text: string): string {
@@ -44,15 +46,17 @@ export function unquote(text: string): string {
 export function parseParameters(items: readonly string[]): Parameters {
   const parameters = new Map<string, string>();
   for (const item of items) {
-    const [name, value = ''] = cut(item, '=');
-    if (name) parameters.set(name.trim().toLowerCase(), unquote(value.trim()));
+    const at = item.indexOf('=');
+    const name = at < 0 ? item : item.slice(0, at);
+    if (name) parameters.set(name.trim().toLowerCase(), at < 0 ? '' : unquote(item.slice(at + 1).trim()));
   }
   return parameters;
 }
 
 /** Reads `value;name=x;flag`, the shape of Content-Type, Event, Session-Expires and others. */
 export function parseValue(text = ''): { value: string; parameters: Parameters } {
-  const [value = '', ...items] = split(text, ';');
+  const items = split(text, ';');
+  const value = items.shift() ?? '';
   return { value: value.toLowerCase(), parameters: parseParameters(items) };
 }
 

@@ -11,13 +11,15 @@ export interface Via extends HostPort {
 }
 
 export function parseVia(text: string): Via {
-  const [head = '', ...items] = split(text, ';');
+  const items = split(text, ';');
+  const head = items.shift() ?? '';
   const compact = head.replace(/\s+/g, ' ').replace(/ ?([/:]) ?/g, '$1');
   const [, transport, sentBy = ''] = /^SIP\/2\.0\/(\S+) (\S+)$/i.exec(compact) ?? [];
   if (!transport) throw new Malformed(`expected a Via such as SIP/2.0/UDP host, got "${text}"`);
   const parameters = parseParameters(items);
   const branch = parameters.get('branch') ?? '';
-  return { transport: transport.toLowerCase(), ...parseHostPort(sentBy), branch, parameters };
+  const { host, port } = parseHostPort(sentBy);
+  return { transport: transport.toLowerCase(), host, port, branch, parameters };
 }
 
 /** Whether a request with this top Via has passed a NAT on its way from `source`. */
@@ -26,8 +28,8 @@ export function isTranslated({ host, port = 5060, parameters }: Via, source: Add
 }
 
 /** Notes in a request's top Via where it really came from (RFC 3261 section 18.2.1, RFC 3581). */
-export function stampVia(text: string, source: Address): string {
-  const { host, parameters } = parseVia(text);
+export function stampVia(text: string, source: Address, { host, parameters } = parseVia(text)): string {
+  if (host === source.host && !parameters.has('rport') && !parameters.has('received')) return text;
   const items = split(text, ';').filter((item) => !/^(received|rport)\s*(=|$)/i.test(item));
   if (host !== source.host || parameters.has('rport')) items.push(`received=${source.host}`);
   if (parameters.has('rport')) items.push(`rport=${source.port}`);

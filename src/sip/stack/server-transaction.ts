@@ -1,7 +1,7 @@
 import { Emitter } from '../../util/emitter.js';
 import type { Content, Request } from '../message/message.js';
 import { tagOf } from '../message/name-address.js';
-import { formatResponse } from '../message/response.js';
+import { Responder } from '../message/response.js';
 import type { Flow, TimerClock } from './environment.js';
 import { T1_MS, T2_MS, TIMEOUT_MS, Timer } from './timer.js';
 import { randomToken } from './token.js';
@@ -33,6 +33,7 @@ export class ServerTransaction extends Emitter<Events> {
   readonly #onEnd: (outcome?: Outcome) => void;
   readonly #resend: Timer;
   readonly #deadline: Timer;
+  readonly #responder: Responder;
   #last?: Buffer;
   #status = 0;
   #awaitsAck = false;
@@ -46,6 +47,7 @@ export class ServerTransaction extends Emitter<Events> {
   ) {
     super();
     this.tag = tagOf(request.to) || randomToken();
+    this.#responder = new Responder(request, flow.remote);
     this.#send = send;
     this.#onEnd = onEnd;
     this.#resend = new Timer(clock);
@@ -66,7 +68,7 @@ export class ServerTransaction extends Emitter<Events> {
   respond(status: number, content?: Content): void {
     if (this.answered) return;
     this.#status = status;
-    this.#last = formatResponse(this.request.headers, this.flow.remote, status, this.tag, content);
+    this.#last = this.#responder.format(status, this.tag, content);
     this.repeat();
     if (!this.answered) return;
     if (this.request.method === 'INVITE') this.#awaitAck();

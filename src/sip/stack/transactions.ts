@@ -3,7 +3,7 @@ import { MAX_TRANSACTIONS } from '../limits.js';
 import type { Content, Request } from '../message/message.js';
 import { tagOf } from '../message/name-address.js';
 import { parseMessage, splitMessage } from '../message/parse.js';
-import { formatResponse } from '../message/response.js';
+import { Responder } from '../message/response.js';
 import { Malformed, quote } from '../message/syntax.js';
 import { formatHostPort } from '../message/uri.js';
 import { isTranslated, parseVia, type Via } from '../message/via.js';
@@ -106,7 +106,7 @@ export class Transactions {
 
     const send = (bytes: Buffer): void => this.#reply(bytes, flow, via);
     const reply = (status: number, tag = randomToken()): void =>
-      send(formatResponse(request.headers, flow.remote, status, tag));
+      send(new Responder(request, flow.remote).format(status, tag));
     const settled = outcome?.branch === via.branch ? outcome : undefined;
     if (method === 'CANCEL') {
       const match = [open, skipped].find((known) => known?.request.via.branch === via.branch);
@@ -165,7 +165,7 @@ export class Transactions {
     const { startLine, headers } = splitMessage(bytes);
     if (/^(SIP\/|ACK )/i.test(startLine)) return;
     try {
-      const response = formatResponse(headers, flow.remote, 400, randomToken(), warning(fault.message));
+      const response = new Responder({ headers }, flow.remote).format(400, randomToken(), warning(fault.message));
       this.#reply(response, flow, parseVia(headers.list('via')[0] ?? ''));
     } catch {
       // Without a Via there is nowhere to send it.

@@ -131,6 +131,7 @@ export class UserAgent {
   }
 }
 
+/** No header's value holds a line break. */
 function dialogKey(callId: string, localTag: string, remoteTag?: string): string {
-  return JSON.stringify([callId, localTag, remoteTag]);
+  return `${callId}\n${localTag}${remoteTag === undefined ? '' : `\n${remoteTag}`}`;
 }
