@@ -1,4 +1,3 @@
-#!/usr/bin/env node
 import { createRequire } from 'node:module';
 import { InputError } from '../src/util/input-error.js';
 import { log, messageOf } from '../src/util/log.js';

@@ -1,6 +1,8 @@
 // Joins the command's compiled modules into a few CommonJS files. A connection manager may spawn the command for
 // each call, and Node takes several times as long to load a hundred ES modules as to do all else that a call needs.
 // The library is not bundled.
+import { createHash } from 'node:crypto';
+import { writeFileSync } from 'node:fs';
 import { build } from 'rolldown';
 
 const FOLDER = 'dist/bin';
@@ -19,20 +21,47 @@ function edit(code, id) {
   return pattern && code.replace(pattern, replacement);
 }
 
+/**
+ * Cached code cannot use `import()`, so a file that Node loads does it. For Node's own modules `require` will do,
+ * and spares starting the loader of ES modules.
+ * @param {string} code
+ */
+function withoutImports(code) {
+  return code
+    .replaceAll(/\bimport\(("node:\w+")\)/g, 'Promise.resolve(require($1))')
+    .replaceAll(/(?<![.\w])import\(/g, 'require("./import.cjs")(');
+}
+
+/** @type {import('rolldown').OutputOptions} */
+const OUTPUT = {
+  dir: FOLDER,
+  format: 'cjs',
+  strict: true,
+  entryFileNames: '[name].cjs',
+  chunkFileNames: '[name].cjs',
+  comments: false,
+};
+
 export async function bundle() {
-  await build({
-    input: { 'telepathy-media': 'dist/cli/main.js', 'media-thread': 'dist/streaming/threads/worker.js' },
+  const { output } = await build({
+    input: { main: 'dist/cli/main.js', 'media-thread': 'dist/streaming/threads/worker.js' },
     platform: 'node',
     external: (id) => /^[a-z@]/.test(id) && !id.startsWith('dist/'),
     checks: { ineffectiveDynamicImport: false },
-    plugins: [{ name: 'edits', transform: edit }],
-    output: {
-      dir: FOLDER,
-      format: 'cjs',
-      strict: true,
-      entryFileNames: '[name].cjs',
-      chunkFileNames: '[name].cjs',
-      comments: false,
-    },
+    plugins: [{ name: 'edits', transform: edit, renderChunk: withoutImports }],
+    output: OUTPUT,
+  });
+  writeFileSync(`${FOLDER}/import.cjs`, 'module.exports = (name) => import(name);\n');
+
+  const chunks = output.filter((file) => file.type === 'chunk');
+  const hash = chunks.reduce((sum, { code }) => sum.update(code), createHash('sha256'));
+  const contents = {
+    id: hash.digest('hex').slice(0, 16),
+    files: chunks.map(({ fileName }) => `./${fileName}`),
+  };
+  await build({
+    input: { 'telepathy-media': 'dist/cli/launch/launch.js' },
+    platform: 'node',
+    output: { ...OUTPUT, intro: `const BUNDLE = ${JSON.stringify(contents)};` },
   });
 }

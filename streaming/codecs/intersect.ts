@@ -43,24 +43,30 @@ function agreedParameters({ rule }: Format, agreed: number): Match['agreed'] {
 }
 
 /** The name and the parameters as the kernel reads them. A peer's text cannot end either early. */
-function textsOf({ name, parameters }: Codec): string[] {
-  const clean = (text: string): string => text.slice(0, MAX_TEXT_LENGTH).replace(/[^ -~]|[;=]/g, '?');
-  const pairs = Object.entries(parameters).map(([key, value]) => `${clean(key)}=${clean(value)};`);
-  return [`${clean(name)}\0`, `${pairs.join('')}\0`];
+function textOf({ name, parameters }: Codec): string {
+  let text = `${clean(name)}\0`;
+  for (const key in parameters) text += `${clean(key)}=${clean(parameters[key] ?? '')};`;
+  return `${text}\0`;
+}
+
+function clean(text: string): string {
+  return text.slice(0, MAX_TEXT_LENGTH).replace(/[^ -~]|[;=]/g, '?');
 }
 
 function writeRecords(codecs: readonly (Codec & Partial<LocalCodec>)[]): Block {
-  const texts = codecs.map(textsOf);
-  let end = codecs.length * RECORD_BYTES;
-  const block = new Block(end + texts.flat().join('').length);
-  const append = (text: string): number => {
-    end += block.bytes.write(text, end, 'latin1');
-    return block.pointer + end - text.length;
-  };
+  const texts = codecs.map(textOf);
+  const allText = texts.join('');
+  const textAt = codecs.length * RECORD_BYTES;
+  const block = new Block(textAt + allText.length);
+  block.bytes.write(allText, textAt, 'latin1');
+  const records = new Int32Array(block.bytes.buffer, block.bytes.byteOffset, textAt / 4);
+  let name = block.pointer + textAt;
   codecs.forEach(({ payloadType, clockRateHz, channels, format, promised }, index) => {
-    const words = [payloadType, clockRateHz, channels, ...(texts[index] ?? []).map(append)];
+    const text = texts[index] ?? '';
+    const words = [payloadType, clockRateHz, channels, name, name + text.indexOf('\0') + 1];
     if (format) words.push(format.rule, format.staticType ?? NONE, Number(promised));
-    words.forEach((word, at) => block.bytes.writeInt32LE(word | 0, index * RECORD_BYTES + 4 * at));
+    records.set(words, (index * RECORD_BYTES) / 4);
+    name += text.length;
   });
   return block;
 }

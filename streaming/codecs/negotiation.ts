@@ -33,7 +33,7 @@ const carriesMedia = ({ rule }: Format): boolean => rule < Rule.events;
 
 /** Tells apart the formats of one media type, also those of two negotiations. */
 function keyOf({ name, clockRateHz, parameters, repeats }: Format): string {
-  return [name, clockRateHz, parameters['packetization-mode'], repeats && keyOf(repeats)].join('/');
+  return `${name}/${clockRateHz}/${parameters['packetization-mode'] ?? ''}/${repeats ? keyOf(repeats) : ''}`;
 }
 
 /** Gives a number to each format that has none yet: the one that it had before, or else one that is unspent. */
@@ -44,23 +44,33 @@ function numberAll(
   spent: Meanings,
 ): Numbering {
   const numbering = new Map(given);
-  const assign = (format: Format, candidates: readonly number[]): void => {
-    const free = candidates.find((number) => ![...numbering.values()].includes(number));
-    if (free !== undefined && !numbering.has(format)) numbering.set(format, free);
+  const taken = new Set(given.values());
+  const assign = (format: Format, number: number | undefined): void => {
+    if (number === undefined || taken.has(number) || numbering.has(format)) return;
+    numbering.set(format, number);
+    taken.add(number);
   };
-  const unspent = (numbers: readonly number[]): number[] => numbers.filter((number) => !spent.has(number));
   for (const format of formats) {
-    if (format.staticType !== undefined) assign(format, [format.staticType]);
-    assign(
-      format,
-      DYNAMIC_TYPES.filter((number) => spent.get(number) === keyOf(format)),
-    );
-    if (format.rule === Rule.events && format.clockRateHz === 8000)
-      assign(format, unspent([USUAL_EVENTS_TYPE]));
+    assign(format, format.staticType);
+    if (spent.size > 0 && !numbering.has(format)) {
+      const key = keyOf(format);
+      assign(
+        format,
+        DYNAMIC_TYPES.find((number) => !taken.has(number) && spent.get(number) === key),
+      );
+    }
+    if (format.rule === Rule.events && format.clockRateHz === 8000 && !spent.has(USUAL_EVENTS_TYPE))
+      assign(format, USUAL_EVENTS_TYPE);
   }
-  const preferred = DYNAMIC_TYPES.filter((number) => number >= FIRST_TYPE[type]);
+  const isFree = (number: number): boolean => !taken.has(number);
+  const isFresh = (number: number): boolean => isFree(number) && !spent.has(number);
+  const isPreferred = (number: number): boolean => number >= FIRST_TYPE[type] && isFresh(number);
   for (const format of formats)
-    assign(format, [...unspent([...preferred, ...DYNAMIC_TYPES]), ...DYNAMIC_TYPES]);
+    if (!numbering.has(format))
+      assign(
+        format,
+        DYNAMIC_TYPES.find(isPreferred) ?? DYNAMIC_TYPES.find(isFresh) ?? DYNAMIC_TYPES.find(isFree),
+      );
   return numbering;
 }
 
@@ -231,11 +241,12 @@ export class Negotiation {
   /** Those that carry media come first: in the user's order if there is one, else in the far end's. */
   #match(remote: MediaDescription): Match[] {
     const numbering = numberAll(this.#type, this.#formats, this.#told, this.#spent);
-    const local = this.#formats.map((format): LocalCodec => ({
-      ...describe(format, numbering, format.parameters),
-      format,
-      promised: this.#promised.has(format),
-    }));
+    const local = this.#formats.map((format): LocalCodec =>
+      Object.assign(describe(format, numbering, format.parameters), {
+        format,
+        promised: this.#promised.has(format),
+      }),
+    );
     const rank = ({ format }: Match): number =>
       carriesMedia(format) ? this.#preferred.indexOf(format) : this.#formats.length;
     return intersect(local, remote.codecs.map(corrected)).toSorted((a, b) => rank(a) - rank(b));

@@ -165,7 +165,11 @@ export class Transactions {
     const { startLine, headers } = splitMessage(bytes);
     if (/^(SIP\/|ACK )/i.test(startLine)) return;
     try {
-      const response = new Responder({ headers }, flow.remote).format(400, randomToken(), warning(fault.message));
+      const response = new Responder({ headers }, flow.remote).format(
+        400,
+        randomToken(),
+        warning(fault.message),
+      );
       this.#reply(response, flow, parseVia(headers.list('via')[0] ?? ''));
     } catch {
       // Without a Via there is nowhere to send it.

@@ -76,7 +76,7 @@ export class TransportDriver {
     this.#stream.on('EndpointsChanged', (added, removed) => {
       this.#endpoints.remove(removed);
       this.#endpoints.add(added);
-      this.#failIfNoneWorks(MediaFailure.connectivity('no path to the far end works'));
+      this.#failIfNoneWorks();
     });
     this.#endpoints.add(properties.Endpoints ?? []);
   }
@@ -148,8 +148,9 @@ export class TransportDriver {
     this.#endpoints.close();
   }
 
-  #failIfNoneWorks(failure: MediaFailure): void {
+  #failIfNoneWorks(failure?: MediaFailure): void {
     const { all } = this.#endpoints;
-    if (all.length > 0 && all.every(({ failed }) => failed)) this.#owner.fail(failure);
+    if (all.length > 0 && all.every(({ failed }) => failed))
+      this.#owner.fail(failure ?? MediaFailure.connectivity('no path to the far end works'));
   }
 }

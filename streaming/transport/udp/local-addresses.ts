@@ -29,7 +29,10 @@ function defaultInterface(): string | undefined {
  * The machine's addresses, best first: IPv4 before IPv6, and the default route's before the others.
  * Loopback is given only when there is nothing else, and IPv6 link-local never, as signalling has no zones.
  */
-export function machineAddresses(interfaces = listInterfaces(), preferred = defaultInterface()): string[] {
+export function rankAddresses(
+  interfaces: ReturnType<typeof networkInterfaces>,
+  preferred?: string,
+): string[] {
   const all = Object.entries(interfaces)
     .flatMap(([name, entries = []]) => entries.map(({ address }) => ({ name, address })))
     .filter(({ address }) => !/^fe[89ab].:/.test(address))
@@ -42,6 +45,19 @@ export function machineAddresses(interfaces = listInterfaces(), preferred = defa
   if (all.length === 0) throw new Error('this machine has no network address');
   const outward = all.filter((address) => !address.startsWith('127.') && address !== '::1');
   return [...new Set(outward.length > 0 ? outward : all)].slice(0, MAX_ADDRESSES);
+}
+
+/** Asking the system takes a twentieth of a call's set-up, so calls that start together share the answer. */
+const REMEMBER_MS = 250;
+let last: { readonly addresses: readonly string[]; readonly untilMs: number } | undefined;
+
+export function machineAddresses(): string[] {
+  if (!last || performance.now() > last.untilMs)
+    last = {
+      addresses: rankAddresses(listInterfaces(), defaultInterface()),
+      untilMs: performance.now() + REMEMBER_MS,
+    };
+  return [...last.addresses];
 }
 
 /** The addresses that the user chose, checked. */

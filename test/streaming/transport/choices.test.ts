@@ -2,7 +2,7 @@ import { describe, expect, test } from 'vitest';
 import { localCandidate, usableCandidates } from '../../../streaming/transport/ice/candidates.js';
 import { relayServers } from '../../../streaming/transport/turn/relays.js';
 import { canonicalIp } from '../../../streaming/transport/udp/address.js';
-import { machineAddresses } from '../../../streaming/transport/udp/local-addresses.js';
+import { rankAddresses } from '../../../streaming/transport/udp/local-addresses.js';
 
 describe('the machine’s addresses', () => {
   const having = (...addresses) => addresses.map((address) => ({ address }));
@@ -14,12 +14,12 @@ describe('the machine’s addresses', () => {
       docker0: having('198.51.100.1'),
       wlan0: having('fe80::1', '2001:db8::1', '192.0.2.7'),
     };
-    expect(machineAddresses(interfaces, 'wlan0')).toEqual(['192.0.2.7', '198.51.100.1', '2001:db8::1']);
+    expect(rankAddresses(interfaces, 'wlan0')).toEqual(['192.0.2.7', '198.51.100.1', '2001:db8::1']);
   });
 
   test('are loopback when there is nothing else', () => {
-    expect(machineAddresses({ lo, eth0: having('fe80::1') }, 'eth0')).toEqual(['127.0.0.1', '::1']);
-    expect(() => machineAddresses({}, 'eth0')).toThrow('no network address');
+    expect(rankAddresses({ lo, eth0: having('fe80::1') }, 'eth0')).toEqual(['127.0.0.1', '::1']);
+    expect(() => rankAddresses({}, 'eth0')).toThrow('no network address');
   });
 });
 
