@@ -58,7 +58,8 @@ function failing(call: Message, error: unknown): Reply {
 /** The objects that one connection exports, and the calls that come for them. */
 export class ObjectTree {
   readonly #messenger: Messenger;
-  readonly #objects = new Map<string, ExportedObject>();
+  /** A slot is emptied when its object goes: a table that the Map has outgrown would keep the whole call alive. */
+  readonly #slots = new Map<string, { object?: ExportedObject }>();
 
   constructor(messenger: Messenger) {
     this.#messenger = messenger;
@@ -67,10 +68,13 @@ export class ObjectTree {
 
   export(path: string): ExportedObject {
     if (!isObjectPath(path)) throw new TypeError(`"${path}" is not an object path`);
-    if (this.#objects.has(path)) throw new Error(`${path} is exported already`);
-    const object = new ExportedObject(path, this.#messenger, () => this.#objects.delete(path));
-    this.#objects.set(path, object);
-    return object;
+    if (this.#slots.has(path)) throw new Error(`${path} is exported already`);
+    const slot: { object?: ExportedObject } = { object: undefined };
+    this.#slots.set(path, slot);
+    return (slot.object = new ExportedObject(path, this.#messenger, () => {
+      slot.object = undefined;
+      this.#slots.delete(path);
+    }));
   }
 
   #serve(call: Message): void {
@@ -134,14 +138,14 @@ export class ObjectTree {
         { methods: { Introspect: () => this.#introspect(path) } },
         noSignals,
       );
-    return this.#objects.get(path)?.serviceFor(iface, member);
+    return this.#slots.get(path)?.object?.serviceFor(iface, member);
   }
 
   #introspect(path: string): string {
     const prefix = path === '/' ? path : `${path}/`;
-    const children = [...this.#objects.keys()]
+    const children = [...this.#slots.keys()]
       .filter((other) => other !== path && other.startsWith(prefix))
       .map((other) => other.slice(prefix.length).replace(/\/.*/, ''));
-    return introspect([Introspectable, ...(this.#objects.get(path)?.interfaces ?? [])], new Set(children));
+    return introspect([Introspectable, ...(this.#slots.get(path)?.object?.interfaces ?? [])], new Set(children));
   }
 }
