@@ -61,7 +61,7 @@ export class Exchange extends Emitter<ExchangeEvents> {
   /** `isOurs` is whether the request, or the one that this responds to, came from us. */
   add(wire: WireMessage, message: Request | Response, isOurs: boolean): void {
     if (this.messages.push(wire) > MAX_MESSAGES) this.messages.splice(MAX_MESSAGES / 2, 1);
-    const timed = { ...message, timeMs: wire.timeMs };
+    const timed = { timeMs: wire.timeMs, ...message };
     if ('status' in timed) this.#addResponse(timed, isOurs);
     else this.#addRequest(timed, isOurs);
     this.emit('message');
@@ -81,10 +81,10 @@ export class Exchange extends Emitter<ExchangeEvents> {
       this.#lastInvite = request;
       this.final = undefined;
     } else if (method === 'ACK') this.acknowledged ||= this.final !== undefined;
-    else if (method === 'CANCEL' && !this.final) this.closing ??= { ...request, isOurs };
+    else if (method === 'CANCEL' && !this.final) this.closing ??= { isOurs, ...request };
     else if (this.#isOfOtherFork(request)) return;
     else if (method === 'BYE') {
-      this.closing ??= { ...request, isOurs };
+      this.closing ??= { isOurs, ...request };
       if (isOurs && request.sequence !== this.byeResponse?.sequence) this.byeResponse = undefined;
       this.leftByFarEnd ||= !isOurs;
     } else if (isOurs && /^(INVITE|UPDATE)$/.test(method) && request.body.length > 0) this.#offer = request;

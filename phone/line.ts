@@ -139,6 +139,7 @@ export class Line extends Emitter<LineEvents> {
       if (core.outgoing) core.on('answered', resolve);
       else exchange.on('message', () => exchange.answer && exchange.acknowledged && resolve());
       core.on('ended', (end) => {
+        if (exchange.answer && exchange.acknowledged && !core.outgoing) return;
         const status = exchange.answer ? undefined : exchange.final?.status;
         reject(new CallError(failureOfEnd(exchange, end) ?? 'the call ended as it was answered', status));
       });

@@ -146,6 +146,9 @@ export class ObjectTree {
     const children = [...this.#slots.keys()]
       .filter((other) => other !== path && other.startsWith(prefix))
       .map((other) => other.slice(prefix.length).replace(/\/.*/, ''));
-    return introspect([Introspectable, ...(this.#slots.get(path)?.object?.interfaces ?? [])], new Set(children));
+    return introspect(
+      [Introspectable, ...(this.#slots.get(path)?.object?.interfaces ?? [])],
+      new Set(children),
+    );
   }
 }

@@ -46,7 +46,7 @@ export class MediaStream extends Emitter<MediaStreamEvents> {
   /** The same session, by its type. */
   readonly audio: AudioSession | undefined;
   readonly video: VideoSession | undefined;
-  readonly #release: () => void;
+  readonly #opened: OpenedSession;
   #codec = '';
   #connected = false;
   #sending = false;
@@ -63,7 +63,7 @@ export class MediaStream extends Emitter<MediaStreamEvents> {
     this.session = opened.audio ?? opened.video;
     this.audio = opened.audio;
     this.video = opened.video;
-    this.#release = () => opened.release?.();
+    this.#opened = opened;
 
     this.session.on('flowing', () => this.emit('flowing'));
     this.session.on('quiet', () => this.emit('quiet'));
@@ -171,7 +171,7 @@ export class MediaStream extends Emitter<MediaStreamEvents> {
     // The session says BYE, so it goes before its transport.
     this.session.close();
     this.transport.close();
-    this.#release();
+    this.#opened.release?.();
     this.emit('closed', report);
   }
 }

@@ -16,7 +16,8 @@ export interface Parts {
 
 /** Where the blank line that closes the headers ends, or -1. Bare line feeds are tolerated. */
 export function endOfHead(bytes: Buffer, from = 0): number {
-  for (let at = bytes.indexOf('\n', from); at >= 0; at = bytes.indexOf('\n', at + 1)) {
+  for (let at = from; at < bytes.length; at++) {
+    if (bytes[at] !== 0x0a) continue;
     const next = bytes[at + 1] === 0x0d ? at + 2 : at + 1;
     if (bytes[next] === 0x0a) return next + 1;
   }
@@ -24,41 +25,47 @@ export function endOfHead(bytes: Buffer, from = 0): number {
 }
 
 export function splitMessage(bytes: Buffer): Parts {
-  const found = endOfHead(
-    bytes,
-    Math.max(
-      bytes.findIndex((byte) => byte > 0x20),
-      0,
-    ),
-  );
+  let start = 0;
+  while (bytes[start] === 0x0d || bytes[start] === 0x0a) start++;
+  const found = endOfHead(bytes, start);
   const end = found < 0 ? bytes.length : found;
   // Older gateways write a caller's name in Latin-1.
-  const head = bytes.toString(isUtf8(bytes.subarray(0, end)) ? 'utf8' : 'latin1', 0, end);
+  const text = bytes.toString('utf8', 0, end);
+  const head =
+    text.includes('\ufffd') && !isUtf8(bytes.subarray(0, end)) ? bytes.toString('latin1', 0, end) : text;
   const [startLine, lines = ''] = cut(head.trim(), '\n');
   return { startLine: startLine.trim(), headers: new Headers(lines), rest: bytes.subarray(end) };
 }
 
+/** Whoever listens on the tap reads a message just before the stack does. */
+let last: { readonly bytes: Buffer; readonly message: Request | Response } | undefined;
+
 /** Throws {@link Malformed}. Bytes past Content-Length are ignored (RFC 3261 section 18.3). */
 export function parseMessage(bytes: Buffer): Request | Response {
+  if (last?.bytes !== bytes) last = { bytes, message: read(bytes) };
+  return last.message;
+}
+
+function read(bytes: Buffer): Request | Response {
   if (bytes.length > MAX_MESSAGE_BYTES) throw new Malformed(`larger than ${MAX_MESSAGE_BYTES} bytes`);
   const { startLine, headers, rest } = splitMessage(bytes);
   const message = interpret(headers, rest);
 
   const [, status, reason = ''] = /^SIP\/2\.0 +([1-6]\d\d)(?: (.*))?$/is.exec(startLine) ?? [];
-  if (status) return { ...message, status: Number(status), reason };
+  if (status) return Object.assign(message, { status: Number(status), reason });
 
   const [, method, uri] = /^(\S+) +([a-z][a-z\d+.-]*:\S+) +SIP\/2\.0$/i.exec(startLine) ?? [];
   if (!uri) throw new Malformed('the first line is neither a request nor a status');
   if (method !== message.method) throw new Malformed('CSeq names another method');
-  return { ...message, uri };
+  return Object.assign(message, { uri });
 }
 
 /** Throws {@link Malformed} when the header is there and is not one number. */
 export function contentLength(headers: Headers): number | undefined {
-  const [text, ...others] = headers.all('content-length');
+  const text = headers.get('content-length');
   if (text === undefined) return undefined;
   const length = parseCount(text);
-  if (length === undefined || others.some((other) => other !== text))
+  if (length === undefined || headers.all('content-length').some((other) => other !== text))
     throw new Malformed('bad Content-Length');
   return length;
 }
@@ -66,8 +73,9 @@ export function contentLength(headers: Headers): number | undefined {
 function interpret(headers: Headers, rest: Buffer): Message {
   if (headers.fault) throw headers.fault;
   const only = (name: string): string => {
-    const [value, ...others] = headers.all(name);
-    if (!value || others.some((other) => other !== value)) throw new Malformed(`expected one ${name} header`);
+    const value = headers.get(name);
+    if (!value || headers.all(name).some((other) => other !== value))
+      throw new Malformed(`expected one ${name} header`);
     return value;
   };
   const [digits, method = '', ...extra] = only('cseq').split(/\s+/);

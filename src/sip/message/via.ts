@@ -10,11 +10,13 @@ export interface Via extends HostPort {
   readonly parameters: Parameters;
 }
 
+const SENT_BY = /^SIP\/2\.0\/(\S+) (\S+)$/i;
+
 export function parseVia(text: string): Via {
   const items = split(text, ';');
   const head = items.shift() ?? '';
-  const compact = head.replace(/\s+/g, ' ').replace(/ ?([/:]) ?/g, '$1');
-  const [, transport, sentBy = ''] = /^SIP\/2\.0\/(\S+) (\S+)$/i.exec(compact) ?? [];
+  const [, transport, sentBy = ''] =
+    SENT_BY.exec(head) ?? SENT_BY.exec(head.replace(/\s+/g, ' ').replace(/ ?([/:]) ?/g, '$1')) ?? [];
   if (!transport) throw new Malformed(`expected a Via such as SIP/2.0/UDP host, got "${text}"`);
   const parameters = parseParameters(items);
   const branch = parameters.get('branch') ?? '';

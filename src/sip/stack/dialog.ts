@@ -235,8 +235,11 @@ export class Dialog {
   /** Responds with what makes or refreshes a dialog: our Contact, and the route that was recorded. */
   respond(transaction: ServerTransaction, status: number, { headers, body }: Content = {}): void {
     const { request, flow } = transaction;
-    const own = { 'Record-Route': request.headers.all('record-route'), Contact: this.#contact(flow) };
-    transaction.respond(status, { headers: { ...own, ...headers }, body });
+    const routes = request.headers.all('record-route');
+    transaction.respond(status, {
+      headers: { 'Record-Route': routes, Contact: this.#contact(flow), ...headers },
+      body,
+    });
   }
 
   get #hasFarEnd(): boolean {

@@ -137,7 +137,7 @@ export class Transactions {
   #remember(key: string, outcome: Outcome): void {
     if (this.#outcomes.size >= MAX_TRANSACTIONS) this.#forget(this.#outcomes.keys().next().value ?? '');
     const cancelExpiry = this.#clock.after(TIMEOUT_MS, () => this.#outcomes.delete(key));
-    this.#outcomes.set(key, { ...outcome, cancelExpiry });
+    this.#outcomes.set(key, Object.assign(outcome, { cancelExpiry }));
   }
 
   #forget(key: string): void {

@@ -151,7 +151,7 @@ export class DescriptionDriver {
 
   /** Tells the far end of keying that the transport has changed by itself. */
   setSecurity(security: Security): Promise<void> {
-    return this.#amend((description) => ({ ...description, security }));
+    return this.#amend((description) => Object.assign({}, description, { security }));
   }
 
   /** Tells the far end of the H.264 parameter sets that we now send. */

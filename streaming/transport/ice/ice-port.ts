@@ -43,7 +43,7 @@ export class IcePort implements DatagramWire {
     this.#usernamePrefix = `${credentials.username}:`;
     this.#key = Buffer.from(credentials.password);
     this.#listener = listener;
-    wire.onDatagram = (datagram, host, port) => this.#receive(datagram, host, port);
+    wire.onDatagram = this.#receive.bind(this);
   }
 
   get peers(): readonly KnownSender[] {

@@ -60,8 +60,8 @@ export class RawComponent {
   listen(ports: readonly LocalPort[]): void {
     this.#footing.withdraw();
     this.#ports = ports;
-    for (const local of ports)
-      local.socket.onDatagram = (datagram, host, port) => this.#receive(local, datagram, host, port);
+    // Bound, since V8 would put a function literal in its old generation, and with it keep the call until a full collection.
+    for (const local of ports) local.socket.onDatagram = this.#receive.bind(this, local);
   }
 
   /** The port from which a host can be reached. */
