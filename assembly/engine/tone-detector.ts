@@ -201,14 +201,22 @@ function fillBlock(detector: Detector, samples: usize, count: i32): i32 {
     detector.filled += copied;
     return copied;
   }
-  let used = 0;
-  while (used < count && detector.filled < detector.blockLength) {
-    detector.sum += load<i16>(skip(samples, used++));
-    if (++detector.summed < detector.factor) continue;
-    store<i16>(skip(detector.block, detector.filled++), detector.sum / detector.factor);
-    detector.sum = 0;
-    detector.summed = 0;
+  // In locals, since each store into the block would have the fields loaded again.
+  const factor = detector.factor;
+  const block = detector.block;
+  const used = min(count, (detector.blockLength - detector.filled) * factor - detector.summed);
+  let sum = detector.sum;
+  let summed = detector.summed;
+  let filled = detector.filled;
+  for (let i = 0; i < used; i++) {
+    sum += load<i16>(skip(samples, i));
+    if (++summed < factor) continue;
+    store<i16>(skip(block, filled++), sum / factor);
+    sum = summed = 0;
   }
+  detector.sum = sum;
+  detector.summed = summed;
+  detector.filled = filled;
   return used;
 }
 

@@ -43,8 +43,8 @@ interface Settings {
 export const SETTLE_MS = 100;
 
 /** Up to 60 ms at 48 kHz. */
-const primingFrame = new Block(2 * 2880);
-const unsent = new Block(MAX_PACKET_BYTES);
+const asideFrame = new Block(2 * 2880);
+export const ASIDE_PAYLOAD = new Block(MAX_PACKET_BYTES).pointer;
 
 /** One of libopus's encoders, at one rate. Each packet builds on those before it. */
 export class OpusEncoder {
@@ -76,10 +76,20 @@ export class OpusEncoder {
   /** Brings a new encoder to the state of one that has just encoded `audio` up to the sample `end`. */
   prime(audio: Pick<Sound, 'fill'>, rateHz: number, end: number, count: number): void {
     const frames = Math.min(Math.ceil((SETTLE_MS * rateHz) / 1000 / count), Math.floor(end / count));
-    for (let start = end - frames * count; start < end; start += count) {
-      audio.fill(primingFrame.samples(count), rateHz, start);
-      this.encode(primingFrame.pointer, count, unsent.pointer, MAX_PACKET_BYTES);
-    }
+    for (let start = end - frames * count; start < end; start += count)
+      this.encodeAside(audio, rateHz, start, count);
+  }
+
+  /** Encodes a frame that is not to be sent now. Its payload is left at {@link ASIDE_PAYLOAD}. */
+  encodeAside(
+    audio: Pick<Sound, 'fill'>,
+    rateHz: number,
+    start: number,
+    count: number,
+    best = false,
+  ): number {
+    audio.fill(asideFrame.samples(count), rateHz, start);
+    return this.encode(asideFrame.pointer, count, ASIDE_PAYLOAD, MAX_PACKET_BYTES, best);
   }
 
   close(): void {

@@ -1,12 +1,14 @@
 import type { Sound } from '../../engine/audio/origin.js';
 import { Page, PAGE_PACKETS } from '../packet-store.js';
 import { FULL_COMPLEXITY } from './complexity.js';
-import type { OpusEncoder, OpusRecipe } from './encoder.js';
+import { ASIDE_PAYLOAD, type OpusEncoder, type OpusRecipe } from './encoder.js';
 
 /** An encoder takes a while to find its stride, so a loop's packets repeat only after so many. */
 const LEAD_IN_PACKETS = 50;
 /** With so many to share its cost, a track is encoded at its best however busy the thread is. */
 const MANY_READERS = 8;
+/** It is then encoded so many packets at a time, a divisor of a page's, while the encoder is in the cache. */
+const BATCH_PACKETS = 4;
 
 /** What the present readers of one track share. The packets outlive it, in their pages. */
 interface Track {
@@ -72,15 +74,11 @@ export class TrackReader {
     let length = page.read(slot, payload);
     this.reused = length >= 0 && this.#isGoodEnough(page.complexityOf(slot) ?? 0);
     if (!this.reused) {
+      const isPopular = this.#track.readers >= MANY_READERS;
       const encoder = this.#advanceEncoder(start);
-      length = encoder.encode(
-        samples,
-        this.#count,
-        payload,
-        capacityBytes,
-        this.#track.readers >= MANY_READERS,
-      );
+      length = encoder.encode(samples, this.#count, payload, capacityBytes, isPopular);
       page.write(slot, payload, length, encoder.complexity);
+      if (isPopular) this.#encodeAhead(page, index, start);
     }
     this.complexity = page.complexityOf(slot);
     return length;
@@ -89,6 +87,16 @@ export class TrackReader {
   close(): void {
     if (--this.#track.readers === 0) tracks.delete(this.#name);
     this.#closeSpareEncoders();
+  }
+
+  #encodeAhead(page: Page, index: number, start: number): void {
+    for (let next = index + 1; next % BATCH_PACKETS > 0; next++) {
+      const [slot, nextStart] = [next % PAGE_PACKETS, start + (next - index) * this.#count];
+      if (this.#indexOf(nextStart) !== next || page.complexityOf(slot) === FULL_COMPLEXITY) return;
+      const encoder = this.#advanceEncoder(nextStart);
+      const length = encoder.encodeAside(this.#sound, this.#rateHz, nextStart, this.#count, true);
+      page.write(slot, ASIDE_PAYLOAD, length, encoder.complexity);
+    }
   }
 
   /** What a busy thread made is made again once there is time. */

@@ -179,6 +179,17 @@ describe('a shared Opus clip', () => {
     ]);
   });
 
+  test('that many calls play has the same packets as one call alone would make', async () => {
+    const payloadsFor = async (count) => {
+      const [clip, world] = [await clipOf(chord(60), RATE_HZ), virtualEngine()];
+      const coder = opusAt(() => 9);
+      const calls = Array.from({ length: count }, () => caller(playerOf(clip, true), { world, coder }));
+      world.clock.advance(1200);
+      return payloadsOf(calls.at(-1));
+    };
+    expect(await payloadsFor(8)).toEqual(await payloadsFor(1));
+  });
+
   test('is encoded at full complexity for many calls, however busy the thread', async () => {
     const complexityFor = async (count) => {
       const [clip, world] = [await clipOf(chord(100), RATE_HZ), virtualEngine()];

@@ -37,6 +37,7 @@ class AudioFormat {
 
   /** Moves up to the rate that the sink now needs. It never moves down, since a new decoder can be heard. */
   followSink(): void {
+    if (this.rateHz === this.coder.sampleRateHz) return;
     const neededHz = rateFor(this.coder, this.#sink);
     if (neededHz <= this.rateHz) return;
     this.close();
