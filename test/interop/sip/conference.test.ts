@@ -9,7 +9,7 @@ import { CLI, JUDGES_AUDIO, run, scratch, start, until } from '../../support/pro
 import { runningCm } from '../../support/sip-commands.js';
 import { toneFile } from '../../support/tones.js';
 
-const TONES = { alice: 400, bob: 1100, carol: 1900 };
+const TONES = { alice: 400, bob: 1100, carol: 1900, dave: 2700 };
 const BLOCK_MS = 100;
 const TP = 'org.freedesktop.Telepathy';
 const DISPATCHER = declareInterface(`${TP}.ChannelDispatcher`, {
@@ -99,6 +99,39 @@ test(
     await bob.event('CALL_CLOSED');
   },
 );
+
+test('a call that is split off has the user alone, while the others talk on', JUDGES_AUDIO, async () => {
+  const [bob, carol] = await parties();
+  const dave = await baresip({ user: 'dave', toneHz: TONES.dave });
+  const record = join(scratch(), 'heard.wav');
+  const { account } = await runningCm([
+    '--play',
+    toneFile(TONES.alice, { seconds: 100 }),
+    '--record',
+    record,
+  ]);
+  const calls = [];
+  for (const { uri } of [bob, carol, dave]) {
+    calls.push(await account.call(uri));
+    await calls.at(-1).active();
+  }
+  const conference = await ClientConference.create(account, { calls });
+  await hears(bob.recording, 'alice+carol+dave', 'bob');
+
+  await conference.split(calls[0]);
+  await hears(bob.recording, 'alice', 'bob');
+  await hears(() => record, 'bob', 'alice');
+  await hears(carol.recording, 'dave', 'carol');
+
+  await conference.merge(calls[0]);
+  await conference.call.hold(false);
+  await hears(carol.recording, 'alice+bob+dave', 'carol');
+
+  // The last to leave ends the conference, and must still get its own audio back.
+  for (const call of calls) await conference.split(call);
+  await conference.call.ended;
+  await hears(dave.recording, 'alice', 'dave');
+});
 
 test("`handle`, given a conference by Mission Control, finds and mixes its invitees' calls", async () => {
   const [bob, carol] = await parties();

@@ -152,8 +152,10 @@ class MixedConference {
     this.#parties.delete(call.peer);
     this.#host.removeMember(call.peer, ending);
     this.#group.change({ removed: [call.peer], ...details });
-    // If the channel is closing, its Closed comes first.
-    queueMicrotask(() => this.#conference.remove(call.channel, details));
+    // If the channel is closing, its Closed comes first. A call that goes on must be out before the conference ends,
+    // or the handler would take it to be ending too, and not give it its own audio back.
+    if (call.ended) queueMicrotask(() => this.#conference.remove(call.channel, details));
+    else this.#conference.remove(call.channel, details);
     if (this.#parties.size === 0) this.#host.hangUp(ending);
   }
 
