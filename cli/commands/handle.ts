@@ -2,7 +2,7 @@ import { setMaxListeners } from 'node:events';
 import { connectBus, isBusName } from '../../src/bus/index.js';
 import { serveDebug } from '../../src/cm/debug.js';
 import { InputError } from '../../src/util/input-error.js';
-import { log, messageOf } from '../../src/util/log.js';
+import { log, logFilter, messageOf, setLog } from '../../src/util/log.js';
 import { Handler } from '../../streaming/handler.js';
 import { checkMediaOptions } from '../../streaming/media/check-options.js';
 import { dedicateThread } from '../../streaming/runtime/shared-engine.js';
@@ -19,6 +19,18 @@ import { watchForStop } from '../stop.js';
 import { tuneWhenBusy } from '../tuning.js';
 
 const MAX_CALLS = 1000;
+
+/** The manager that spawned us filters and writes our lines with its own, and has them in its Debug. */
+function logThroughManager(): void {
+  setLog({
+    scopes: logFilter().scopes,
+    verbose: true,
+    write(record) {
+      if (process.connected) process.send?.(record, () => undefined);
+      else if (record.level === 'warn') throw new Error('the manager has gone, so this is for stderr');
+    },
+  });
+}
 
 export const command = defineCommand({
   synopsis: 'handle',
@@ -43,6 +55,7 @@ export const command = defineCommand({
   async run(flags) {
     const { for: owner, play, record, echo } = flags;
     if (owner !== undefined && !isBusName(owner)) throw new InputError(`"${owner}" is not a bus name`);
+    if (owner !== undefined && process.connected) logThroughManager();
     const local = localOptions({ ...flags, device: flags.device ?? !(play || record || echo) });
     const media = { ...mediaOptions(flags), ignoreHardwareStreaming: owner !== undefined };
     await checkMediaOptions(media);
@@ -51,7 +64,7 @@ export const command = defineCommand({
 
     dedicateThread();
     const bus = await connectBus();
-    serveDebug(bus);
+    if (owner === undefined) serveDebug(bus);
     const tracer = flags.trace === undefined ? undefined : await traceTo(flags.trace);
     // A connection manager that spawns us has a limit of its own.
     const maxCalls = flags['max-calls'] ?? (owner === undefined ? MAX_CALLS : undefined);

@@ -1,12 +1,13 @@
-import { spawn, type ChildProcess } from 'node:child_process';
+import { spawn, type ChildProcess, type ChildProcessByStdio } from 'node:child_process';
 import { createRequire } from 'node:module';
 import { createInterface } from 'node:readline';
+import type { Readable } from 'node:stream';
 import type { Bus, Peer } from '../bus/index.js';
 import { tp, type Variants } from '../spec/index.js';
 import type { CallReason } from '../spec/reasons.js';
 import { within } from '../util/deadline.js';
 import { Emitter, type EventSource } from '../util/emitter.js';
-import { log, LOG_VARIABLE, logFilter } from '../util/log.js';
+import { log, LOG_VARIABLE, logFilter, writeRecord, type LogRecord } from '../util/log.js';
 
 const START_TIMEOUT_MS = 20_000;
 /** Time to finish its recordings. */
@@ -38,9 +39,10 @@ class HandlerProcess extends Emitter<HandlerProcessEvents> {
         DBUS_SESSION_BUS_ADDRESS: bus.address,
         [LOG_VARIABLE]: logFilter().scopes.join(),
       },
-      stdio: ['ignore', 'pipe', 'inherit'],
-    });
+      stdio: ['ignore', 'pipe', 'inherit', 'ipc'],
+    }) as ChildProcessByStdio<null, Readable, null>;
     this.#child = child;
+    child.on('message', (record) => writeRecord(record as LogRecord));
     const tooSlow = setTimeout(() => this.#kill('did not start in time'), START_TIMEOUT_MS);
     child.on('error', (error) =>
       this.emit('exited', new Error(`the media handler failed: ${error.message}`)),

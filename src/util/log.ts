@@ -90,9 +90,12 @@ export function tapLog(tap: (record: LogRecord) => void): () => void {
   return () => void taps.delete(tap);
 }
 
-/** Writes a record that has passed the filter, on this thread or another. */
+const writesSteps = (scope: LogScope): boolean => verbose || scopes.includes(scope);
+
+/** Takes a record from this thread, another, or a spawned handler. */
 export function writeRecord(record: LogRecord): void {
   for (const tap of taps) tap(record);
+  if (record.level === 'debug' && !writesSteps(record.scope)) return;
   try {
     if (output) return output(record);
   } catch {
@@ -116,8 +119,7 @@ class Logger {
   }
 
   debug(message: string): void {
-    if (verbose || scopes.includes(this.#scope)) this.#write('debug', message);
-    else for (const tap of taps) tap(this.#record('debug', message));
+    if (taps.size > 0 || writesSteps(this.#scope)) this.#write('debug', message);
   }
 
   /** The text is made only if it is wanted. */
@@ -125,13 +127,9 @@ class Logger {
     if (scopes.includes(this.#scope)) this.#write('trace', describe());
   }
 
-  #write(level: LogRecord['level'], message: string): void {
-    writeRecord(this.#record(level, message));
-  }
-
   /** Peers and users choose some of this text: it may not start a line, drive the terminal or show a password. */
-  #record(level: LogRecord['level'], message: string): LogRecord {
-    return { scope: this.#scope, level, message: printable(message).replace(PASSWORD_IN_URI, '$1:***@') };
+  #write(level: LogRecord['level'], text: string): void {
+    writeRecord({ scope: this.#scope, level, message: printable(text).replace(PASSWORD_IN_URI, '$1:***@') });
   }
 }
 

@@ -1,6 +1,8 @@
 // The `media` option with the real handler: in this process, and spawned.
 import { existsSync, readFileSync } from 'node:fs';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { setLog } from '../../../src/cm/index.js';
+import { tp } from '../../../src/spec/index.js';
 import { privateBus } from '../../support/bus.js';
 import { loopbackPair } from '../../support/loopback.js';
 import { until } from '../../support/process.js';
@@ -56,6 +58,23 @@ describe('a spawned handler', () => {
     const [second] = handlersOf(process.pid);
     await pair.manager.close();
     expect([second > 0, second === first, existsSync(`/proc/${second}`)]).toEqual([true, false, false]);
+  });
+
+  test("has its steps and warnings in the manager's Debug, and only the warnings in its log", async () => {
+    const written = [];
+    setLog({ write: ({ message }) => written.push(message) });
+    onTestFinished(() => setLog());
+    const media = { alice: ECHO, bob: { spawn: ['--play=/no/such.wav'] } };
+    const pair = await loopbackPair(await privateBus(), { media });
+    await pair.alice.call('bob');
+    const debug = pair.alice.peer.proxy('/org/freedesktop/Telepathy/debug', tp.Debug);
+    for (const line of [/Channel\d+: listening/, /no\/such\.wav/])
+      await until(`${line}`, async () =>
+        (await debug.call('GetMessages')).some(([, , , text]) => line.test(text)),
+      );
+    expect(written.filter((line) => /listening|such\.wav/.test(line))).toEqual([
+      expect.stringContaining('such.wav'),
+    ]);
   });
 
   test('that hangs is killed and replaced, and one that answers is not', async () => {
