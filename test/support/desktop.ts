@@ -11,8 +11,8 @@ export function documented(heading) {
   return [...section.matchAll(/```sh\n(.*?)```/gs)].map(([, script]) => script);
 }
 
-/** Mission Control is running. Whatever the bus starts is in its process group, and ends with the test. */
-export async function desktop(variables = {}) {
+/** Mission Control is running, unless told otherwise. Whatever the bus starts is in its process group, and ends with the test. */
+export async function desktop(variables = {}, { missionControl = true } = {}) {
   const home = scratch();
   const address = `unix:path=${home}/bus`;
   for (const folder of ['bin', 'run']) mkdirSync(join(home, folder), { mode: 0o700 });
@@ -40,7 +40,8 @@ export async function desktop(variables = {}) {
   await daemon.prints(/guid=/);
   const bus = await connectBus({ address });
   onTestFinished(() => bus.close());
-  (await bus.peer('org.freedesktop.Telepathy.AccountManager', { activate: true })).close();
+  if (missionControl)
+    (await bus.peer('org.freedesktop.Telepathy.AccountManager', { activate: true })).close();
   const shell = (script) => start('bash', ['-ec', script], { env });
   /** Runs a script that must succeed, and gives all that it printed. */
   const must = async (script) => {

@@ -1,5 +1,5 @@
 // What a new user does, as docs/desktop.md words it.
-import { cpSync, mkdirSync, readdirSync, readFileSync, rmSync } from 'node:fs';
+import { cpSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { Account as DesktopAccount, MissionControl } from '../../../cli/desktop/mission-control.js';
@@ -10,7 +10,7 @@ import { desktop, documented } from '../../support/desktop.js';
 import { kamailio, PASSWORD } from '../../support/kamailio.js';
 import { JUDGES_AUDIO, PYTHON, scratch, start, until } from '../../support/process.js';
 import { HOST, sipPort } from '../../support/sip-port.js';
-import { toneMs } from '../../support/tones.js';
+import { toneFile, toneMs } from '../../support/tones.js';
 
 const SOFIASIP = `${tp.ConnectionManager.name}.sofiasip`;
 const DAEMON = declareInterface('org.freedesktop.DBus', {
@@ -163,6 +163,32 @@ test('doctor finds a bus and a Mission Control that are older than the files, an
     async () => (await session.shell(`telepathy-media call ${HOST}:${port} --duration 0.2`).exited) === 0,
     30_000,
   );
+});
+
+test("the files of the first release's install still start us, and --remove knows them", async () => {
+  const [session, port] = [await desktop({}, { missionControl: false }), await sipPort()];
+  const data = session.env.XDG_DATA_HOME;
+  // As `install --echo --answer --codec PCMA,PCMU` wrote them, but for the two paths. Never renew them.
+  cpSync('test/interop/telepathy/first-install', data, { recursive: true });
+  const services = join(data, 'dbus-1/services');
+  for (const path of readdirSync(services).map((file) => join(services, file))) {
+    const text = readFileSync(path, 'utf8');
+    writeFileSync(path, text.replace('@NODE@', process.execPath).replace('@PACKAGE@', process.cwd()));
+  }
+  await session.must(`
+    gdbus call -e -d org.freedesktop.DBus -o / -m org.freedesktop.DBus.ReloadConfig
+    account=$(mc-tool add tpmedia/sip Work string:account=alice@${HOST} bool:use-registrar=false uint:local-port=${port})
+    mc-tool enable "$account"; mc-tool request "$account" available`);
+  await online(session);
+  const heard = join(session.home, 'heard.wav');
+  const call = session.shell(
+    `exec telepathy-media call ${HOST}:${port} --play ${toneFile(700, { seconds: 60 })} --record ${heard}`,
+  );
+  await until('the echo', () => toneMs(heard, 700) > 300, 30_000);
+  call.child.kill('SIGINT');
+  await call.exited;
+  expect(await session.faults()).toEqual({});
+  expect((await session.must('telepathy-media install --remove')).match(/^removed/gm)).toHaveLength(4);
 });
 
 test('--no-media leaves calls to the desktop: no handler, no HardwareStreaming and no conference', async () => {
