@@ -30,7 +30,7 @@ export default defineConfig({
         ...(Number(process.env.FUZZ_RUNS) > 200 && { testTimeout: 0 }),
       }),
       // Our own programs, on real sockets and buses.
-      project('live', 1, { include: [LIVE] }),
+      project('live', 1, { include: [LIVE, 'examples/**/*.test.ts'] }),
       // With so few sockets those use node:dgram, so the ones about sockets run again on the other two back ends.
       ...['io_uring', 'epoll'].map((backend) =>
         project(backend, 1, { include: ON_EACH_BACKEND, env: { TELEPATHY_MEDIA_SOCKETS: backend } }),

@@ -89,8 +89,6 @@ export function localOptions(flags: FlagValues<typeof LOCAL_FLAGS>): LocalOption
   };
 }
 
-export { localOfCall } from '../streaming/io/ends.js';
-
 export function mediaOptions(flags: FlagValues<typeof MEDIA_FLAGS>): MediaOptions {
   const {
     codec,

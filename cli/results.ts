@@ -97,7 +97,8 @@ export class Results {
 }
 
 function followMedia(call: Call, title: string, track: string, timeline: CallTimeline | undefined): void {
-  timeline?.watch(track, () => call.statistics().findLast(({ type }) => type === 'audio'));
+  const stop = timeline?.watch(track, () => call.statistics().findLast(({ type }) => type === 'audio'));
+  void call.closed.then(stop);
   narrate(call, (step) => {
     log.app.debug(`${title}: ${step}`);
     timeline?.mark('state', step, track);

@@ -9,7 +9,7 @@ import { openAudio } from '../streaming/io/open-audio.js';
 import { PcmOutput } from '../streaming/io/pcm-output.js';
 import type { AttachOptions, StreamReport } from '../streaming/media/call.js';
 import { mask, sipMessageOf, type SipMessage } from './capture/sip-message.js';
-import { Ear, type Match, type Recorder } from './hearing/ear.js';
+import { Ear, type HearsOptions, type Match, type Recorder, type SpanOptions } from './hearing/ear.js';
 import { setHold } from './hold.js';
 import { Keypad, KeysHeard, type DigitsOptions } from './keys.js';
 import { Line } from './line.js';
@@ -41,10 +41,6 @@ export interface RejectOptions {
   readonly headers?: ExtraHeaders;
   /** Where a 3xx sends the caller. */
   readonly contact?: string;
-}
-
-export interface SpanOptions extends WaitOptions {
-  readonly forMs?: number;
 }
 
 /** One call, placed or received: its signalling, its sound and its keys. */
@@ -216,7 +212,7 @@ export class PhoneCall extends Emitter<PhoneCallEvents> {
   }
 
   /** Resolves when this recording has been heard to its end. It may have begun up to 2 s ago. */
-  async hears(file: string, options: WaitOptions = {}): Promise<Match> {
+  async hears(file: string, options: HearsOptions = {}): Promise<Match> {
     const atMs = await this.#hearing.hears(file, options);
     const sentMs =
       this.#voice?.startOf(file) ?? (this.#preset?.file === file ? this.#preset.atMs : undefined) ?? Infinity;

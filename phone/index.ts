@@ -2,9 +2,9 @@
 export type { TextMessage } from '../src/client/index.js';
 export { InputError } from '../src/util/input-error.js';
 export { setLog, type LogRecord, type LogScope, type LogSettings } from '../src/util/log.js';
-export type { PhoneCall, PhoneCallEvents, RejectOptions, SpanOptions } from './call.js';
+export type { PhoneCall, PhoneCallEvents, RejectOptions } from './call.js';
 export type { SipMessage } from './capture/sip-message.js';
-export type { Match, Recorder } from './hearing/ear.js';
+export type { HearsOptions, Match, Recorder, SpanOptions } from './hearing/ear.js';
 export type { DigitsOptions } from './keys.js';
 export type { DialOptions, DtmfMode, ExtraHeaders, PhoneMedia, PhoneOptions } from './options.js';
 export type { Hold, Outcome, Transfer } from './outcome.js';

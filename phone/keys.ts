@@ -76,6 +76,16 @@ export class KeysHeard {
   }
 }
 
+/** Without spaces, and in upper case. @throws InputError */
+export function checkedKeys(typed: string): string {
+  const keys = typed.replace(/\s/g, '').toUpperCase();
+  if (!/^[\d*#A-D,]+$/.test(keys) || keys.length > MAX_PRESSED)
+    throw new InputError(
+      `expected 1 to ${MAX_PRESSED} of 0-9, *, #, A-D, or a comma for a pause, not "${typed}"`,
+    );
+  return keys;
+}
+
 /** Presses keys, one string after another, and makes sure that each key left. */
 export class Keypad {
   readonly #line: Line;
@@ -89,11 +99,7 @@ export class Keypad {
   }
 
   async press(typed: string, { timeoutMs, signal }: WaitOptions): Promise<void> {
-    const keys = typed.replace(/\s/g, '').toUpperCase();
-    if (!/^[\d*#A-D,]+$/.test(keys) || keys.length > MAX_PRESSED)
-      throw new InputError(
-        `expected 1 to ${MAX_PRESSED} of 0-9, *, #, A-D, or a comma for a pause, not "${typed}"`,
-      );
+    const keys = checkedKeys(typed);
     const limitMs = checkedTimeout(timeoutMs ?? USUAL_TIMEOUT_MS + keys.length * PAUSE_MS);
     const pressed = this.#idle.then(() => this.#press(keys, limitMs, signal));
     this.#idle = pressed.catch(() => undefined);

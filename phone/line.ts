@@ -191,13 +191,22 @@ export class Line extends Emitter<LineEvents> {
         ? undefined
         : `the caller did not acknowledge our ${rejectedWith}`
       : (failureOfEnd(exchange, end) ?? failureOfBye(exchange));
+    const holds = this.#holds.map(({ by, atMs, endMs = lengthMs }) => ({
+      by,
+      atMs,
+      durationMs: endMs - atMs,
+    }));
+    const talkMs = holds.reduce(
+      (left, hold) => left - hold.durationMs,
+      endedMs - (exchange.answer?.timeMs ?? endedMs),
+    );
     const findings: Findings = {
       peer: this.core.peer,
-      failures: [endFailure, error, failureOfMachine(streams), ...this.#failures].filter(
+      failures: [endFailure, error, failureOfMachine(streams, talkMs), ...this.#failures].filter(
         (one) => one !== undefined,
       ),
       digits: digits(),
-      holds: this.#holds.map(({ by, atMs, endMs = lengthMs }) => ({ by, atMs, durationMs: endMs - atMs })),
+      holds,
       transfers: [...this.#transfers],
       problems: [...this.#problems, describeUnusable(streams)].filter((one) => one !== undefined),
       streams,

@@ -69,6 +69,8 @@ export interface DialOptions {
   readonly headers?: ExtraHeaders;
   /** Who the call says that it is from, such as `Alice <sip:alice@example.org>`. */
   readonly from?: string;
+  /** False takes a 3xx for the call's refusal. */
+  readonly followRedirects?: boolean;
 }
 
 export function parametersOf(options: PhoneOptions): Record<string, ParameterValue | undefined> {

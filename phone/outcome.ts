@@ -12,6 +12,8 @@ import { describeMs } from './waits.js';
 
 /** Of a call's audio, this much may be sent late or never. */
 const MAX_STALLED_PERCENT = 5;
+/** So long a stall before our first packet is let pass: it may be the loading of a codec. */
+const START_MS = 200;
 /** So many may outrun the answer that brings their keys. */
 const FEW_PACKETS = 25;
 /** Time to send a request four times over UDP. */
@@ -190,11 +192,17 @@ export function failureOfBye({
     : withOwnWords(`our BYE was refused (${byeResponse.status})`, byeResponse);
 }
 
-/** A far end that got our audio late cannot be judged by what it did. */
-export function failureOfMachine(streams: readonly StreamReport[]): string | undefined {
-  const total = (figure: 'dueMs' | 'lateMs' | 'skippedMs'): number =>
-    streams.reduce((sum, { sent }) => sum + (sent[figure] ?? 0), 0);
-  const percent = (100 * (total('lateMs') + total('skippedMs'))) / total('dueMs');
+/** A far end that got our audio late cannot be judged by what it did. `talkMs` is the time answered and off hold. */
+export function failureOfMachine(streams: readonly StreamReport[], talkMs: number): string | undefined {
+  const audio = streams.filter(({ type }) => type === 'audio');
+  const total = (figureOf: (stream: StreamReport) => number | undefined): number =>
+    audio.reduce((sum, stream) => sum + (figureOf(stream) ?? 0), 0);
+  const dueMs = total(({ sent }) => sent.dueMs);
+  const missedMs = total(({ sent }) => sent.lateMs) + total(({ sent }) => sent.skippedMs);
+  // A stall between the answer and our first packet is in none of the sender's figures.
+  const otherStallsMs = total(({ received }) => received.stalledMs) - missedMs;
+  const unstartedMs = Math.max(0, Math.min(otherStallsMs, talkMs - dueMs) - START_MS);
+  const percent = (100 * (missedMs + unstartedMs)) / (dueMs + unstartedMs);
   if (!(percent > MAX_STALLED_PERCENT)) return undefined;
   return `this machine is overloaded: it sent ${Math.ceil(percent)}% of our audio late or never`;
 }

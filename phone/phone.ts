@@ -188,11 +188,12 @@ export class Phone extends Emitter<PhoneEvents> {
    * Places a call and gives it at once, for a script that cares for its ringing or its early media.
    * @throws InputError for a bad address or header, and CallError if the phone can place no more calls.
    */
-  dial(to: string, { headers, from }: DialOptions = {}): PhoneCall {
+  dial(to: string, { headers, from, followRedirects }: DialOptions = {}): PhoneCall {
     const { identity } = this.#sip.agent;
     const target = this.#targetOf(to);
     const invitation = {
       headers: fieldsOf(headers),
+      followRedirects,
       identity: from === undefined ? undefined : { ...identity, ...callerOf(from, identity.uri) },
     };
     if (this.#closing) throw new CallError('the phone is closed');

@@ -15,7 +15,7 @@ export type Sound = string | Int16Array | Uint8Array | AsyncIterable<Int16Array 
 export interface PlayOptions extends WaitOptions {
   /** Starts a file again whenever it ends. */
   readonly loop?: boolean;
-  /** Of PCM, which must say it. */
+  /** Of PCM, and of a `.raw` or `.pcm` file. */
   readonly rateHz?: number;
 }
 
@@ -97,7 +97,11 @@ export class Voice implements AudioSource {
   async play(sound: Sound, options: PlayOptions): Promise<Played> {
     const { loop = false, rateHz } = options;
     if (typeof sound === 'string')
-      return this.say((listener) => openPlayer(sound, loop, listener), options, loop ? undefined : sound);
+      return this.say(
+        (listener) => openPlayer(sound, loop, listener, rateHz),
+        options,
+        loop ? undefined : sound,
+      );
     if (loop) throw new InputError('only a file can be looped');
     return this.say(async (listener) => openPcm(sound, rateHz, listener), options);
   }

@@ -56,14 +56,14 @@ async function endOf(flags: CallFlags): Promise<Pick<Script, 'durationSeconds' |
   const { duration, count = 1, 'expect-sound': sounds = [], 'expect-duration': leastSeconds } = flags;
   if ((flags['expect-status'] ?? 200) >= 300) return { durationSeconds: 0 };
   if (duration !== undefined) return { durationSeconds: duration };
-  const prompts = await Promise.all(sounds.map(loadPrompt));
+  const prompts = await Promise.all(sounds.map((file) => loadPrompt(file, flags['sample-rate'])));
   const endsAfter = {
     audio: Boolean(flags.play && !flags.loop),
     video: Boolean(flags['play-video'] && !flags['loop-video']),
     soundsMs: prompts.reduce((sum, { durationMs }) => sum + durationMs + USUAL_TIMEOUT_MS, 0),
   };
   if (endsAfter.audio || endsAfter.video || sounds.length > 0) return { endsAfter };
-  return { durationSeconds: count > 1 ? Math.max(LOAD_TEST_CALL_SECONDS, leastSeconds ?? 0) : undefined };
+  return { durationSeconds: leastSeconds ?? (count > 1 ? LOAD_TEST_CALL_SECONDS : undefined) };
 }
 
 /** @throws InputError */
@@ -86,7 +86,16 @@ async function scriptOf(flags: CallFlags): Promise<Script> {
   const headers = headersOf(flags.header);
   fieldsOf(headers);
   if (from !== undefined) callerOf(from, domainOf(flags.account) ?? parseAddress(NOBODY));
-  return { dtmf, from, headers, patienceSeconds, sounds: flags['expect-sound'], ...(await endOf(flags)) };
+  const followRedirects = status < 300 || status >= 400;
+  return {
+    dtmf,
+    from,
+    headers,
+    followRedirects,
+    patienceSeconds,
+    sounds: flags['expect-sound'],
+    ...(await endOf(flags)),
+  };
 }
 
 interface Plan {

@@ -67,7 +67,7 @@ function histogram(name: Figure, samples: readonly number[]): Markup {
 export function drawOverview({ count, worst, spread }: Run): Markup {
   const rows = worst.map(({ number, title, failures, setupMs, durationS, tracks }) => {
     const latest = tracks[0]?.latest?.received.packets ? tracks[0].latest : undefined;
-    return markup`<tr><td><a href="#call${number}">${title}</a>${failures.length > 0 && markup`<small class="poor">${failures.join('; ')}</small>`}</td>
+    return markup`<tr><td><a href="#call${number}">#${number} ${title}</a>${failures.length > 0 && markup`<small class="poor">${failures.join('; ')}</small>`}</td>
 <td>${figure(setupMs, ' ms')}</td><td>${clock(durationS)}</td><td>${figure(latest?.received.lossPercent, '%')}</td><td>${figure(latest?.received.jitterMs, ' ms')}</td><td>${score(latest?.estimatedMos)}</td></tr>`;
   });
   return markup`<section><h2>${count} calls</h2><div class="spreads">${FIGURE_NAMES.map((name) => histogram(name, spread.samples[name]))}</div>

@@ -33,7 +33,7 @@ svg { display: block; width: 100% } svg text { fill: var(--soft); font-size: 11p
 .label rect { fill: var(--hue) } .label text { fill: var(--card); font-family: ui-monospace, monospace }
 table { width: 100%; border-collapse: collapse; font-size: 14px }
 th, td { padding: 4px 12px 4px 0; text-align: left; border-bottom: 1px solid var(--rule) }
-tr:last-child td { border: 0 } .events td:not(:last-child) { width: 70px; white-space: nowrap } .events td[class] { color: var(--hue) }
+tr:last-child > * { border: 0 } .events td:not(:last-child) { width: 70px; white-space: nowrap } .events td[class] { color: var(--hue) }
 h3 small { margin-left: 8px } summary { cursor: pointer; list-style: none }
 .call > summary h2::before { content: '▸ '; color: var(--soft) } .call[open] > summary h2::before { content: '▾ ' }
 .verdict { border-left: 8px solid var(--hue) } .passed { --hue: var(--green) } .failed { --hue: var(--red) }
@@ -147,7 +147,7 @@ function facts({ outcome }: CallTimeline): Markup {
     ['Ended by', `${endedBy === 'remote' ? 'the far end' : 'us'}${endReason ? ` (${endReason})` : ''}`],
     ...outcome.holds.map(({ by, atMs, durationMs }) => [
       'Hold',
-      `by ${by === 'remote' ? 'the far end' : 'us'} at ${clock(atMs / 1000)}, for ${clock(durationMs / 1000)}`,
+      `by ${by === 'remote' ? 'the far end' : 'us'} at ${clock(atMs / 1000)}, for ${(durationMs / 1000).toFixed(1)} s`,
     ]),
     ...outcome.transfers.map((transfer) => [
       'Transfer',
@@ -163,7 +163,7 @@ function callSection(call: CallTimeline, place: number, isAlone: boolean): Marku
   const tracks = call.tracks.filter(
     ({ latest }) => latest && latest.sent.packets + latest.received.packets > 0,
   );
-  const head = markup`<h2>${call.title}</h2><p>Started ${started} UTC, lasted ${clock(call.durationS)}</p>`;
+  const head = markup`<h2>${!isAlone && `#${call.number} `}${call.title}</h2><p>Started ${started} UTC, lasted ${clock(call.durationS)}</p>`;
   const body = markup`${facts(call)}${drawLadder(call.messages ?? [])}
 ${tracks.length === 0 && markup`<h3>No media flowed</h3>`}${tracks.map((track) => streamPart(track, call))}${eventList(call)}`;
   if (isAlone) return markup`<section id="call${call.number}">${head}${body}</section>`;

@@ -1,6 +1,7 @@
 import { loadPrompt } from '../../phone/hearing/prompt.js';
 import { Phone, type Outcome, type PhoneCall, type SipMessage } from '../../phone/index.js';
 import { Exchange } from '../../phone/exchange.js';
+import { checkedKeys } from '../../phone/keys.js';
 import { DTMF_MODES } from '../../phone/options.js';
 import { outcomeOf, withFailures } from '../../phone/outcome.js';
 import { BusError, errorName } from '../../src/spec/index.js';
@@ -84,8 +85,9 @@ export class Campaign {
   ): Promise<Campaign> {
     const { pcap, report, 'expect-sound': sounds = [] } = flags;
     const [local, media, parameters] = [localOptions(flags), mediaOptions(flags), accountParameters(flags)];
+    if (flags.dtmf !== undefined) checkedKeys(flags.dtmf);
     await checkLocal(local, planned, flags.codec);
-    await Promise.all(sounds.map(loadPrompt));
+    await Promise.all(sounds.map((file) => loadPrompt(file, local.rateHz)));
     const inputs = [...sounds, local.playVideo, flags['password-file']];
     await checkApart([pcap, report, local.record, local.recordVideo], [...inputs, local.play]);
     const results = await Results.open(flags);
@@ -118,6 +120,7 @@ export class Campaign {
     this.#results = results;
     this.#planned = planned;
     this.#hasPassword = hasPassword;
+    phone.on('text', ({ from, text: said }) => this.display.step(`text from ${from}: ${said}`));
     if (flags.trace) phone.on('trace', (message) => this.display.trace(message));
     if (planned > 1)
       this.display.status = () =>
@@ -144,11 +147,19 @@ export class Campaign {
       display?.follow(leg);
       this.#results.followCall(leg, timeline);
     };
-    const conversation = new Conversation(call, script, (step) => display?.step(step), watch);
+    const conversation = new Conversation(
+      call,
+      { ...script, rateHz: this.#flags['sample-rate'] },
+      (step) => display?.step(step),
+      watch,
+    );
     const done = conversation.run().then((outcome) => {
       this.#running.delete(done);
       const failures = failuresOf(this.#flags, outcome);
-      const messages = timeline || this.#flags.turn ? legs.flatMap((leg) => leg.messages) : [];
+      const messages =
+        timeline || this.#flags.turn
+          ? legs.flatMap((leg) => leg.messages).sort((a, b) => a.timeMs - b.timeMs)
+          : [];
       if (this.#flags.turn && lacksRelay(messages)) failures.push('the TURN server gave us no relay');
       this.#record({ ...outcome, ...withFailures(outcome, failures) }, messages, timeline);
     });

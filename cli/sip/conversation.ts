@@ -15,6 +15,8 @@ export interface Script extends DialOptions {
   readonly dtmf?: string;
   /** Recordings to listen for, in this order. */
   readonly sounds?: readonly string[];
+  /** Of those that do not say their own. */
+  readonly rateHz?: number;
   /** From the answer. */
   readonly durationSeconds?: number;
   /** The call ends when the keys and these files have been sent, and the sounds have been heard or are overdue. */
@@ -62,7 +64,10 @@ export class Conversation {
     const follow = (leg: PhoneCall): void => {
       this.#legs.push(leg);
       this.#played = this.#followPlayback(leg);
-      this.#listening = this.#listening.then(() => this.#listen(leg));
+      this.#listening = this.#listening.then(async (before) => {
+        const complaint = await this.#listen(leg);
+        return before && complaint ? `${before}; then ${complaint}` : complaint;
+      });
       leg.on('transferred', follow);
       watch(leg);
     };
@@ -169,7 +174,10 @@ export class Conversation {
   async #listen(call: PhoneCall): Promise<string | undefined> {
     for (const file of this.#script.sounds?.slice(this.#heard.length) ?? []) {
       try {
-        const { atMs, roundTripMs } = await call.hears(file, { timeoutMs: Infinity });
+        const { atMs, roundTripMs } = await call.hears(file, {
+          timeoutMs: Infinity,
+          rateHz: this.#script.rateHz,
+        });
         this.#heard.push({ file, atMs: Math.round(atMs - this.#startMs), roundTripMs });
         this.#step(
           `heard ${file}${roundTripMs === undefined ? '' : `, ${roundTripMs} ms after we played it`}`,

@@ -6,7 +6,7 @@ import type { WireMessage } from '../../src/sip/network/tap.js';
 import { InputError } from '../../src/util/input-error.js';
 import { log } from '../../src/util/log.js';
 import { reasonOf } from '../../streaming/io/ends.js';
-import type { TappedPacket } from '../../streaming/media/packet-tap.js';
+import { isRtcp, type TappedPacket } from '../../streaming/media/packet-tap.js';
 import { tcpPacket, udpPacket } from './frames.js';
 import { maskedBytes } from './sip-message.js';
 
@@ -60,7 +60,10 @@ export class Pcap {
   }
 
   addPacket(packet: TappedPacket): void {
-    this.#write(performance.timeOrigin + performance.now(), udpPacket(...endsOf(packet), packet.bytes));
+    this.#write(
+      packet.timeMs,
+      udpPacket(...endsOf(packet), Buffer.concat([packet.bytes, Buffer.alloc(trailerBytes(packet))])),
+    );
   }
 
   /** Rejects if anything is missing from the file. */
@@ -81,6 +84,13 @@ export class Pcap {
     this.#failure = new Error(`packets are missing from ${this.#path}: ${reason}`);
     log.io.warn(this.#failure.message);
   }
+}
+
+/** Wireshark learns of SDES from the SDP, and then takes the end of each packet for SRTP's tag. It is given zeros there. */
+function trailerBytes({ security, bytes }: TappedPacket): number {
+  if (!security.startsWith('sdes')) return 0;
+  const tagBytes = security.includes('GCM') ? 16 : security.endsWith('_32') && !isRtcp(bytes) ? 4 : 10;
+  return isRtcp(bytes) ? 4 + tagBytes : tagBytes;
 }
 
 function endsOf({ direction, local, remote }: TappedPacket | WireMessage): [from: Address, to: Address] {

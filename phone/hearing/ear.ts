@@ -16,6 +16,15 @@ const AUDIBLE_POWER = 1e-5 * 32_768 ** 2;
 export const LEAST_SOUND_MS = 200;
 const USUAL_SILENCE_MS = 1000;
 
+export interface HearsOptions extends WaitOptions {
+  /** Of a `.raw` or `.pcm` file. */
+  readonly rateHz?: number;
+}
+
+export interface SpanOptions extends WaitOptions {
+  readonly forMs?: number;
+}
+
 export interface Match {
   /** When the file's start was heard, by `performance.now()`. */
   readonly atMs: number;
@@ -103,10 +112,10 @@ export class Ear implements AudioSink {
   }
 
   /** Resolves with the time at which the file's start was heard. */
-  async hears(file: string, options: WaitOptions): Promise<number> {
+  async hears(file: string, options: HearsOptions): Promise<number> {
     const backlog = [this.#lookBack()];
     const stopCollecting = this.#listen((samples, atMs) => backlog.push([samples.slice(), atMs]));
-    const prompt = await loadPrompt(file).finally(stopCollecting);
+    const prompt = await loadPrompt(file, options.rateHz).finally(stopCollecting);
     const recognizer = new Recognizer(prompt);
     const { timeoutMs = USUAL_TIMEOUT_MS + prompt.durationMs } = options;
     return this.#waits.for<number>(
@@ -137,10 +146,7 @@ export class Ear implements AudioSink {
     );
   }
 
-  async sound({
-    forMs = LEAST_SOUND_MS,
-    ...options
-  }: WaitOptions & { readonly forMs?: number }): Promise<void> {
+  async sound({ forMs = LEAST_SOUND_MS, ...options }: SpanOptions): Promise<void> {
     const goalMs = this.#soundMs + checkedSpan(forMs);
     return this.#waits.for(`${describeMs(forMs)} of sound`, options, (resolve) =>
       this.#listen(() => this.#soundMs >= goalMs && resolve()),
@@ -148,10 +154,7 @@ export class Ear implements AudioSink {
   }
 
   /** A far end that sends nothing is silent too. */
-  async silence({
-    forMs = USUAL_SILENCE_MS,
-    ...options
-  }: WaitOptions & { readonly forMs?: number }): Promise<void> {
+  async silence({ forMs = USUAL_SILENCE_MS, ...options }: SpanOptions): Promise<void> {
     const startMs = performance.now();
     const { timeoutMs = USUAL_TIMEOUT_MS + checkedSpan(forMs) } = options;
     return this.#waits.for(

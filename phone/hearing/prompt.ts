@@ -9,8 +9,10 @@ const MAX_MS = 300_000;
 const MIN_SOUND_MS = 100;
 const PROMPTS_KEPT = 16;
 const SILENCE_DB = -65;
-/** Below the loudest part by more than this, a codec's noise may cover the sound. */
-const SOUND_RANGE_DB = 25;
+/** Below the loudest part: as far down as a codec keeps the sound, and as far as a noisy line must. */
+const [SOUND_RANGE_DB, LOUD_RANGE_DB] = [35, 18];
+/** Sound must be this far above noise for its shape to show. */
+export const NOISE_MARGIN_DB = 8;
 
 /** A recording to listen for, from its first sound to its last. */
 export interface Prompt {
@@ -21,6 +23,8 @@ export interface Prompt {
   readonly durationMs: number;
   /** A spectrum below this level is a pause. */
   readonly floorDb: number;
+  /** One below this level may be lost in the noise of a line. */
+  readonly faintDb: number;
 }
 
 /** By version of the file, the one last used coming last. */
@@ -37,7 +41,13 @@ export async function promptOf({ rateHz, chunks }: SampleStream): Promise<Prompt
   }
   // Not the very loudest, which may be a click.
   const levels = all.map(({ levelDb }) => levelDb).sort((a, b) => b - a);
-  const floorDb = Math.max(SILENCE_DB, (levels[5] ?? 0) - SOUND_RANGE_DB);
+  const [loudestDb = 0, hissDb = 0] = [levels[5], levels.at(-3)];
+  const faintDb = loudestDb - LOUD_RANGE_DB;
+  const floorDb = Math.max(
+    SILENCE_DB,
+    loudestDb - SOUND_RANGE_DB,
+    Math.min(faintDb, hissDb + NOISE_MARGIN_DB),
+  );
   const sounds = all.flatMap(({ levelDb }, index) => (levelDb >= floorDb ? index : []));
   const [first = 0, last = 0] = [sounds[0], sounds.at(-1)];
   if (sounds.length * STEP_MS < MIN_SOUND_MS)
@@ -47,26 +57,27 @@ export async function promptOf({ rateHz, chunks }: SampleStream): Promise<Prompt
     leadMs: first * STEP_MS,
     durationMs: all.length * STEP_MS,
     floorDb,
+    faintDb,
   };
 }
 
-async function readPrompt(path: string): Promise<Prompt> {
+async function readPrompt(path: string, rateHz: number | undefined): Promise<Prompt> {
   const reading = new AbortController();
   try {
-    return await promptOf(await decodeFile(path, reading.signal));
+    return await promptOf(await decodeFile(path, reading.signal, { rateHz }));
   } finally {
     reading.abort();
   }
 }
 
-/** Calls that listen for one file share it. @throws InputError */
-export async function loadPrompt(path: string): Promise<Prompt> {
+/** Calls that listen for one file share it. `rateHz` is for a file that does not say its own. @throws InputError */
+export async function loadPrompt(path: string, rateHz?: number): Promise<Prompt> {
   let version = '';
   try {
     const stats = await stat(path);
     if (!stats.isFile()) throw new InputError('it is not a file');
-    version = `${identityOf(stats)}:${stats.size}:${stats.ctimeMs}`;
-    const prompt = prompts.get(version) ?? readPrompt(path);
+    version = `${identityOf(stats)}:${stats.size}:${stats.ctimeMs}:${rateHz}`;
+    const prompt = prompts.get(version) ?? readPrompt(path, rateHz);
     prompts.delete(version);
     prompts.set(version, prompt);
     for (const old of [...prompts.keys()].slice(0, -PROMPTS_KEPT)) prompts.delete(old);

@@ -1,19 +1,26 @@
-import type { Prompt } from './prompt.js';
+import { NOISE_MARGIN_DB, type Prompt } from './prompt.js';
 import { likeness, STEP_MS, type Spectrum } from './spectra.js';
 
 // A step costs from 0, for the same spectrum, to 1. test/interop/phone/hearing.test.ts tries these figures.
 
-/** The same recording stays below 0.14 on a bad line, and another reading of the same words above 0.18. */
-const MAX_MEAN_COST = 0.16;
+/** The same recording stays below this on a bad line, and another reading of the same words above it. */
+const MAX_MEAN_COST = 0.18;
 /** A step that differs by less than this pays off debt, and one that differs by more adds to it. */
 const ALLOWANCE = 0.17;
 /** Enough for three lost packets in a row, and too little for another word. */
-const MAX_DEBT = 4;
+const MAX_DEBT = 4.3;
 /** For a step that lingers or skips, as a jitter buffer does when it changes its delay. */
 const WARP_COST = 0.18;
+/** For a step of a gap, which may so last a fifth of a second. */
+const GAP_COST = 0.18;
+const REPEAT_LIKENESS = 0.85;
 /** How far a level may stray, after the gain is taken out, before it counts. */
 const LEVEL_SLACK_DB = 8;
 const LEVEL_COST_PER_DB = 0.03;
+/** A pause is taken to be no deeper than this below the prompt's floor. */
+const PAUSE_DEPTH_DB = 5;
+/** The line's noise is its lowest level in this many steps. */
+const NOISE_STEPS = 300;
 /** A path begins only where the first sound is this alike. */
 const MAX_FIRST_COST = 0.6;
 /** The packets with the very first sound may be the ones that are lost. */
@@ -44,6 +51,11 @@ export class Recognizer {
   /** By their place in the prompt. */
   #paths = new Map<number, Path>();
   #furthest = 0;
+  readonly #levelsDb: number[] = [];
+  #noiseDb = 0;
+  #last: Spectrum | undefined;
+  /** Whether the step in hand may be a jitter buffer's filling of a gap. */
+  #isRepeat = false;
 
   constructor(prompt: Prompt) {
     this.#prompt = prompt;
@@ -57,6 +69,10 @@ export class Recognizer {
   /** Takes the step that begins at `atMs`. When it completes the prompt, gives the time of the file's start. */
   take(heard: Spectrum, atMs: number): number | undefined {
     const { spectra, leadMs } = this.#prompt;
+    if (this.#levelsDb.push(heard.levelDb) > NOISE_STEPS) this.#levelsDb.shift();
+    this.#noiseDb = Math.min(...this.#levelsDb);
+    this.#isRepeat = this.#last !== undefined && likeness(this.#last, heard) > REPEAT_LIKENESS;
+    this.#last = heard;
     const next = new Map<number, Path>();
     const offer = (place: number, from: Path, advance: number): void => {
       const path = this.#extend(from, place, advance, heard, atMs);
@@ -79,17 +95,25 @@ export class Recognizer {
   }
 
   #extend(from: Path, place: number, advance: number, heard: Spectrum, atMs: number): Path | undefined {
-    const { spectra, floorDb } = this.#prompt;
+    const { spectra, floorDb, faintDb } = this.#prompt;
     const wanted = spectra[place];
     if (!wanted) return undefined;
-    const isSound = wanted.levelDb >= floorDb;
     const gainDb = from.sounds === 0 ? heard.levelDb - wanted.levelDb : from.gainDb;
-    const strayDb = heard.levelDb - gainDb - Math.max(wanted.levelDb, floorDb);
+    const maskedDb = Math.min(faintDb, this.#noiseDb + NOISE_MARGIN_DB - gainDb);
+    const isSound = wanted.levelDb >= Math.max(floorDb, maskedDb);
+    const strayDb =
+      heard.levelDb - gainDb - Math.max(wanted.levelDb, floorDb - PAUSE_DEPTH_DB, maskedDb - NOISE_MARGIN_DB);
     const levelCost =
       Math.max(0, (isSound ? Math.abs(strayDb) : strayDb) - LEVEL_SLACK_DB) * LEVEL_COST_PER_DB;
     const misfit = Math.min(1, levelCost + (isSound ? 1 - likeness(wanted, heard) : 0));
     if (from.sounds === 0 && (!isSound || misfit > MAX_FIRST_COST)) return undefined;
 
+    // While packets are held up, the last sound is repeated and fades, and none of the prompt is missed.
+    const isGap = advance === 0 && (strayDb < -LEVEL_SLACK_DB || (this.#isRepeat && strayDb < 0));
+    if (isGap)
+      return from.debt + GAP_COST > MAX_DEBT
+        ? undefined
+        : { ...from, cost: from.cost + GAP_COST, debt: from.debt + GAP_COST };
     const cost = misfit * Math.max(1, advance) + (advance === 1 ? 0 : WARP_COST);
     // A pause proves nothing, so it pays off little.
     const debt = Math.max(0, from.debt + cost - ALLOWANCE * advance * (isSound ? 1 : 0.5));

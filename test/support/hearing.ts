@@ -26,8 +26,11 @@ export function spectraOf(frames) {
   return all;
 }
 
-/** The frames that the far end hears of 8 kHz samples. What the gain takes past full scale is clipped. */
-export async function transmit(samples, { codec: name, gainDb, lossPercent = 5, jitterMs = 40, seed }) {
+/** The frames that the far end hears of 8 kHz samples. What the gain takes past full scale is clipped. `stall` holds up the packets between two times. */
+export async function transmit(
+  samples,
+  { codec: name, gainDb, lossPercent = 5, jitterMs = 40, stall = [0, 0], seed },
+) {
   await Libopus.load();
   const random = seededRandom(seed);
   const source = new PcmInput(8000);
@@ -39,7 +42,8 @@ export async function transmit(samples, { codec: name, gainDb, lossPercent = 5, 
   const a = party({ ...common, port: { source } });
   const b = party({ ...common, world: a.world });
   b.session.setSending(false);
-  connect(a, b, () => (random() * 100 < lossPercent ? Infinity : random() * jitterMs));
+  const heldMs = () => (a.clock.now() >= stall[0] ? Math.max(0, stall[1] - a.clock.now()) : 0);
+  connect(a, b, () => (random() * 100 < lossPercent ? Infinity : heldMs() + random() * jitterMs));
   a.clock.advance(LEAD_MS + samples.length / 8 + 300);
   for (const { session } of [a, b]) session.close();
   return b.frames;

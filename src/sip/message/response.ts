@@ -10,6 +10,8 @@ const PHRASES: Readonly<Record<number, string>> = {
   183: 'Session Progress',
   200: 'OK',
   202: 'Accepted',
+  301: 'Moved Permanently',
+  302: 'Moved Temporarily',
   400: 'Bad Request',
   402: 'Payment Required',
   403: 'Forbidden',

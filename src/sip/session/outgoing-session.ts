@@ -17,22 +17,31 @@ const FORK_ENDED = 199;
 export interface Invitation {
   readonly headers?: Fields;
   readonly identity?: Identity;
+  /** False takes a 3xx for the call's refusal. */
+  readonly followRedirects?: boolean;
 }
 
 /** A call that we place (RFC 3261 section 13.2). */
 export class OutgoingSession extends Session {
   readonly #origin: Dialog;
   readonly #headers?: Fields;
+  readonly #followsRedirects: boolean;
   /** The phones that a proxy has rung for our INVITE, by their tags. */
   readonly #forks = new Map<string, Fork>();
   /** Those that have sent a 2xx. The first has the call. */
   readonly #accepted = new Set<Fork>();
   #invite?: OutgoingRequest;
 
-  constructor(agent: UserAgent, target: string, media: Negotiator, { headers, identity }: Invitation = {}) {
+  constructor(
+    agent: UserAgent,
+    target: string,
+    media: Negotiator,
+    { headers, identity, followRedirects = true }: Invitation = {},
+  ) {
     super(agent, media, true);
     this.#origin = Dialog.toward(agent, target, target, identity);
     this.#headers = headers;
+    this.#followsRedirects = followRedirects;
     this.offering = 'us';
     media.offer().then(
       (offer) => this.ended || this.#send(offer),
@@ -66,7 +75,10 @@ export class OutgoingSession extends Session {
   #mayRetry(refusal?: Response): boolean {
     this.#closeEarlyForks();
     if (this.ended) return false;
-    return (refusal !== undefined && this.timer.lengthen(refusal)) || this.#origin.redirect(refusal);
+    return (
+      (refusal !== undefined && this.timer.lengthen(refusal)) ||
+      (this.#followsRedirects && this.#origin.redirect(refusal))
+    );
   }
 
   #onFailure(failure: Failure): void {

@@ -34,7 +34,7 @@ test('Chromium shows four plots with their marks, loads nothing else, and shows 
   await page.screenshot({ path: 'build/report.png', fullPage: true });
 
   const call = page.locator('section', { has: page.locator('#call1') });
-  expect(await call.locator('h2').textContent()).toBe(NAME_WITH_TAGS);
+  expect(await call.locator('h2').textContent()).toBe(`#1 ${NAME_WITH_TAGS}`);
   expect(await page.locator('#from-peer, script').count()).toBe(0);
   expect(await call.locator('figcaption b').allTextContents()).toEqual(['Delay', 'Jitter', 'Loss', 'Level']);
   expect(await call.locator('.label.digit text').allTextContents()).toEqual(['1', '2', '#']);

@@ -1,0 +1,193 @@
+// Exit status 0 means that everything that was asked for was seen to happen.
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { expect, test } from 'vitest';
+import { openPhone, prompt } from '../../support/phones.js';
+import { CLI, JUDGES_AUDIO, run, scratch } from '../../support/process.js';
+import { answering, command } from '../../support/sip-commands.js';
+import { udpPeer } from '../../support/udp-peer.js';
+
+const [HELLO, GOODBYE] = [prompt('hello-world'), prompt('vm-goodbye')];
+const call = (target, ...args) => command(['call', target, '--codec', 'PCMU', ...args]);
+
+test.each([
+  [['call', '127.0.0.1', '--header', 'X-A: a\r\nVia: b'], 'line break'],
+  [['call', '127.0.0.1', '--header', 'Contact: <sip:a@b>'], "stack's to write"],
+  [['call', '127.0.0.1', '--header', 'X-A'], 'expected "Name: value"'],
+  [['call', '127.0.0.1', '--expect-status', '486', '--dtmf', '1'], 'needs an answer'],
+  [['call', '127.0.0.1', '--expect-sound', 'missing.wav'], 'cannot listen for missing.wav'],
+  [['call', '127.0.0.1', '--pcap', '/nowhere/same', '--record', '/nowhere/same'], '/nowhere/same'],
+  [['call', '127.0.0.1', '--dtmf', '1'.repeat(257)], 'expected 1 to 256'],
+  [['answer', '--reject', '486', '--echo'], 'needs an answer'],
+])('%j is wrong usage', async (args, message) => {
+  expect(await run(process.execPath, [CLI, ...args])).toMatchObject({
+    status: 2,
+    stderr: expect.stringContaining(message),
+  });
+});
+
+test('a refusal that both ends ask for passes at both, and any other fails', async () => {
+  const callee = await answering(['--count', 2, '--ring', 0.2, '--reject', 486]);
+  const flags = [
+    '--from',
+    'Probe <probe@example.org>',
+    '--header',
+    'X-A: 1',
+    '--header',
+    'X-A:2',
+    '--header',
+    'user-agent: mine',
+  ];
+  expect(await call(`127.0.0.1:${callee.port}`, '--expect-status', 486, ...flags).result()).toMatchObject({
+    status: 0,
+    calls: [{ status: 486, statusText: 'Busy Here', ringMs: expect.any(Number) }],
+  });
+  expect(await call(`127.0.0.1:${callee.port}`, '--expect-status', 404).result()).toMatchObject({
+    status: 1,
+    calls: [{ error: expect.stringMatching(/^expected the status 404, got 486 Busy Here/) }],
+  });
+  const { status, calls } = await callee.result();
+  expect({ ...calls[0], exit: status }).toMatchObject({
+    exit: 0,
+    from: 'sip:probe@example.org',
+    fromName: 'Probe',
+    headers: { 'x-a': '1, 2', 'user-agent': 'mine' },
+  });
+});
+
+test('an answer fails --expect-status 486, and our own CANCEL does not meet --expect-status 487', async () => {
+  const phone = await openPhone();
+  phone.on('call', (incoming) => (incoming.header('x-ring') ? incoming.ring() : incoming.answer()));
+  expect((await call(phone.uri, '--expect-status', 486).result()).calls[0].error).toMatch(
+    'expected the status 486, got 200 OK',
+  );
+  expect(
+    await call(phone.uri, '--header', 'X-Ring: 1', '--timeout', 1, '--expect-status', 487).result(),
+  ).toMatchObject({
+    status: 1,
+    calls: [{ error: 'no answer in 1 s' }],
+  });
+});
+
+test('a redirection is followed, unless it is what is expected', async () => {
+  const [first, second] = await Promise.all([openPhone(), openPhone()]);
+  first.on('call', (incoming) => incoming.reject(302, { contact: second.uri }));
+  for (const status of [302, 486])
+    expect(await call(first.uri, '--expect-status', status).result()).toMatchObject({
+      status: 0,
+      calls: [{ status }],
+    });
+});
+
+test('`answer` does not say "answered" of a call that it had no codec for', async () => {
+  const callee = await answering(['--codec', 'PCMA']);
+  await call(`127.0.0.1:${callee.port}`).result();
+  const { status, calls } = await callee.result();
+  expect([status, calls[0].status, calls[0].setupMs]).toEqual([1, 488, undefined]);
+  expect(calls[0].error).toMatch(/^we refused the call \(488/);
+  expect(callee.stderr).not.toContain('answered');
+});
+
+test('a BYE that gets no reply, and keys that were never sent, fail the call', async () => {
+  const peer = await udpPeer();
+  const caller = call(peer.uri, '--duration', 0.6, '--dtmf', '1,2');
+  await peer.answers();
+  const { status, calls } = await caller.result();
+  expect(status).toBe(1);
+  expect(calls[0].failures).toEqual(
+    expect.arrayContaining([
+      'our BYE got no reply in 4 s',
+      expect.stringMatching(/^not all of the keys were sent: the call ended first/),
+    ]),
+  );
+});
+
+test('a tester that is held up blames this machine', async () => {
+  const phone = await openPhone();
+  const caller = call(phone.uri, '--duration', 2);
+  await (await phone.waitForCall()).answer();
+  await caller.prints('media is arriving');
+  caller.child.kill('SIGSTOP');
+  await sleep(700);
+  caller.child.kill('SIGCONT');
+  expect(await caller.result()).toMatchObject({
+    status: 1,
+    calls: [{ error: expect.stringMatching(/^this machine is overloaded/) }],
+  });
+});
+
+test('a far end that hangs up early fails --play, --expect-duration and --expect-sound', async () => {
+  const phone = await openPhone();
+  const caller = call(
+    phone.uri,
+    '--play',
+    prompt('demo-thanks'),
+    '--expect-duration',
+    5,
+    '--expect-sound',
+    HELLO,
+  );
+  const incoming = await phone.waitForCall();
+  await incoming.answer();
+  await incoming.play(GOODBYE);
+  await incoming.hangUp();
+  expect((await caller.result()).calls[0].error).toMatch(
+    /before all of the audio.*expected \S+hello-world.wav, but the far end hung up.*to last 5 s/,
+  );
+});
+
+test('--expect-sound hears its own echo, and gives the round trip', JUDGES_AUDIO, async () => {
+  const { port } = await answering(['--echo']);
+  const { status, calls } = await call(
+    `127.0.0.1:${port}`,
+    '--play',
+    HELLO,
+    '--expect-sound',
+    HELLO,
+  ).result();
+  expect([status, calls[0].sounds]).toMatchObject([0, [{ file: HELLO }]]);
+  expect(calls[0].sounds[0].roundTripMs).toBeGreaterThan(20);
+  expect(calls[0].sounds[0].roundTripMs).toBeLessThan(400);
+});
+
+test('`call` follows a transfer, and judges the whole', JUDGES_AUDIO, async () => {
+  const [menu, sales] = await Promise.all([openPhone(), openPhone()]);
+  menu.on('call', async (incoming) => {
+    await incoming.answer();
+    if ((await incoming.digits()) === '1') await incoming.transfer(sales.uri);
+  });
+  sales.on('call', (incoming) => incoming.answer().then(() => incoming.play(HELLO)));
+  expect(
+    await call(menu.uri, '--dtmf', 1, '--dtmf-mode', 'info', '--expect-sound', HELLO).result(),
+  ).toMatchObject({
+    status: 0,
+    calls: [{ transfers: [{ to: sales.uri, status: 200 }], streams: [{}, {}], endedBy: 'local' }],
+  });
+});
+
+test('many calls end with percentiles, and a report that says what was simulated', async () => {
+  const report = join(scratch(), 'report.html');
+  const { port } = await answering(['--count', 4]);
+  const flags = [
+    '--count',
+    4,
+    '--rate',
+    20,
+    '--duration',
+    1,
+    '--loss',
+    30,
+    '--max-loss',
+    1,
+    '--report',
+    report,
+  ];
+  const { percentiles, calls } = await call(`127.0.0.1:${port}`, ...flags).result();
+  expect(percentiles.setupMs.max).toBe(Math.max(...calls.map(({ setupMs }) => setupMs)));
+  expect(percentiles.lossPercent.min).toBeGreaterThan(10);
+  expect(percentiles.estimatedMos.p50).toBeLessThan(4);
+  expect(readFileSync(report, 'utf8')).toMatch(
+    /Failed.*0 of 4 calls.*audio was lost.*Simulated:<\/b> 30%.*Set-up time.*INVITE \(SDP\)/s,
+  );
+});

@@ -1,0 +1,23 @@
+import { expect, test } from 'vitest';
+import { describeUnusable, failureOfMachine } from '../../phone/outcome.js';
+
+const audio = (sent, received = {}) => [{ type: 'audio', sent, received }];
+
+test.each([
+  ['5% late', { dueMs: 10_000, lateMs: 300, skippedMs: 200 }, 500, 10_000, undefined],
+  ['more', { dueMs: 10_000, lateMs: 300, skippedMs: 220 }, 520, 10_000, '6%'],
+  ['a stall before the first packet', { dueMs: 1000 }, 1200, 2200, '50%'],
+  ['a slow start that was no stall', { dueMs: 1000 }, 0, 5000, undefined],
+  ['short stalls that made nothing late', { dueMs: 10_000 }, 3000, 10_000, undefined],
+  ['no audio', {}, 0, 0, undefined],
+])('this machine is blamed or not for %s', (_name, sent, stalledMs, talkMs, share) => {
+  expect(failureOfMachine(audio(sent, { stalledMs }), talkMs)?.match(/\d+%/)[0]).toBe(share);
+});
+
+test('packets of no use are named, but for those that any call may see', () => {
+  const harmless = { 'keep-alive': 90, 'RTP before any keys': 3 };
+  expect(describeUnusable(audio({}, { unusable: harmless }))).toBeUndefined();
+  expect(describeUnusable(audio({}, { unusable: { ...harmless, ZRTP: 4, 'payload type 18': 50 } }))).toMatch(
+    /: 4 x ZRTP, 50 x payload type 18$/,
+  );
+});
