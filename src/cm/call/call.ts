@@ -99,8 +99,10 @@ export class Call extends Emitter<CallEvents> {
       },
     );
     this.#dtmf = addChannelDtmf(channel, () => this.#tones, initialTones);
+    let wasAnnounced = false;
+    channel.on('announced', () => (wasAnnounced = true));
     channel.on('closing', () => {
-      this.#warnIfUnhandled();
+      if (wasAnnounced) this.#warnIfUnhandled();
       this.hangUp(BY_USER);
     });
 

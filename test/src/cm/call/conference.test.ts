@@ -1,8 +1,9 @@
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import { ClientConference } from '../../../../src/client/index.js';
 import { CallConferences } from '../../../../src/cm/contacts/index.js';
 import { BusError, Calls } from '../../../../src/cm/index.js';
 import { tp } from '../../../../src/spec/index.js';
+import { tapLog } from '../../../../src/util/log.js';
 import { BUS_KINDS } from '../../../support/bus.js';
 import { failure, managerWith, observe } from '../../../support/contacts.js';
 import { until } from '../../../support/process.js';
@@ -113,7 +114,9 @@ describe.each(BUS_KINDS)('on the %s bus', (kind) => {
     const conference = await create([ann]);
     await expect(create([ann])).rejects.toMatchObject(failure('NotAvailable'));
     await expect(conference.merge(conference.call)).rejects.toMatchObject(failure('InvalidArgument'));
+    const warnings = [];
+    onTestFinished(tapLog(({ level, message }) => level === 'warn' && warnings.push(message)));
     await expect(conference.invite(['barred'])).rejects.toMatchObject(failure('PermissionDenied'));
-    expect([hungUp, manager.callCount]).toEqual([[], 4]);
+    expect([hungUp, manager.callCount, warnings]).toEqual([[], 4, []]);
   });
 });
