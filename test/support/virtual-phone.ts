@@ -13,6 +13,9 @@ import { sipProtocol } from '../../src/sip/index.js';
 import { Engine } from '../../streaming/engine/engine.js';
 import { Handler } from '../../streaming/handler.js';
 import { VirtualClock } from '../../streaming/runtime/virtual-clock.js';
+// The handler would load these in real time, while virtual time ran on.
+import '../../streaming/media/call-video.js';
+import '../../streaming/transport/secure/protection.js';
 import { Simulation } from './sip-simulation.js';
 
 const current = vi.hoisted(() => ({ engine: undefined, packets: [] }));
@@ -98,13 +101,18 @@ export const isVoice = (payload) => new Set(payload).size > 1;
 class World extends Simulation {
   clock = new VirtualClock();
   busMessages = 0;
+  #seen = 0;
+  #mayBeLoading = false;
 
+  /** A bus message takes a turn of the event loop, and may have the handler load a module. */
   async settle() {
-    for (let seen = -1, first = this.busMessages; seen !== this.busMessages;) {
-      seen = this.busMessages;
+    for (;;) {
       await turn();
       await turn();
-      if (seen === this.busMessages && seen !== first) await vi.dynamicImportSettled();
+      if (this.#seen === this.busMessages && !this.#mayBeLoading) return;
+      this.#mayBeLoading = this.#seen !== this.busMessages;
+      this.#seen = this.busMessages;
+      if (!this.#mayBeLoading) await vi.dynamicImportSettled();
     }
   }
 

@@ -51,7 +51,7 @@ test.each(cases)('audio and keys go both ways in a call %s', JUDGES_AUDIO, async
   await peer.event('CALL_CLOSED');
 
   const { status, calls } = await ours.result();
-  expect({ status, ...calls[0] }).toMatchObject({ status: 0, digits: '59', problems: [] });
+  expect({ ...calls[0], status }).toMatchObject({ status: 0, digits: '59', problems: [] });
   const [stream] = calls[0].streams;
   expect([stream.sent.codec, stream.received.codec]).toEqual(Array(2).fill(expect.stringContaining(codec)));
   expect([stream.security.split(' ')[0], stream.transport]).toEqual([security, ice ?? 'raw']);

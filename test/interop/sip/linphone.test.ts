@@ -36,7 +36,7 @@ test.each([
 
     const { status, calls } = await ours.result();
     await until('linphone to have heard us', () => toneMs(peer.recording, OUR_HZ) >= 600);
-    expect({ status, ...calls[0] }).toMatchObject({ status: 0, digits: '59' });
+    expect({ ...calls[0], status }).toMatchObject({ status: 0, digits: '59' });
     expect(calls[0].streams.map((stream) => [stream.type, stream.security.split(' ')[0]])).toEqual([
       ['audio', security],
     ]);
