@@ -61,23 +61,29 @@ const parties = async () => [
   await baresip({ user: 'carol', codec: 'opus', toneHz: TONES.carol }),
 ];
 
+/** Alice, on our manager, has a call with each of them. */
+async function aliceCalls(phones) {
+  const record = join(scratch(), 'heard.wav');
+  const { account } = await runningCm([
+    '--play',
+    toneFile(TONES.alice, { seconds: 100 }),
+    '--record',
+    record,
+  ]);
+  const calls = [];
+  for (const { uri } of phones) {
+    calls.push(await account.call(uri));
+    await calls.at(-1).active();
+  }
+  return { account, calls, record };
+}
+
 test(
   'two baresips with different codecs and rates, and the user, each hear the other two',
   JUDGES_AUDIO,
   async () => {
     const [bob, carol] = await parties();
-    const record = join(scratch(), 'heard.wav');
-    const { account } = await runningCm([
-      '--play',
-      toneFile(TONES.alice, { seconds: 100 }),
-      '--record',
-      record,
-    ]);
-    const calls = [];
-    for (const { uri } of [bob, carol]) {
-      calls.push(await account.call(uri));
-      await calls.at(-1).active();
-    }
+    const { account, calls, record } = await aliceCalls([bob, carol]);
     await hears(bob.recording, 'alice', 'bob');
 
     const conference = await ClientConference.create(account, { calls });
@@ -103,18 +109,7 @@ test(
 test('a call that is split off has the user alone, while the others talk on', JUDGES_AUDIO, async () => {
   const [bob, carol] = await parties();
   const dave = await baresip({ user: 'dave', toneHz: TONES.dave });
-  const record = join(scratch(), 'heard.wav');
-  const { account } = await runningCm([
-    '--play',
-    toneFile(TONES.alice, { seconds: 100 }),
-    '--record',
-    record,
-  ]);
-  const calls = [];
-  for (const { uri } of [bob, carol, dave]) {
-    calls.push(await account.call(uri));
-    await calls.at(-1).active();
-  }
+  const { account, calls, record } = await aliceCalls([bob, carol, dave]);
   const conference = await ClientConference.create(account, { calls });
   await hears(bob.recording, 'alice+carol+dave', 'bob');
 
