@@ -36,9 +36,7 @@ export class Tones extends Emitter<TonesEvents> {
   #state: number = None;
   /** A key is signalled once it sounds; a dial string, when it starts. */
   #mode: 'idle' | 'key' | 'string' = 'idle';
-  /** What is left of the dial string, or the keys that wait for the present one to end. */
   #rest = '';
-  #pressedAtMs = 0;
   #stopping = false;
   #deferred = '';
   #timer: NodeJS.Timeout | undefined;
@@ -67,15 +65,8 @@ export class Tones extends Emitter<TonesEvents> {
   start(event: number): void {
     if (event >= DIGITS.length)
       throw BusError.telepathy('InvalidArgument', `there is no DTMF event ${event}`);
-    if (this.#givesWay) {
-      this.#rest += DIGITS.charAt(event);
-      this.#stopping = false;
-      if (this.#state === Sending) this.#release();
-    } else {
-      this.#begin('key');
-      this.#pressedAtMs = performance.now();
-      this.#request(event, PendingSend);
-    }
+    this.#begin('key');
+    this.#request(event, PendingSend);
   }
 
   dial(tones: string): void {
@@ -102,10 +93,7 @@ export class Tones extends Emitter<TonesEvents> {
       throw BusError.telepathy('InvalidArgument', `event ${event} was not asked to go to state ${state}`);
     this.#state = state;
     if (state === Sending) this.#sounding();
-    else if (this.#keysWait) {
-      this.emit('stopped', false);
-      this.#next();
-    } else if (this.#stopping || this.#rest === '') this.#finish();
+    else if (this.#stopping || this.#rest === '') this.#finish();
     else this.#after(GAP_MS, () => this.#next());
   }
 
@@ -113,19 +101,6 @@ export class Tones extends Emitter<TonesEvents> {
   close(): void {
     this.#stopping = true;
     if (this.busy) this.#finish();
-  }
-
-  /**
-   * The spec refuses tones that overlap, but Sailfish never lets a key go. So a key that has had a tone's length
-   * counts as let go when the next is pressed.
-   */
-  get #givesWay(): boolean {
-    if (this.#mode !== 'key' || this.#rest.length >= MAX_DIAL_STRING) return false;
-    return this.#stopping || performance.now() - this.#pressedAtMs >= TONE_MS;
-  }
-
-  get #keysWait(): boolean {
-    return this.#mode === 'key' && this.#rest !== '';
   }
 
   #begin(mode: 'key' | 'string'): void {
@@ -136,7 +111,7 @@ export class Tones extends Emitter<TonesEvents> {
 
   #sounding(): void {
     if (this.#mode === 'key') this.emit('sending', DIGITS.charAt(this.#event));
-    if (this.#stopping || this.#keysWait) this.#release();
+    if (this.#stopping) this.#release();
     else this.#after(this.#mode === 'key' ? this.#maxToneMs : TONE_MS, () => this.#release());
   }
 
