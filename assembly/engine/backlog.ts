@@ -5,6 +5,8 @@ const UNSEEN_MS: f64 = 20;
 /** No socket is full with fewer packets than this, or with a shorter wait. */
 const FULL_PACKETS = 64;
 const FULL_MS: f64 = 100;
+/** So many packets in a row at the sender's pace end a rush. A busy thread may pause within one. */
+const PACED_PACKETS = 3;
 
 /** The packets of one stream that lay in their socket while this process stood still, and are then read in a rush. */
 @unmanaged
@@ -14,6 +16,7 @@ export class Backlog {
   stalledMs: f64;
   timetable: Timetable;
   packets: i32;
+  pacedPackets: i64;
 
   /** Whether the system may have had no room for the packets that come next in line. */
   get mayHaveOverflowed(): bool {
@@ -25,7 +28,8 @@ export class Backlog {
     const stalledMs = this.timetable.stalledMs(nowMs);
     const stallMs = stalledMs - this.stalledMs;
     this.stalledMs = stalledMs;
-    if (stallMs == 0 && elapsedMs >= STALL_MS) this.waitedMs = 0;
+    this.pacedPackets = stallMs == 0 && elapsedMs >= STALL_MS ? this.pacedPackets + 1 : 0;
+    if (this.pacedPackets >= PACED_PACKETS) this.waitedMs = 0;
     else this.waitedMs = max(0, this.waitedMs + min(slowerMs, stallMs == 0 ? 0 : stallMs + UNSEEN_MS));
     if (this.waitedMs == 0) this.packets = 0;
     else if (this.waitedMs > FULL_MS) this.packets++;

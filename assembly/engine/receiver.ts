@@ -24,10 +24,13 @@ export const enum Verdict {
 export class Receiver {
   // The host shares and explains these.
   packetTimeMs: f64;
+  heldUntilMs: f64;
   audioLevelId: i32;
   on: bool;
   moved: bool;
 
+  /** Some senders set the marker on every packet, and then it shows no pause. */
+  marked: bool;
   stream: IncomingStream;
   formats: Formats;
   playout: Playout;
@@ -71,13 +74,16 @@ export class Receiver {
     }
     // Comfort noise runs on the clock of the audio around it.
     const clockRateHz = this.cadence.clockRateHz ? this.cadence.clockRateHz : format.clockRateHz;
-    stream.measureJitter(header, clockRateHz, nowMs, header.marker != 0);
+    const followsPause = (header.marker != 0 && !this.marked) || nowMs < this.heldUntilMs;
+    this.marked = header.marker != 0;
+    stream.measureJitter(header, clockRateHz, nowMs, followsPause);
     if (!this.on) return;
     // RFC 6464: the level in dB below full scale.
     const claimed =
       this.audioLevelId && !playout.buffer.decodes ? header.extensionByte(this.audioLevelId) : -1;
     if (claimed >= 0) playout.level.observe(Math.pow(10, -f64(claimed & 127) / 10), durationMs);
 
+    if (followsPause) playout.timeline.resumeAt(nowMs - stream.backlog.waitedMs);
     const atMs = playout.timeline.place(header, stream.run, sequence, clockRateHz, durationMs, nowMs);
     const index = sequence - this.soundless;
     playout.insert(header, atMs, durationMs, index, nowMs, stream.backlog.waitedMs);

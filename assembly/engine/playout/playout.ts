@@ -74,6 +74,7 @@ export class Playout {
     if (nowMs <= this.dueMs && waitedMs == 0) this.timeline.observe(atMs, nowMs);
     if (this.starting) this.planFirstFrame(atMs, nowMs);
     const inTime = this.buffer.insert(header, atMs, durationMs, index);
+    if (waitedMs > STALL_MS) return;
     this.target.observe(atMs, this.dueMs);
     if (!inTime) this.target.missed();
   }

@@ -5,6 +5,8 @@ const MAX_EARLY_MS: f64 = 60;
 /** A smaller hole after a jump is only the jitter of that one packet. */
 const MIN_HOLE_MS: f64 = 10;
 const MAX_LAG_MS: f64 = 500;
+/** A packet that follows a pause and is this much slower shows that the timestamps stood still meanwhile. */
+const MAX_PAUSE_LAG_MS: f64 = 200;
 
 /**
  * Gives each packet its place on one unbroken line of milliseconds, whatever the far end does to its SSRC,
@@ -15,6 +17,7 @@ export class Timeline {
   /** The running mean of the transits. */
   typicalTransitMs: f64;
   deviationMs: f64;
+  notBeforeMs: f64;
   // The newest packet.
   run: i32;
   clockRateHz: i32;
@@ -25,7 +28,7 @@ export class Timeline {
 
   reset(): void {
     memory.fill(changetype<usize>(this), 0, offsetof<Timeline>());
-    this.atMs = this.endMs = -Infinity;
+    this.atMs = this.endMs = this.notBeforeMs = -Infinity;
   }
 
   /** By the clock of the newest packet. */
@@ -42,11 +45,19 @@ export class Timeline {
     return MAX_EARLY_MS + 4 * this.deviationMs;
   }
 
+  /** Notes that the next packet follows a pause, and when it arrived. */
+  resumeAt(arrivalMs: f64): void {
+    const usualMs = arrivalMs - this.typicalTransitMs;
+    if (usualMs - this.endMs > MAX_PAUSE_LAG_MS) this.notBeforeMs = usualMs;
+  }
+
   /** Places a packet. A straggler from before a jump, or too slow to wait for, gets `-Infinity`. */
   place(header: Header, run: i32, sequence: i64, clockRateHz: i32, durationMs: f64, nowMs: f64): f64 {
     const sameClock = run == this.run && clockRateHz == this.clockRateHz;
     let atMs = this.placeOf(header.timestamp);
     const usualMs = nowMs - this.typicalTransitMs;
+    const notBeforeMs = this.notBeforeMs;
+    this.notBeforeMs = -Infinity;
     if (run == this.run && sequence < this.sequence)
       return sameClock && atMs < this.atMs && atMs > usualMs - MAX_LAG_MS ? atMs : -Infinity;
 
@@ -56,6 +67,7 @@ export class Timeline {
     const maxEarlyMs = isNext ? min(holeMs / 2 + 4 * this.deviationMs, this.maxEarlyMs) : this.maxEarlyMs;
     const leapt = holeMs > 1 && atMs - usualMs > maxEarlyMs;
     if (!sameClock || holeMs < -1 || leapt) atMs = usualMs - this.endMs < MIN_HOLE_MS ? this.endMs : usualMs;
+    if (notBeforeMs - atMs > MAX_PAUSE_LAG_MS) atMs = notBeforeMs;
 
     this.run = run;
     this.sequence = sequence;

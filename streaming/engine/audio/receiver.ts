@@ -16,6 +16,9 @@ import { Playout } from './playout/playout.js';
 import { ReceiveFormats } from './playout/receive-formats.js';
 import type { AudioPort } from './port.js';
 
+/** How long after a hold the far end may take to send again. */
+const RESUME_MS = 2000;
+
 /** As in assembly/engine/receiver.ts. */
 const Verdict = {
   used: 0,
@@ -37,6 +40,8 @@ export interface ReceiverListener {
 export class AudioReceiver extends recordWith({
   /** Of the latest audio. */
   packetTimeMs: 'f64',
+  /** Until then, any packet may be the first after a hold. */
+  heldUntilMs: 'f64',
   /** 0 if the extension was not agreed. */
   audioLevelId: 'i32',
   on: 'bool',
@@ -62,6 +67,7 @@ export class AudioReceiver extends recordWith({
     super(kernel.receiverBytes());
     lifetime.own(this).serve(this);
     this.fail = lifetime.fail;
+    this.heldUntilMs = -Infinity;
     this.#listener = listener;
     this.#formats = new ReceiveFormats(lifetime, port.sink);
     this.digits = new DigitReceiver(lifetime, listener.digit);
@@ -74,6 +80,10 @@ export class AudioReceiver extends recordWith({
     this.#formats.configure(agreement.receive, coders);
     this.audioLevelId = audioLevelId(agreement, 'recv') ?? 0;
     if (!agreement.receive.some(isTelephoneEvent)) this.digits.forgetHabits();
+  }
+
+  expectMedia(expected: boolean, nowMs: number): void {
+    this.heldUntilMs = expected ? Math.min(this.heldUntilMs, nowMs + RESUME_MS) : Infinity;
   }
 
   setReceiving(on: boolean): void {

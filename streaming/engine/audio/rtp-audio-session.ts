@@ -101,6 +101,7 @@ export class RtpAudioSession extends Emitter<AudioSessionEvents> implements Audi
 
   expectMedia(expected: boolean): void {
     this.#rtp.expectMedia(expected);
+    this.#receiver.expectMedia(expected, this.#scheduler.now());
   }
 
   farEndMoved(): void {

@@ -123,6 +123,22 @@ test.each([
   }
 });
 
+test.each([700, 3000])(
+  'a signalled hold of %i ms with frozen timestamps is no lateness, and no delay',
+  (holdMs) => {
+    const a = party();
+    const far = farEnd(a);
+    far.say(noise(8000, 1));
+    a.session.expectMedia(false);
+    a.clock.advance(holdMs - 100);
+    a.session.expectMedia(true);
+    a.clock.advance(100);
+    far.say(noise(1600, 2));
+    expect(a.received()).toMatchObject({ late: 0, concealedMs: 0, jitterMs: 0 });
+    expect(a.received().bufferMs).toBeLessThanOrEqual(32);
+  },
+);
+
 test('after a move, the new party is heard from its first packet, and does not inherit the delay', () => {
   const a = party();
   const old = farEnd(a);

@@ -81,11 +81,12 @@ describe('on a steady link', () => {
 });
 
 describe('a stall of this process', () => {
-  /** The socket holds 100 packets, and one turn of the event loop reads 32. */
+  /** The socket holds 100 packets, and one turn of the event loop reads 32. A turn may be slow. */
   function stall({ a, far }, stallMs) {
     const { delaysMs } = far;
     for (let i = 0; i < stallMs / 20; i++) {
-      far.delaysMs = () => (i < 100 ? [stallMs - 20 * i + Math.floor(i / 32)] : []);
+      far.delaysMs = () =>
+        i < 100 ? [stallMs - 20 * i + (i > 31 && stallMs > 2000 ? 11 : 0) + Math.floor(i / 32)] : [];
       far.send(L16.payloadType, l16Payload(vowel(20)));
       far.timestamp += 160;
       a.clock.stall(20);
@@ -95,12 +96,14 @@ describe('a stall of this process', () => {
 
   test.each([40, 700, 1900, 3000, 20_000])("of %i ms is not the network's loss or jitter", (stallMs) => {
     const { a, far } = call({ options: { mediaTimeoutMs: 0 } });
-    far.delaysMs = () => [4];
+    // No packet overtakes those in the socket.
+    far.delaysMs = () => [stallMs > 2000 ? 16 : 4];
     for (let i = 0; i < 3; i++) {
       far.say(vowel(400));
       stall({ a, far }, stallMs);
     }
-    far.say(vowel(200));
+    far.say(vowel(2000));
+    expect(a.received().bufferMs).toBeLessThanOrEqual(32);
     const { stalledMs, dropped, jitterMs, ...received } = a.received();
     expect(received).toMatchObject({ lost: 0, late: 0, lossPercent: 0 });
     expect(jitterMs).toBeLessThan(1);
