@@ -10,6 +10,7 @@ import { WavWriter } from './wav-writer.js';
 const MIN_BATCH_MS = 200;
 const BATCH_MS_PER_RECORDING = 100;
 const MAX_BACKLOG_SAMPLES = 1024 * 1024;
+const LAST_FRAME_MS = 20;
 const MAX_SPARE_BUFFERS = 64;
 
 /** The longest batch is 2 s at 8 kHz, and 1 s at 16 or 48 kHz. */
@@ -55,9 +56,11 @@ export class Recording implements ClosableSink {
   offer(tape: Tape, rateHz: number): void {
     const fileHz = this.#converter?.rateHz;
     const count = fileHz ? Math.floor(((this.#batchSamples(fileHz) - this.#buffered) * rateHz) / fileHz) : 0;
-    if (count <= 0) return;
+    // The frame that finds the tape full must still fit in the batch.
+    const room = count - samplesIn(LAST_FRAME_MS, rateHz);
+    if (room <= 0) return;
     this.#tape = tape;
-    tape.load(count, rateHz, (used) => this.write(used, rateHz));
+    tape.load(room, rateHz, (used) => this.write(used, rateHz));
   }
 
   async close(): Promise<void> {

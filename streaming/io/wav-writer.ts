@@ -49,6 +49,27 @@ interface Batch {
   readonly written: () => void;
 }
 
+// Waking a thread for a write costs more than the write. So among many files, batches set out in groups.
+const MANY_FILES = 20;
+const GROUP_BATCHES = 12;
+const GROUP_MS = 250;
+
+let openFiles = 0;
+let group: (() => void)[] = [];
+let groupTimer: NodeJS.Timeout | undefined;
+
+function startGroup(): void {
+  const starts = group;
+  group = [];
+  clearTimeout(groupTimer);
+  for (const start of starts) start();
+}
+
+function startSoon(start: () => void): void {
+  if (group.push(start) === GROUP_BATCHES || openFiles < MANY_FILES) startGroup();
+  else if (group.length === 1) groupTimer = setTimeout(startGroup, GROUP_MS);
+}
+
 /**
  * Appends to a WAV file off the media thread. The header follows each batch, so that the file is valid whenever
  * the process dies. Callbacks, not promises: with a thousand recordings, those cost as much as the writes.
@@ -58,6 +79,7 @@ export class WavWriter {
   readonly #failed: (error: Error) => void;
   readonly #batches: Batch[] = [];
   #fileBytes: number;
+  #header: { readonly rateHz: number; readonly bytes: Buffer } | undefined;
   #drained: (() => void) | undefined;
 
   /** Takes over a file that is `fileBytes` long, its header included. */
@@ -65,6 +87,7 @@ export class WavWriter {
     this.#fd = fd;
     this.#failed = failed;
     this.#fileBytes = fileBytes;
+    openFiles++;
   }
 
   /** How many batches the disk has yet to take. */
@@ -73,10 +96,12 @@ export class WavWriter {
   }
 
   append(batch: Batch): void {
-    if (this.#batches.push(batch) === 1) this.#write(batch, 0);
+    if (this.#batches.push(batch) === 1) startSoon(() => this.#write(batch, 0));
   }
 
   async close(): Promise<void> {
+    openFiles--;
+    startGroup();
     if (this.#batches.length > 0) await new Promise<void>((done) => (this.#drained = done));
     const error = await new Promise<Error | null>((done) => close(this.#fd, done));
     if (error) this.#failed(error);
@@ -100,8 +125,19 @@ export class WavWriter {
     );
   }
 
+  /** Mostly only the two sizes change. */
+  #headerAt(rateHz: number): Buffer {
+    const fileBytes = this.#fileBytes;
+    if (this.#header?.rateHz !== rateHz || fileBytes > MAX_SIZE)
+      return (this.#header = { rateHz, bytes: wavHeader(rateHz, fileBytes) }).bytes;
+    const { bytes } = this.#header;
+    bytes.writeUInt32LE(fileBytes - 8, 4);
+    bytes.writeUInt32LE(fileBytes - WAV_HEADER_BYTES, WAV_HEADER_BYTES - 4);
+    return bytes;
+  }
+
   #writeHeader(batch: Batch): void {
-    const header = wavHeader(batch.rateHz, this.#fileBytes);
+    const header = this.#headerAt(batch.rateHz);
     write(this.#fd, header, 0, header.length, 0, (error) => {
       if (error) this.#failed(error);
       this.#batches.shift();

@@ -12,8 +12,10 @@ export interface TickedSockets {
 export interface Pace {
   /** Ticks keep to multiples of this, and packets wait for the next. 0 for a thread that wakes for each. */
   stepMs(): number;
-  /** Whether all else may wait too. Only a sleep keeps the sockets of `node:dgram` from waking the thread. */
+  /** Whether all else may wait too. A sleep costs less than a timer, and nothing can cut it short. */
   sleeps(): boolean;
+  /** Whether there are sockets that only the event loop can read. */
+  hasLoopSockets(): boolean;
 }
 
 /** Packets wait for a tick only if it comes within a usual packet time. */
@@ -44,6 +46,7 @@ export class RealClock implements Clock {
   wakeAt(atMs: number, wake: () => void): void {
     clearTimeout(this.#timer);
     clearImmediate(this.#immediate);
+    this.#timer = this.#immediate = undefined;
     const stepMs = this.#pace.stepMs();
     this.#atMs = stepMs > 0 ? Math.ceil(atMs / stepMs) * stepMs : atMs;
     this.#wake = wake;
@@ -55,13 +58,15 @@ export class RealClock implements Clock {
     else this.#timer = setTimeout(this.#tick, Math.max(1, Math.ceil(waitMs)));
   }
 
-  /** The event loop then reads all sockets just before the tick, which is the first that could have played them. */
+  /** All sockets are read just before the tick, which is the first that could have played their packets. */
   readonly #sleep = (): void => {
     Atomics.wait(neverNotified, 0, 0, this.#atMs - this.now());
-    this.#immediate = setImmediate(this.#tick, this.now());
+    if (this.#pace.hasLoopSockets()) this.#immediate = setImmediate(this.#tick, this.now());
+    else this.#tick();
   };
 
   readonly #tick = (startMs = this.now()): void => {
+    this.#timer = this.#immediate = undefined;
     for (const sockets of this.#sockets) sockets.read();
     for (const sockets of this.#sockets) sockets.hold(true);
     try {

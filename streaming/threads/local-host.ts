@@ -106,7 +106,7 @@ export class LocalHost implements Host {
     attaching.then(({ closed }) => closed).then(leave, leave);
     const call = await attaching;
     setActive(call.state === 'active');
-    call.on('state', (state) => setActive(state === 'active'));
+    void call.closed.then(call.on('state', (state) => setActive(state === 'active')));
     return call;
   }
 

@@ -1,8 +1,7 @@
 import { Block } from '../../kernel/block.js';
 import { recordWith } from '../../kernel/record.js';
 
-/** Half a second at 8 kHz. */
-const CAPACITY_SAMPLES = 4000;
+const ignore = (): void => {};
 
 /**
  * Many frames in the kernel's memory, which spare a file one call for each. A source or a sink that is offered the
@@ -15,14 +14,21 @@ export class Tape extends recordWith({
   rateHz: 'i32',
   blank: 'bool',
 }) {
+  readonly #capacitySamples: number;
   #block: Block | undefined;
   #giveBack: ((used: Int16Array) => void) | undefined;
 
+  /** Its memory is taken when it is first loaded. */
+  constructor(capacitySamples: number) {
+    super();
+    this.#capacitySamples = capacitySamples;
+  }
+
   /** Returns room for up to `count` samples, which a source fills. `giveBack` is lent those that were used. */
   load(count: number, rateHz: number, giveBack: (used: Int16Array) => void): Int16Array {
-    const block = (this.#block ??= new Block(2 * CAPACITY_SAMPLES));
+    const block = (this.#block ??= new Block(2 * this.#capacitySamples));
     this.samples = block.pointer;
-    this.length = Math.min(count, CAPACITY_SAMPLES);
+    this.length = Math.min(count, this.#capacitySamples);
     this.rateHz = rateHz;
     this.#giveBack = giveBack;
     return block.samples(this.length);
@@ -31,7 +37,7 @@ export class Tape extends recordWith({
   /** For an end that is not there: it gives silence without end, or takes anything. */
   loadBlank(): void {
     this.blank = true;
-    this.#giveBack = () => {};
+    this.#giveBack = ignore;
   }
 
   /** Whoever is about to do anything else with the source or the sink calls this first. */

@@ -43,10 +43,10 @@ function call(taped, loop, steps) {
   };
 }
 
-test('a clip is read once in half a second', () => {
+test('a clip is read once a second', () => {
   const { sent, reads } = call(true, false, [[125, 'pause']]);
   expect(new Int16Array(new Uint8Array(sent.swap16()).buffer).subarray(0, VOICE.length)).toEqual(VOICE);
-  expect(reads).toBeLessThan(8);
+  expect(reads).toBeLessThan(6);
 });
 
 test('whatever happens to a call, it sends and records the same samples as without tapes', () => {

@@ -3,7 +3,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { RealClock } from '../../../streaming/runtime/real-clock.js';
 
 test('a dozing clock reads what arrived before it ticks, and ticks only for its last setting', async () => {
-  const clock = new RealClock({ stepMs: () => 5, sleeps: () => true }, []);
+  const clock = new RealClock({ stepMs: () => 5, sleeps: () => true, hasLoopSockets: () => true }, []);
   onTestFinished(() => clock.wakeAt(Infinity, () => {}));
   const socket = createSocket({ type: 'udp4', lookup: (host, _, done) => done(null, host, 4) });
   onTestFinished(() => socket.close());

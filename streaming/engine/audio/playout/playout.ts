@@ -10,6 +10,8 @@ import { Tape } from '../tape.js';
 import type { JitterBuffer } from './jitter-buffer.js';
 
 export const MAX_WAIT_MS = kernel.playoutMaxWaitMs();
+/** A recording's longest batch at 8 kHz. */
+const TAPE_SAMPLES = 16_384;
 
 /** Joins a port to the kernel's playout, which paces the frames and steers the delay: see assembly/engine/playout/. */
 export class Playout extends recordWith({ playing: 'bool' }) {
@@ -27,7 +29,7 @@ export class Playout extends recordWith({ playing: 'bool' }) {
     this.buffer = buffer;
     this.level = lifetime.own(new LevelMeter());
     this.#port = port;
-    this.#tape = lifetime.own(new Tape());
+    this.#tape = lifetime.own(new Tape(TAPE_SAMPLES));
     const window = lifetime.own(new Block(kernel.playoutWindowBytes()));
     const { slot } = lifetime.own(scheduler.kernelAlarm(Ringer.playout, this.pointer, this.fail));
     kernel.playoutInit(
