@@ -8,6 +8,14 @@ const FARSTREAM_LIBRARIES = ['telepathy-farstream', 'telepathy-glib', 'farstream
 export const OUR_COMMAND = `'${process.execPath}' '${resolve('dist/bin/telepathy-media.cjs')}'`;
 export const OUR_HANDLER = `${OUR_COMMAND} ${ARGUMENTS}`;
 
+/** Plays without end, and records nothing. */
+export const OUR_PLAYER = `${OUR_COMMAND} attach {bus_name} {channel} --play {play} --loop --json`;
+export const DGRAM_FLOOR = `'${process.execPath}' '${resolve('dist/bench/load/dgram-floor.js')}'`;
+
+/** As in most containers. */
+export const withoutIoUring = (command: string): string =>
+  `'${compile('test/peers/no-io-uring.c')}' ${command}`;
+
 export const farstreamProgram = (): string => compile('test/peers/farstream-handler.c', FARSTREAM_LIBRARIES);
 
 export const farstreamHandler = (): string => `'${farstreamProgram()}' ${ARGUMENTS}`;

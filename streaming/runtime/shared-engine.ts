@@ -21,7 +21,10 @@ function stepMs(): number {
   return alarms < CROWD_ALARMS ? 2 * TICK_MS : TICK_MS;
 }
 
-const clock = new RealClock({ stepMs, sleeps: () => dedicated, hasLoopSockets: () => DgramSocket.open > 0 }, nativeBackends);
+const clock = new RealClock(
+  { stepMs, sleeps: () => dedicated, hasLoopSockets: () => DgramSocket.open > 0 },
+  nativeBackends,
+);
 const engine = new Engine(clock);
 
 /** This thread's engine, on real time. Its one timer runs only while there are sessions. */

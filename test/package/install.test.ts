@@ -1,5 +1,13 @@
 import { execFileSync } from 'node:child_process';
-import { existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import {
+  copyFileSync,
+  existsSync,
+  mkdirSync,
+  mkdtempSync,
+  readFileSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
@@ -73,23 +81,38 @@ test('installed from the tarball, a strict TypeScript program imports each expor
   expect(await run(process.execPath, ['program.js'], { cwd: project })).toMatchObject({ stdout: 'true\n' });
 });
 
-test('installed with --ignore-scripts, it runs on Node 20, 22 and 24', async () => {
-  const project = install('no-scripts', tarball(), '--ignore-scripts');
-  for (const major of [20, 22, 24]) {
-    const node = join(
-      install(`node-${major}`, `node-linux-${process.arch}@${major}`),
-      'node_modules/.bin/node',
-    );
-    expect((await run(node, ['--version'])).stdout).toMatch(`v${major}.`);
-    for (const options of [
-      '',
-      '--security dtls',
-      '--transport ice --security dtls --bus private',
-      '--ice-backend datachannel',
-    ])
-      expect(await selftest(project, options, node), `Node ${major} ${options}`).toEqual(passes);
-  }
-});
+test(
+  'installed with --ignore-scripts, it runs on Node 20, 22 and 24, also with 50 calls on worker threads',
+  { timeout: 300_000 },
+  async () => {
+    const project = install('no-scripts', tarball(), '--ignore-scripts');
+    for (const major of [20, 22, 24]) {
+      const node = join(
+        install(`node-${major}`, `node-linux-${process.arch}@${major}`),
+        'node_modules/.bin/node',
+      );
+      expect((await run(node, ['--version'])).stdout).toMatch(`v${major}.`);
+      for (const options of [
+        '',
+        '--security dtls',
+        '--transport ice --security dtls --bus private',
+        '--ice-backend datachannel',
+      ])
+        expect(await selftest(project, options, node), `Node ${major} ${options}`).toEqual(passes);
+
+      copyFileSync('test/peers/threaded-calls.js', join(project, 'calls.js'));
+      const loopback = join(project, 'node_modules/telepathy-media/dist/src/loopback/index.js');
+      const { status, stdout, stderr } = await run(
+        resolve('scripts/isolate.sh'),
+        [node, 'calls.js', loopback, '50'],
+        { cwd: project },
+      );
+      expect([status, stderr], `Node ${major}`).toEqual([0, '']);
+      const onRing = { io_uring: 100, epoll: 0, dgram: 0 };
+      expect(JSON.parse(stdout), `Node ${major}`).toEqual({ heard: 100, workers: [onRing, onRing] });
+    }
+  },
+);
 
 test('installed with --omit=optional, only DTLS and the datachannel back end are missing', async () => {
   // koffi's own script would compile the binary that is left out.
