@@ -12,9 +12,10 @@ import { Socket, Sockets, socketsTakeSends } from './sockets';
 const PAGE_BYTES: usize = 65536;
 const SUBMISSIONS: u32 = 128;
 const COMPLETIONS: u32 = 2048;
-/** Few buffers stay in the cache. More are brought in whenever they run out. */
-const FIRST_BUFFERS = 64;
-const MAX_BUFFERS = 1024;
+/** Few buffers stay in the cache. Their number doubles whenever they run out, and halves after so many calm reads. */
+const MIN_BUFFERS = 64;
+const MAX_BUFFERS = 512;
+const CALM_READS = 32;
 
 const SETUP_CQSIZE = 1 << 3;
 const SETUP_SUBMIT_ALL = 1 << 7;
@@ -120,7 +121,10 @@ class Ring {
   sockets: Sockets;
   /** The last of the sockets that wait to be listened to. */
   waiting: usize;
-  buffers: i32;
+  /** How many buffers should be in use, as of which read; and how many are set aside. */
+  wanted: i32;
+  wantedRead: i32;
+  spare: i32;
   /** The buffer that is being delivered, or -1. */
   lent: i32;
 
@@ -140,6 +144,11 @@ class Ring {
   /** An `io_uring_buf_reg`. */
   get registration(): usize {
     return this.part(256);
+  }
+
+  /** Where the id of each buffer that is set aside is. */
+  spareAt(index: i32): usize {
+    return this.part(512 + 2 * index);
   }
 
   get submissions(): usize {
@@ -195,9 +204,19 @@ class Ring {
     entry.id = u16(id);
   }
 
-  addBuffers(count: i32): void {
-    for (const end = min(this.buffers + count, MAX_BUFFERS); this.buffers < end;)
-      this.provide(this.buffers++);
+  setAside(id: i32): void {
+    store<u16>(this.spareAt(this.spare++), id);
+  }
+
+  takeBack(id: i32): void {
+    if (MAX_BUFFERS - this.spare > this.wanted) this.setAside(id);
+    else this.provide(id);
+  }
+
+  want(count: i32): void {
+    this.wanted = max(MIN_BUFFERS, min(count, MAX_BUFFERS));
+    this.wantedRead = this.sockets.read;
+    while (MAX_BUFFERS - this.spare < this.wanted) this.provide(load<u16>(this.spareAt(--this.spare)));
   }
 }
 
@@ -235,7 +254,8 @@ export function ringInit(ring: Ring, sockets: Sockets): Parameters {
 export function ringInitBuffers(ring: Ring): usize {
   store<u64>(ring.registration, ring.sockets.absolute(changetype<usize>(ring.freeBuffer(0))));
   store<u32>(ring.registration, MAX_BUFFERS, 8);
-  if (ring.buffers == 0) ring.addBuffers(FIRST_BUFFERS);
+  if (ring.wanted == 0) while (ring.spare < MAX_BUFFERS) ring.setAside(MAX_BUFFERS - 1 - ring.spare);
+  ring.want(MIN_BUFFERS);
   return ring.registration;
 }
 
@@ -305,7 +325,7 @@ export function ringDeliver(ring: Ring): void {
   const parameters = ring.parameters;
   let starved = false;
   while (true) {
-    if (ring.lent >= 0) ring.provide(ring.lent);
+    if (ring.lent >= 0) ring.takeBack(ring.lent);
     ring.lent = -1;
     if (!ring.hasCompletions) break;
     const index = ring.advance(parameters.cqHead) % COMPLETIONS;
@@ -322,5 +342,6 @@ export function ringDeliver(ring: Ring): void {
     const received = changetype<Received>(buffer);
     arrive(socket, buffer, received.length, received.controlLength, received.flags);
   }
-  if (starved) ring.addBuffers(ring.buffers);
+  if (starved) ring.want(2 * ring.wanted);
+  else if (ring.sockets.read - ring.wantedRead >= CALM_READS) ring.want(ring.wanted / 2);
 }
