@@ -68,8 +68,10 @@ export class Sender {
       this.stamp(fromMs, got);
       return this.send(HEADER_BYTES + got);
     }
-    const samples = taped ? taped : FRAME;
     const count = this.frameSamples;
+    // Other streams send from the same tape, so it must not be scaled.
+    const samples = taped && this.level.gain == 1 ? taped : FRAME;
+    if (taped && samples != taped) memory.copy(samples, taped, 2 * count);
     const power: f64 =
       got == TONE ? levelPower(samples, count) : levelProcess(this.level, samples, count, this.packetTimeMs);
     const start = HEADER_BYTES + (this.audioLevelId ? AUDIO_LEVEL_BYTES : 0);

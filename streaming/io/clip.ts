@@ -1,6 +1,7 @@
 import type { Sound } from '../engine/audio/origin.js';
 import type { Tape } from '../engine/audio/tape.js';
 import type { ClosableSource } from './ends.js';
+import { Reel } from './reel.js';
 import { SampleQueue } from './sample-queue.js';
 import { samplesIn, type SampleStream } from './samples.js';
 
@@ -125,6 +126,7 @@ export class ClipPlayer implements ClosableSource {
   #readHz = 1;
   #position = 0;
   #tape: Tape | undefined;
+  #reel: Reel | undefined;
 
   constructor(clip: Clip, loop: boolean, ended: () => void) {
     this.rateHz = clip.rateHz;
@@ -154,18 +156,19 @@ export class ClipPlayer implements ClosableSource {
 
   offer(tape: Tape, rateHz: number): void {
     const sound = this.frameOrigin?.sound;
-    const left = sound?.loops ? Infinity : (sound?.lengthAt(rateHz) ?? 0) - this.#position;
-    if (!sound || left <= 0) return;
+    const length = sound?.lengthAt(rateHz) ?? 0;
+    if (!sound || (!sound.loops && this.#position >= length)) return;
+    if (this.#reel?.rateHz !== rateHz) {
+      this.#reel?.release();
+      this.#reel = Reel.hold(sound, rateHz);
+    }
     this.#tape = tape;
-    sound.fill(
-      tape.load(left, rateHz, (used) => (this.#position += used.length)),
-      rateHz,
-      this.#position,
-    );
+    this.#reel?.load(tape, this.#position % length, (used) => (this.#position += used));
   }
 
   close(): void {
     this.#tape?.recall();
-    this.frameOrigin = undefined;
+    this.#reel?.release();
+    this.frameOrigin = this.#reel = undefined;
   }
 }

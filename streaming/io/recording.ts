@@ -60,7 +60,7 @@ export class Recording implements ClosableSink {
     const room = count - samplesIn(LAST_FRAME_MS, rateHz);
     if (room <= 0) return;
     this.#tape = tape;
-    tape.load(room, rateHz, (used) => this.write(used, rateHz));
+    tape.loadEmpty(room, rateHz, (used) => this.write(used, rateHz));
   }
 
   async close(): Promise<void> {

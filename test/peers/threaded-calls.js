@@ -9,12 +9,19 @@ const count = Number(process.argv[3]);
 
 const network = new MemoryBus();
 const options = { addresses: ['127.0.0.1'], codecs: ['PCMU'], keying: ['sdes'], isolated: true };
-const handlers = [new Handler(await network.connect(), options), new Handler(await network.connect(), options)];
+const handlers = [
+  new Handler(await network.connect(), options),
+  new Handler(await network.connect(), options),
+];
 const ends = [];
 for (const handler of handlers) handler.on('call', (call) => ends.push(call));
-const { manager } = await startLoopback(await network.connect(), { media: { alice: handlers[0], bob: handlers[1] } });
+const { manager } = await startLoopback(await network.connect(), {
+  media: { alice: handlers[0], bob: handlers[1] },
+});
 const ui = await network.connect();
-const [alice, bob] = await Promise.all(['alice', 'bob'].map((id) => Account.request(ui, loopbackAccount(id))));
+const [alice, bob] = await Promise.all(
+  ['alice', 'bob'].map((id) => Account.request(ui, loopbackAccount(id))),
+);
 await Promise.all([alice.connect(), bob.connect()]);
 bob.on('call', (call) => call.accept());
 

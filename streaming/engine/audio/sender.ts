@@ -25,8 +25,6 @@ const MAX_CATCH_UP_MS = 500;
 /** A packet that leaves later than this has missed its turn in a usual jitter buffer. */
 const LATE_MS = 60;
 const MIN_FRAME_MS = 2.5;
-/** A second at 8 kHz. */
-const TAPE_SAMPLES = 8000;
 
 /** What `fetchFrame` gives, but for the length of a payload: see assembly/engine/sender.ts. */
 const Got = { nothing: -1, samples: -2, tone: -3 } as const;
@@ -95,7 +93,7 @@ export class AudioSender extends recordWith({
     this.#link = link;
     this.#stream = stream;
     this.#port = port;
-    this.#tape = lifetime.own(new Tape(TAPE_SAMPLES));
+    this.#tape = lifetime.own(new Tape());
     this.#outlet = lifetime.own(new Outlet());
     this.#alarm = lifetime.own(scheduler.kernelAlarm(Ringer.sender, this.pointer, this.fail));
     kernel.senderInit(

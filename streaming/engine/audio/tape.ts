@@ -1,6 +1,9 @@
 import { Block } from '../../kernel/block.js';
 import { recordWith } from '../../kernel/record.js';
 
+/** A recording's longest batch at 8 kHz. */
+const CAPACITY_SAMPLES = 16_384;
+
 const ignore = (): void => {};
 
 /**
@@ -14,24 +17,23 @@ export class Tape extends recordWith({
   rateHz: 'i32',
   blank: 'bool',
 }) {
-  readonly #capacitySamples: number;
   #block: Block | undefined;
-  #giveBack: ((used: Int16Array) => void) | undefined;
+  #giveBack: ((used: number) => void) | undefined;
 
-  /** Its memory is taken when it is first loaded. */
-  constructor(capacitySamples: number) {
-    super();
-    this.#capacitySamples = capacitySamples;
-  }
-
-  /** Returns room for up to `count` samples, which a source fills. `giveBack` is lent those that were used. */
-  load(count: number, rateHz: number, giveBack: (used: Int16Array) => void): Int16Array {
-    const block = (this.#block ??= new Block(2 * this.#capacitySamples));
-    this.samples = block.pointer;
-    this.length = Math.min(count, this.#capacitySamples);
+  /** For a source: samples of its own, which the kernel only reads. `giveBack` is told how many were sent. */
+  load(samples: number, count: number, rateHz: number, giveBack: (used: number) => void): void {
+    this.samples = samples;
+    this.length = count;
     this.rateHz = rateHz;
     this.#giveBack = giveBack;
-    return block.samples(this.length);
+  }
+
+  /** For a sink: room for up to `count` samples. `giveBack` is lent those that were played. */
+  loadEmpty(count: number, rateHz: number, giveBack: (played: Int16Array) => void): void {
+    const block = (this.#block ??= new Block(2 * CAPACITY_SAMPLES));
+    this.load(block.pointer, Math.min(count, CAPACITY_SAMPLES), rateHz, (used) =>
+      giveBack(block.samples(used)),
+    );
   }
 
   /** For an end that is not there: it gives silence without end, or takes anything. */
@@ -48,7 +50,7 @@ export class Tape extends recordWith({
     this.#giveBack = undefined;
     this.used = this.length = this.rateHz = 0;
     this.blank = false;
-    if (this.#block) giveBack(this.#block.samples(used));
+    giveBack(used);
   }
 
   override free(): void {

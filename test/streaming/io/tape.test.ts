@@ -2,6 +2,7 @@
 import { expect, test, vi } from 'vitest';
 import { AudioHub } from '../../../streaming/io/audio-hub.js';
 import { Clip, ClipPlayer } from '../../../streaming/io/clip.js';
+import { Block } from '../../../streaming/kernel/block.js';
 import { farEnd, joined, L16, noise, party } from '../../support/engine.js';
 import { fc } from '../../support/random.js';
 
@@ -14,7 +15,10 @@ function call(taped, loop, steps) {
   const reads = vi.spyOn(player, 'read');
   const heard = [];
   const keep = (samples) => heard.push(samples.slice());
-  const sink = { write: keep, offer: taped ? (tape, rateHz) => tape.load(1000, rateHz, keep) : undefined };
+  const sink = {
+    write: keep,
+    offer: taped ? (tape, rateHz) => tape.loadEmpty(1000, rateHz, keep) : undefined,
+  };
   const local = { source: taped ? player : { read: (...args) => player.read(...args) }, sink };
   const hub = new AudioHub(local);
   const { source, sink: hubSink } = hub.join();
@@ -36,6 +40,7 @@ function call(taped, loop, steps) {
     actions[action]();
   }
   a.session.close();
+  player.close();
   return {
     sent: Buffer.concat(a.sent.map(({ payload }) => payload)),
     heard: joined(heard),
@@ -43,10 +48,13 @@ function call(taped, loop, steps) {
   };
 }
 
-test('a clip is read once a second', () => {
+test('a clip is read once in two seconds, and leaves the kernel with its last player', () => {
+  const live = Block.live;
   const { sent, reads } = call(true, false, [[125, 'pause']]);
   expect(new Int16Array(new Uint8Array(sent.swap16()).buffer).subarray(0, VOICE.length)).toEqual(VOICE);
   expect(reads).toBeLessThan(6);
+  // One is the test's own.
+  expect(Block.live).toBe(live + 1);
 });
 
 test('whatever happens to a call, it sends and records the same samples as without tapes', () => {

@@ -12,10 +12,14 @@ test('a full thread refuses a new call as busy, keeps those that it has, and tak
   let costMs = 7;
   // Two ends, each of which takes more than a third of the thread.
   const read = () => {
-    for (const endMs = performance.now() + costMs; performance.now() < endMs; );
+    for (const endMs = performance.now() + costMs; performance.now() < endMs;);
     return false;
   };
-  const handler = new Handler(await network.connect(), { source: { read }, codecs: ['PCMU'], encryption: 'off' });
+  const handler = new Handler(await network.connect(), {
+    source: { read },
+    codecs: ['PCMU'],
+    encryption: 'off',
+  });
   onTestFinished(() => handler.close());
   const refused = [];
   handler.on('busy', (channel) => refused.push(channel));

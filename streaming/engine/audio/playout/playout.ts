@@ -10,9 +10,6 @@ import { Tape } from '../tape.js';
 import type { JitterBuffer } from './jitter-buffer.js';
 
 export const MAX_WAIT_MS = kernel.playoutMaxWaitMs();
-/** A recording's longest batch at 8 kHz. */
-const TAPE_SAMPLES = 16_384;
-
 /** Joins a port to the kernel's playout, which paces the frames and steers the delay: see assembly/engine/playout/. */
 export class Playout extends recordWith({ playing: 'bool' }) {
   readonly level: LevelMeter;
@@ -29,7 +26,7 @@ export class Playout extends recordWith({ playing: 'bool' }) {
     this.buffer = buffer;
     this.level = lifetime.own(new LevelMeter());
     this.#port = port;
-    this.#tape = lifetime.own(new Tape(TAPE_SAMPLES));
+    this.#tape = lifetime.own(new Tape());
     const window = lifetime.own(new Block(kernel.playoutWindowBytes()));
     const { slot } = lifetime.own(scheduler.kernelAlarm(Ringer.playout, this.pointer, this.fail));
     kernel.playoutInit(
