@@ -67,6 +67,7 @@ export class PhoneCall extends Emitter<PhoneCallEvents> {
     super();
     const { ends = { voice: true, ear: true } } = options;
     const line = (this.line = new Line(core, () => this.#keys.all));
+    if (!options.patient) line.hurry();
     this.#sip = sip;
     this.#options = options;
     this.#keypad = new Keypad(line, options.dtmfMode);
@@ -145,7 +146,8 @@ export class PhoneCall extends Emitter<PhoneCallEvents> {
   /** Tells the caller that the phone is ringing. */
   async ring(): Promise<void> {
     this.#requireUnanswered('ring');
-    await (await this.line.client).ring().catch(() => undefined);
+    // It fails only if the call has ended, which `answer` then tells.
+    await Promise.race([this.line.client.then((client) => client.ring()), this.ended]).catch(() => undefined);
   }
 
   /** Resolves when the caller has confirmed the answer. Rejects with a CallError if the call fails first. */

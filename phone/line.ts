@@ -9,7 +9,6 @@ import type { Call as MediaCall, CallResult, StreamReport } from '../streaming/m
 import { Exchange } from './exchange.js';
 import {
   describeUnusable,
-  FAREWELL_MS,
   failureOfBye,
   failureOfEnd,
   failureOfMachine,
@@ -24,6 +23,8 @@ import { CallError } from './waits.js';
 
 /** Of problems, of holds and of transfers. Later ones are left out of the result. */
 const MAX_LISTED = 100;
+/** Time to send a request four times over UDP. */
+const FAREWELL_MS = 4000;
 
 interface LineEvents {
   digit: [digit: string];
@@ -57,10 +58,13 @@ export class Line extends Emitter<LineEvents> {
   readonly result: Promise<Outcome>;
   readonly setClient: (client: ClientCall | Promise<ClientCall>) => void;
   readonly setMedia: (media: Promise<MediaCall | undefined> | undefined) => void;
+  /** From now on the far end has 4 s to answer our BYE, in place of SIP's 32. */
+  readonly hurry: (value: void) => void;
   session?: Session;
   invite?: ServerTransaction;
   /** The status with which the script has turned the call down, which is then no failure. */
   rejectedWith?: number;
+  readonly #hurried: Promise<void>;
   readonly #madeMs = wallClockMs();
   readonly #failures: string[] = [];
   readonly #problems: string[] = [];
@@ -77,6 +81,7 @@ export class Line extends Emitter<LineEvents> {
     this.exchange = new Exchange(core.outgoing);
     [this.client, this.setClient] = deferred();
     [this.media, this.setMedia] = deferred();
+    [this.#hurried, this.hurry] = deferred<void>();
     this.mediaClosed = this.media.then((media) => media && this.#followMedia(media));
     this.client.then((client) => this.#followClient(client), ignore);
     this.established = this.#establishment();
@@ -172,7 +177,10 @@ export class Line extends Emitter<LineEvents> {
       if (this.rejectedWith === undefined) return;
       while (!exchange.acknowledged) await exchange.next('message');
     };
-    await within(FAREWELL_MS, confirmed()).catch(ignore);
+    // The session is finished after 32 s, whatever comes.
+    const confirming = confirmed();
+    if (exchange.answer) await Promise.race([confirming, this.#hurried]);
+    await within(FAREWELL_MS, confirming).catch(ignore);
   }
 
   async #conclude(end: CallReason, digits: () => string): Promise<Outcome> {

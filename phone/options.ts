@@ -60,6 +60,8 @@ export interface PhoneOptions {
   readonly pcap?: string;
   /** @internal Which ends of the audio the script has a use for. A call with neither can run on a worker thread. */
   readonly ends?: { readonly voice: boolean; readonly ear: boolean };
+  /** @internal Gives a BYE all the time that SIP allows, until the phone closes. Of many, one is bound to need it. */
+  readonly patient?: boolean;
   /** @internal */
   readonly threads?: number;
 }

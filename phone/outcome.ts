@@ -8,16 +8,15 @@ import { KEEP_ALIVE } from '../streaming/engine/rtp/unusable.js';
 import type { StreamReport } from '../streaming/media/call.js';
 import { mask } from './capture/sip-message.js';
 import type { Exchange } from './exchange.js';
-import { describeMs } from './waits.js';
 
 /** Of a call's audio, this much may be sent late or never. */
 const MAX_STALLED_PERCENT = 5;
+/** And this much of any call, so that one hiccup does not fail a very short one. */
+const HICCUP_MS = 100;
 /** So long a stall before our first packet is let pass: it may be the loading of a codec. */
 const START_MS = 200;
 /** So many may outrun the answer that brings their keys. */
 const FEW_PACKETS = 25;
-/** Time to send a request four times over UDP. */
-export const FAREWELL_MS = 4000;
 
 export interface Hold {
   readonly by: 'local' | 'remote';
@@ -186,7 +185,7 @@ export function failureOfBye({
 }: Exchange): string | undefined {
   if (!answer || leftByFarEnd || closing?.method === 'CANCEL') return undefined;
   if (!closing) return acknowledged ? 'our BYE could not be sent' : 'the answer was never acknowledged';
-  if (!byeResponse) return `our BYE got no reply in ${describeMs(FAREWELL_MS)}`;
+  if (!byeResponse) return 'our BYE got no reply';
   return byeResponse.status < 300
     ? undefined
     : withOwnWords(`our BYE was refused (${byeResponse.status})`, byeResponse);
@@ -203,7 +202,7 @@ export function failureOfMachine(streams: readonly StreamReport[], talkMs: numbe
   const otherStallsMs = total(({ received }) => received.stalledMs) - missedMs;
   const unstartedMs = Math.max(0, Math.min(otherStallsMs, talkMs - dueMs) - START_MS);
   const percent = (100 * (missedMs + unstartedMs)) / (dueMs + unstartedMs);
-  if (!(percent > MAX_STALLED_PERCENT)) return undefined;
+  if (missedMs + unstartedMs <= HICCUP_MS || percent <= MAX_STALLED_PERCENT) return undefined;
   return `this machine is overloaded: it sent ${Math.ceil(percent)}% of our audio late or never`;
 }
 

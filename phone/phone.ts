@@ -231,6 +231,7 @@ export class Phone extends Emitter<PhoneEvents> {
   }
 
   async #shutDown(): Promise<void> {
+    for (const { line } of this.#calls.values()) line.hurry();
     while (this.#calls.size > 0) await Promise.all([...this.#calls.values()].map((call) => call.hangUp()));
     await this.#manager?.close();
     await this.handler.close();

@@ -100,6 +100,7 @@ export class Campaign {
       maxCalls: flags['max-calls'],
       pcap,
       ends: { voice: false, ear: sounds.length > 0 },
+      patient: planned > 1,
       threads: threadsOf(flags),
     });
     tuneWhenBusy(phone.handler);

@@ -18,7 +18,7 @@ const CREDENTIALS = /^((?:proxy-)?(?:authorization|authentication-info)[ \t]*:)(
 const SECRETS = [
   /(\binline:)([^\s|;]+)/gi,
   /^(k=\w+:|a=ice-pwd:|a=key-mgmt:\S+ )(\S+)/gim,
-  /(\bsips?:[^\s:@<>;,"]+:)([^\s@<>;"]+)(?=@)/gi,
+  /(\bsips?:[^\s:@<>;,"]{1,256}:)([^\s@<>;"]{1,256})(?=@)/gi,
 ];
 
 const hide = (_all: string, kept: string, secret: string): string => kept + secret.replace(/\S/g, 'X');

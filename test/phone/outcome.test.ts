@@ -9,6 +9,7 @@ test.each([
   ['a stall before the first packet', { dueMs: 1000 }, 1200, 2200, '50%'],
   ['a slow start that was no stall', { dueMs: 1000 }, 0, 5000, undefined],
   ['short stalls that made nothing late', { dueMs: 10_000 }, 3000, 10_000, undefined],
+  ['one hiccup in a short call', { dueMs: 500, lateMs: 80 }, 140, 500, undefined],
   ['no audio', {}, 0, 0, undefined],
 ])('this machine is blamed or not for %s', (_name, sent, stalledMs, talkMs, share) => {
   expect(failureOfMachine(audio(sent, { stalledMs }), talkMs)?.match(/\d+%/)[0]).toBe(share);

@@ -97,7 +97,7 @@ test('a BYE that gets no reply, and keys that were never sent, fail the call', a
   expect(status).toBe(1);
   expect(calls[0].failures).toEqual(
     expect.arrayContaining([
-      'our BYE got no reply in 4 s',
+      'our BYE got no reply',
       expect.stringMatching(/^not all of the keys were sent: the call ended first/),
     ]),
   );

@@ -49,7 +49,7 @@ test.each([
       ['call', 'bob', ...as('alice'), '--no-register', '--password-file', passwordFile],
       { env },
     );
-    expect((await afterwards.result()).calls[0].error).toBe('no such user (404)');
+    expect((await afterwards.result()).calls[0].error).toBe('no such user (404): "Not Found"');
   },
 );
 
