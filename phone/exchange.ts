@@ -36,12 +36,13 @@ export class Exchange extends Emitter<ExchangeEvents> {
   acknowledged = false;
   /** The first BYE or CANCEL. */
   closing?: Timed<Request> & { readonly isOurs: boolean };
-  /** To our last BYE. */
+  /** The last final response to a BYE of ours. */
   byeResponse?: Response;
   /** The far end has sent a BYE, which may have crossed ours. */
   leftByFarEnd = false;
   #lastInvite?: Request;
   #offer?: Request;
+  #bye?: Request;
 
   constructor(outgoing: boolean) {
     super();
@@ -85,7 +86,7 @@ export class Exchange extends Emitter<ExchangeEvents> {
     else if (this.#isOfOtherFork(request)) return;
     else if (method === 'BYE') {
       this.closing ??= { isOurs, ...request };
-      if (isOurs && request.sequence !== this.byeResponse?.sequence) this.byeResponse = undefined;
+      if (isOurs) this.#bye = request;
       this.leftByFarEnd ||= !isOurs;
     } else if (isOurs && /^(INVITE|UPDATE)$/.test(method) && request.body.length > 0) this.#offer = request;
   }
@@ -96,8 +97,8 @@ export class Exchange extends Emitter<ExchangeEvents> {
       request?.method === method && request.via.branch === response.via.branch;
     const offer = this.#offer;
     if (answers(this.#lastInvite)) this.#addProgress(response);
-    else if (status < 200 || !isOurs || this.#isOfOtherFork(response)) return;
-    else if (method === 'BYE') this.byeResponse = response;
+    else if (status < 200 || !isOurs) return;
+    else if (answers(this.#bye)) this.byeResponse = response;
     else if (answers(offer)) {
       this.#offer = undefined;
       this.emit('reply', offer, response);
@@ -116,9 +117,10 @@ export class Exchange extends Emitter<ExchangeEvents> {
     this.emit('ringing');
   }
 
-  /** A second phone that answers is sent a BYE, which does not end the call. */
+  /** A second phone that answers is sent a BYE, which does not end the call. Nor does one from a phone that only rings. */
   #isOfOtherFork({ from, to }: Message): boolean {
-    return this.answer !== undefined && ![tagOf(from), tagOf(to)].includes(tagOf(this.answer.to));
+    if (!this.answer) return this.outgoing;
+    return ![tagOf(from), tagOf(to)].includes(tagOf(this.answer.to));
   }
 }
 

@@ -107,6 +107,9 @@ test('an INVITE replaces only the call that it names in full', async () => {
   first.reply(await first.gets('BYE'), 200);
   expect((await call.waitForTransfer()).from).toBe(second.uri);
   second.request('BYE', second.last(200), { sequence: 2 });
+  await (
+    await call.waitForTransfer()
+  ).ended;
 });
 
 test.each([
