@@ -32,7 +32,7 @@ function panel({ measure, unit, ours, peers }: Row, index: number): string {
   return `<g transform="translate(${x} ${y})"><text font-weight="bold" font-size="13">${measure}</text>${drawn.join('')}</g>`;
 }
 
-const rows = ['load', 'secure-load', 'delay'].flatMap(
+const rows = ['load', 'secure-load', 'delay', 'startup'].flatMap(
   (suite) => JSON.parse(readFileSync(`build/bench/${suite}.json`, 'utf8')) as Row[],
 );
 const panels = MEASURES.map((wanted, index) => {

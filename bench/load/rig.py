@@ -106,6 +106,9 @@ def warm(rig):
         )
 
     first_ms, *later_ms = [first_rtp_ms(rig, hand_over)[1] for _ in range(6)]
+    # As at the end of a session, which is when it stores its compiled code.
+    rig.handler.terminate()
+    wait("the handler to exit", lambda: rig.handler.poll() is not None)
     return json.dumps({"firstMs": first_ms, "laterMs": np.median(later_ms)})
 
 

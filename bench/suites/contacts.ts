@@ -18,7 +18,7 @@ import { median, type Row, type Suite } from '../measure.js';
 const CLI = createRequire(import.meta.url).resolve('#cli');
 /** The longer comes first, to warm up both ends. */
 const SIZES = [10_000, 1000];
-const FETCHES = 5;
+const FETCHES = 11;
 const PORT = 5090;
 const ATTRIBUTES = [tp.ContactGroups, tp.ContactBlocking, tp.Aliasing, tp.SimplePresence].map(
   ({ name }) => name,

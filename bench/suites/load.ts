@@ -33,12 +33,7 @@ export const run: Suite = () => {
     ...compare('floor', { calls, runs: RUNS }, floors),
   });
 
-  const one = compare('spawn', { calls: 1, runs: 7 }, handlers);
-  const { warm } = compare(
-    'warm',
-    { calls: 1, runs: RUNS },
-    { warm: `${OUR_COMMAND} handle --play {play} --record {record}` },
-  );
+  const one = compare('spawn', { calls: 1, runs: RUNS }, handlers);
   const twenty = compare('brief', { calls: 20, runs: RUNS }, handlers);
   const hundred = compare('load', { calls: 100, runs: RUNS }, handlers);
   const [few, many] = [onOneCore(100), onOneCore(1000)];
@@ -46,7 +41,6 @@ export const run: Suite = () => {
   const spread = compare('spread', { calls: 1000, runs: 1 }, playing);
   const kbPerCall = (more: Figures, fewer: Figures, calls: number): number =>
     (1024 * (more.rssMb - fewer.rssMb)) / calls;
-  const spawned = { 'Farstream, spawned': one.Farstream.firstMs };
 
   return [
     row('CPU per PCMU call, 20 calls', CPU, ({ cpuPercent }) => cpuPercent, twenty),
@@ -79,14 +73,6 @@ export const run: Suite = () => {
       ours: kbPerCall(many.ours, few.ours, 900),
       peers: {},
     },
-    row('Spawn to first RTP', 'ms', ({ firstMs }) => firstMs, one),
-    {
-      measure: 'Running handler to first RTP, its first call',
-      unit: 'ms',
-      ours: warm.firstMs,
-      peers: spawned,
-    },
-    { measure: 'Running handler to first RTP, later calls', unit: 'ms', ours: warm.laterMs, peers: spawned },
     row('Spawn to the last of 100 calls flowing', 'ms', ({ lastMs }) => lastMs, hundred),
   ];
 };

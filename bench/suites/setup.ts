@@ -1,11 +1,11 @@
 // sipp's built-in caller makes short calls to `answer`, and then to baresip.
-import { spawn } from 'node:child_process';
+import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { median, type Suite } from '../measure.js';
+import { median, type Row, type Suite } from '../measure.js';
 
 const CLI = createRequire(import.meta.url).resolve('#cli');
 const [HOST, PORT] = ['127.0.0.1', 5092];
@@ -28,20 +28,21 @@ const OURS: Callee = {
   ready: 'waiting for calls',
 };
 
-/** With G.711, and the audio device that costs it least. It loads no module that would contact anything. */
-function baresip(folder: string): Callee {
+/** With G.711, and a device that does nothing unless it has a `source`. It loads no module that would contact anything. */
+function baresip(folder: string, source = 'aubridge,microphone'): Callee {
   const config = [
     `sip_listen ${HOST}:${PORT}`,
     `net_interface ${HOST}`,
     'dns_server 127.0.0.1:9',
     'rtp_ports 10000-30000',
     'call_max_calls 1000',
-    'audio_source aubridge,microphone',
+    `audio_source ${source}`,
     'audio_player aubridge,speaker',
     'audio_alert aubridge,alert',
     'module_path /usr/lib/baresip/modules',
     'module g711.so',
     'module aubridge.so',
+    'module aufile.so',
     'module_tmp account.so',
     'module_app menu.so',
   ];
@@ -84,19 +85,22 @@ async function measure({ command: [program = '', ...args], ready }: Callee, fold
 
 export const run: Suite = async () => {
   const folder = mkdtempSync(join(tmpdir(), 'tpmedia-bench-'));
-  const [ours, theirs]: [Cost[], Cost[]] = [[], []];
+  const tone = join(folder, 'tone.wav');
+  execFileSync('sox', ['-n', '-r', '8000', '-b', '16', tone, 'synth', '30', 'sine', '440']);
+  const [ours, idle, playing]: [Cost[], Cost[], Cost[]] = [[], [], []];
   try {
     while (ours.length < RUNS) {
       ours.push(await measure(OURS, folder));
-      theirs.push(await measure(baresip(folder), folder));
+      idle.push(await measure(baresip(folder), folder));
+      playing.push(await measure(baresip(folder, `aufile,${tone}`), folder));
     }
   } finally {
     rmSync(folder, { recursive: true });
   }
-  const both = (key: keyof Cost): { ours: number; peers: { baresip: number } } => ({
-    ours: median(ours.map((cost) => cost[key])),
-    peers: { baresip: median(theirs.map((cost) => cost[key])) },
-  });
+  const both = (key: keyof Cost): Pick<Row, 'ours' | 'peers'> => {
+    const of = (costs: Cost[]): number => median(costs.map((cost) => cost[key]));
+    return { ours: of(ours), peers: { baresip: of(idle), 'baresip playing a file': of(playing) } };
+  };
   return [
     { measure: 'CPU to answer and end a call', unit: 'ms', ...both('cpuMs') },
     { measure: 'Memory after 1,500 such calls', unit: 'MB', ...both('rssMb') },

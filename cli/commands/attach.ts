@@ -34,12 +34,21 @@ export const command = defineCommand({
     if (!isBusName(busName)) throw new InputError(`"${busName}" is not a bus name`);
     if (bad !== undefined) throw new InputError(`"${bad}" is not an object path`);
     const [local, media] = [localOptions(flags), mediaOptions(flags)];
-    await checkMediaOptions(media);
-    await checkLocal(local, channels.length, flags.codec);
-    const results = await Results.open(flags);
+    const prepare = async (): Promise<Results> => {
+      await checkMediaOptions(media);
+      await checkLocal(local, channels.length, flags.codec);
+      return Results.open(flags);
+    };
+    // The daemon lets us in while the files are read. Wrong usage is told before a bus that is missing.
+    const [connected, prepared] = await Promise.allSettled([connectBus(), prepare()]);
+    if (prepared.status === 'rejected') {
+      if (connected.status === 'fulfilled') connected.value.close();
+      throw prepared.reason;
+    }
+    if (connected.status === 'rejected') throw connected.reason;
+    const [bus, results] = [connected.value, prepared.value];
 
     dedicateThread();
-    const bus = await connectBus();
     const handler = new Handler(
       bus,
       (index) => ({ ...media, ...localOfCall(local, index), ignoreHardwareStreaming: false }),

@@ -1,3 +1,4 @@
+import { lazyDictionary } from '../bus/lazy-dictionary.js';
 import { tp, variant, type Variant, type Variants } from '../spec/index.js';
 import type { Connection } from './connection.js';
 
@@ -16,7 +17,7 @@ export class ContactAttributes {
         GetContactAttributes: (handles, interfaces) => {
           connection.requireConnected();
           const valid = handles.filter((handle) => contacts.has(handle));
-          return new Map(valid.map((handle) => [handle, this.of(handle, interfaces)]));
+          return lazyDictionary(valid, (handle) => this.of(handle, interfaces));
         },
         GetContactByID: (id, interfaces) => {
           connection.requireConnected();

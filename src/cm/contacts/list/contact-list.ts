@@ -1,4 +1,5 @@
 import type { Service } from '../../../bus/index.js';
+import { lazyDictionary } from '../../../bus/lazy-dictionary.js';
 import { constants } from '../../../bus/service.js';
 import { BusError, ContactListState, tp, type Value } from '../../../spec/index.js';
 import { Emitter } from '../../../util/emitter.js';
@@ -170,9 +171,9 @@ export class ContactList extends Emitter<ContactListEvents> {
   #attributes(interfaces: readonly string[]): Value<'a{ua{sv}}'> {
     this.#requireDownloaded();
     const { contacts, attributes } = this.connection;
-    const listed = [...this.roster.contacts].filter(([, contact]) => isListed(contact));
-    const handles = listed.map(([id]) => contacts.ensure(id));
-    return new Map(handles.map((handle) => [handle, attributes.of(handle, interfaces)]));
+    const handles: number[] = [];
+    this.roster.contacts.forEach((contact, id) => isListed(contact) && handles.push(contacts.ensure(id)));
+    return lazyDictionary(handles, (handle) => attributes.of(handle, interfaces));
   }
 
   #requireDownloaded(): void {
