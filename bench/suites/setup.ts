@@ -5,12 +5,11 @@ import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { median, type Row, type Suite } from '../measure.js';
+import type { Row, Suite } from '../measure.js';
 
 const CLI = createRequire(import.meta.url).resolve('#cli');
 const [HOST, PORT] = ['127.0.0.1', 5092];
 const [CALLS, CALLS_A_SECOND] = [1500, 100];
-const RUNS = 3;
 
 interface Callee {
   readonly command: readonly string[];
@@ -87,22 +86,19 @@ export const run: Suite = async () => {
   const folder = mkdtempSync(join(tmpdir(), 'tpmedia-bench-'));
   const tone = join(folder, 'tone.wav');
   execFileSync('sox', ['-n', '-r', '8000', '-b', '16', tone, 'synth', '30', 'sine', '440']);
-  const [ours, idle, playing]: [Cost[], Cost[], Cost[]] = [[], [], []];
   try {
-    while (ours.length < RUNS) {
-      ours.push(await measure(OURS, folder));
-      idle.push(await measure(baresip(folder), folder));
-      playing.push(await measure(baresip(folder, `aufile,${tone}`), folder));
-    }
+    const ours = await measure(OURS, folder);
+    const idle = await measure(baresip(folder), folder);
+    const playing = await measure(baresip(folder, `aufile,${tone}`), folder);
+    const all = (key: keyof Cost): Pick<Row, 'ours' | 'peers'> => ({
+      ours: ours[key],
+      peers: { baresip: idle[key], 'baresip playing a file': playing[key] },
+    });
+    return [
+      { measure: 'CPU to answer and end a call', unit: 'ms', ...all('cpuMs') },
+      { measure: 'Memory after 1,500 such calls', unit: 'MB', ...all('rssMb') },
+    ];
   } finally {
     rmSync(folder, { recursive: true });
   }
-  const both = (key: keyof Cost): Pick<Row, 'ours' | 'peers'> => {
-    const of = (costs: Cost[]): number => median(costs.map((cost) => cost[key]));
-    return { ours: of(ours), peers: { baresip: of(idle), 'baresip playing a file': of(playing) } };
-  };
-  return [
-    { measure: 'CPU to answer and end a call', unit: 'ms', ...both('cpuMs') },
-    { measure: 'Memory after 1,500 such calls', unit: 'MB', ...both('rssMb') },
-  ];
 };

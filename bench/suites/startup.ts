@@ -12,7 +12,7 @@ export const run: Suite = () => {
   const cached = `env XDG_CACHE_HOME='${cache}'`;
   const { ours, uncached, Farstream } = compare(
     'spawn',
-    { calls: 1, runs: 11 },
+    { calls: 1, runs: 7 },
     {
       ours: `${cached} ${OUR_HANDLER}`,
       uncached: `env NODE_DISABLE_COMPILE_CACHE=1 ${OUR_HANDLER}`,
@@ -20,7 +20,7 @@ export const run: Suite = () => {
     },
   );
   const handle = `${cached} ${OUR_COMMAND} handle --play {play} --record {record}`;
-  const { warm } = compare('warm', { calls: 1, runs: 5 }, { warm: handle });
+  const { warm } = compare('warm', { calls: 1, runs: 3 }, { warm: handle });
   rmSync(cache, { recursive: true });
 
   const spawned = { unit: 'ms', peers: { Farstream: Farstream.firstMs } };

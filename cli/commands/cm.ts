@@ -3,7 +3,6 @@ import { MANAGER_NAME, sipProtocol } from '../../src/sip/cm/protocol.js';
 import { useWildcardSockets } from '../../src/sip/network/datagrams.js';
 import { InputError } from '../../src/util/input-error.js';
 import { log } from '../../src/util/log.js';
-import { bindWildcard } from '../../streaming/native/wildcard-socket.js';
 import { defineCommand, EXIT } from '../command.js';
 import { NAME_FLAG } from '../desktop/flags.js';
 import { toggle, type FlagValues } from '../flags.js';
@@ -46,7 +45,10 @@ export const command = defineCommand({
       throw new InputError(`--${forHandler} has no effect with --no-media`);
     if (forHandler) await checkHandlerFlags(flags);
 
-    useWildcardSockets(bindWildcard);
+    // It brings the media kernel with it, which few accounts give this process any use for.
+    useWildcardSockets(async (...args) =>
+      (await import('../../streaming/native/wildcard-socket.js')).bindWildcard(...args),
+    );
     const bus = await connectBus();
     const stop = watchForStop();
     const metrics = flags.metrics && new ManagerMetrics();

@@ -24,6 +24,8 @@ const SIGNATURES = {
   close: 'int (int)',
   read: 'long (int, ptr, size_t)',
   sendto: 'long (int, ptr, size_t, int, ptr, int)',
+  sendmsg: 'long (int, ptr, int)',
+  recvmsg: 'long (int, ptr, int)',
   recvmmsg: 'int (int, ptr, int, int, ptr)',
   inet_pton: 'int (int, const char *, ptr)',
   inet_ntop: 'const char *(int, ptr, ptr, int)',

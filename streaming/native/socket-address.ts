@@ -29,11 +29,16 @@ export function writeAddress(at: number, { host, port }: Address): boolean {
   return inet_pton(family, ip, base + at + ipAt(family)) === 1;
 }
 
+/** Reads an `in_addr` or an `in6_addr`. */
+export function readIp(family: number, at: number): string {
+  const { inet_ntop, base } = loadLibc();
+  return inet_ntop(family, base + at, base + text, TEXT_BYTES) ?? '';
+}
+
 /** A link-local host ends with the number of its interface, so that it can be replied to. */
 export function readAddress(at: number): Address {
-  const { inet_ntop, base } = loadLibc();
   const family = heap.readUInt16LE(at);
-  const ip = inet_ntop(family, base + at + ipAt(family), base + text, TEXT_BYTES) ?? '';
+  const ip = readIp(family, at + ipAt(family));
   const scope = family === AF_INET6 ? heap.readUInt32LE(at + SCOPE_AT) : 0;
   return { host: scope ? `${ip}%${scope}` : ip, port: heap.readUInt16BE(at + PORT_AT) };
 }

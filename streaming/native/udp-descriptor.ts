@@ -8,19 +8,19 @@ import { ADDRESS_BYTES, AF_INET6, familyNumberOf, readAddress, writeAddress } fr
 
 const F_DUPFD_CLOEXEC = 1030;
 
-type Option = readonly [level: number, name: number];
+export type Option = readonly [level: number, name: number];
 const SO_TYPE: Option = [1, 3];
 const SO_SNDBUF: Option = [1, 7];
 const SO_TIMESTAMPNS: Option = [1, 35];
 const SO_RXQ_OVFL: Option = [1, 40];
-const IPV6_V6ONLY: Option = [41, 26];
+export const IPV6_V6ONLY: Option = [41, 26];
 
 /** About one video key frame. The system may allow less: `net.core.wmem_max`. */
 const SEND_BUFFER_BYTES = 512 * 1024;
 
 const [address, value, length] = [reserve(ADDRESS_BYTES), reserve(4), reserve(4)];
 
-function setOption(fd: number, option: Option, to: number): number {
+export function setOption(fd: number, option: Option, to: number): number {
   const { setsockopt, base } = loadLibc();
   heap.writeInt32LE(to, value);
   return setsockopt(fd, ...option, base + value, 4);

@@ -35,6 +35,10 @@ export class Watcher {
     control(this.#set, on ? ADD : DELETE, this.#watched, EPOLLIN);
   }
 
+  close(): void {
+    this.#socket.close();
+  }
+
   keepAlive(on: boolean): void {
     if (on) this.#socket.ref();
     else this.#socket.unref();
