@@ -15,7 +15,7 @@ const MAX_STALLED_PERCENT = 5;
 const HICCUP_MS = 100;
 /** So long a stall before our first packet is let pass: it may be the loading of a codec. */
 const START_MS = 200;
-/** So many may outrun the answer that brings their keys. */
+/** So many may come in the clear, or before the keys, as a call starts: baresip opens its NAT with one. */
 const FEW_PACKETS = 25;
 
 export interface Hold {
@@ -211,7 +211,8 @@ export function describeUnusable(streams: readonly StreamReport[]): string | und
   const named = streams
     .flatMap(({ received }) => Object.entries(received.unusable ?? {}))
     .filter(
-      ([name, count]) => name !== KEEP_ALIVE && (count > FEW_PACKETS || !name.includes('before any keys')),
+      ([name, count]) =>
+        name !== KEEP_ALIVE && (count > FEW_PACKETS || !/before any keys|does not decrypt/.test(name)),
     )
     .map(([name, count]) => `${count} x ${name}`);
   return named.length > 0 ? `packets came that could not be used: ${named.join(', ')}` : undefined;
