@@ -21,6 +21,15 @@ const SIGNATURES: readonly [RegExp, string][] = [
   [/^wvpk/, 'WavPack'],
   [/^#!AMR/, 'AMR'],
   [/^0&\xb2u/, 'WMA'],
+  [/^Creative Voi/, 'Creative Voice'],
+  [/^TTA1/, 'True Audio'],
+  [/^MAC /, "Monkey's Audio"],
+  /* oxlint-disable no-control-regex -- these headers are not text */
+  [/^FLV\x01/, 'FLV'],
+  [/^\x0b\x77.{3}[\x30-\x47\x80-\x87]/s, 'AC-3'],
+  [/^\x47\x40[\x00\x11][\x10-\x1f]\x00/, 'an MPEG transport stream'],
+  [/^\x00\x00\x01\xba[\x21\x44]/, 'an MPEG program stream'],
+  /* oxlint-enable no-control-regex */
 ];
 
 /** Samples can look like one frame's header, but hardly like so many in a row, each where the last one ends. */

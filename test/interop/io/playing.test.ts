@@ -1,9 +1,11 @@
 import { execFileSync } from 'node:child_process';
 import { readdirSync, readFileSync, truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { Readable } from 'node:stream';
 import { setImmediate } from 'node:timers/promises';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { InputError } from '../../../src/util/input-error.js';
+import { decodeRaw } from '../../../streaming/io/audio-file.js';
 import { openAudio } from '../../../streaming/io/open-audio.js';
 import { wavHeader } from '../../../streaming/io/wav-writer.js';
 import { scratch, start, until } from '../../support/process.js';
@@ -121,6 +123,18 @@ test.each([
   withoutFfmpeg();
   await expect(play(join(folder, 'copy'))).rejects.toThrow(`it is ${format}, which needs ffmpeg`);
 });
+
+test.each(['ac3', 'eac3', 'mpegts', 'mpeg', 'flv', 'voc', 'tta'])(
+  '%s on standard input is decoded, and not taken for raw PCM',
+  async (format) => {
+    const bytes = shell(folderWith(tone(400, 44_100, 1), 44_100), `${FFMPEG} -f ${format} -`);
+    const { rateHz, chunks } = await decodeRaw(Readable.from([bytes]), 16_000, new AbortController().signal);
+    const decoded = [];
+    for await (const chunk of chunks) decoded.push(chunk.slice());
+    const middle = joined(decoded).subarray(11_025, 33_075);
+    expect(amplitudeOf(middle, 400, rateHz) / 8000).toBeCloseTo(1, 0.5);
+  },
+);
 
 test('a name is only ever a file name, and a playlist is not followed', async () => {
   const folder = folderWith(noise(1600));
