@@ -1,4 +1,4 @@
-// What a peer can make us hold. docs/sip.md says what happens past each.
+// What a peer can make us hold. docs/limits.md says what happens past each.
 
 export const MAX_MESSAGE_BYTES = 32 * 1024;
 export const MAX_HEADERS = 128;

@@ -1,6 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import {
   copyFileSync,
+  cpSync,
   existsSync,
   mkdirSync,
   mkdtempSync,
@@ -11,6 +12,7 @@ import {
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
+import { blocksOf } from '../support/manual.js';
 import { run } from '../support/process.js';
 
 const { exports: entries, devDependencies } = JSON.parse(readFileSync('package.json', 'utf8'));
@@ -58,7 +60,7 @@ test('the package has the kernel and the types, and nothing for development', ()
   const types = scripts.map((path) => path.replace(/js$/, 'd.ts'));
   expect(paths).toEqual(expect.arrayContaining(['build/kernel.wasm', 'LICENSE', ...scripts, ...types]));
   const shipped =
-    /^(LICENSE|README\.md|package\.json|docs\/.*|build\/kernel\.(wasm|d\.ts)|dist\/(cli|src|streaming|bin)\/.*\.(c?js|d\.ts))$/;
+    /^(LICENSE|README\.md|package\.json|(docs|examples)\/.*|build\/kernel\.(wasm|d\.ts)|dist\/(phone|src|streaming|bin|examples)\/.*\.(c?js|d\.ts))$/;
   expect(paths.filter((path) => !shipped.test(path))).toEqual([]);
 });
 
@@ -129,4 +131,37 @@ test('installed with --omit=optional, only DTLS and the datachannel back end are
 test('installed from a git URL, it builds itself', async () => {
   const commit = execFileSync('git', ['rev-parse', 'HEAD'], { encoding: 'utf8' }).trim();
   expect(await selftest(install('git', `git+file://${resolve('.')}#${commit}`))).toEqual(passes);
+});
+
+test("installed as the README says, the manual's commands and programs work and its links lead somewhere", async () => {
+  const [clone, project, prefix] = ['telepathy-media', 'reader', 'global'].map((name) => join(folder, name));
+  const sources = execFileSync('git', ['ls-files', '-z', '-co', '--exclude-standard'], { encoding: 'utf8' });
+  for (const file of sources.split('\0').filter(existsSync)) cpSync(file, join(clone, file));
+  mkdirSync(project);
+  writeFileSync(join(project, 'package.json'), '{}');
+  const settings = {
+    npm_config_prefix: prefix,
+    npm_config_prefer_offline: 'true',
+    npm_config_audit: 'false',
+  };
+  const shell = (cwd, script) =>
+    execFileSync('bash', ['-ec', script], {
+      cwd,
+      env: { ...env, ...settings },
+      encoding: 'utf8',
+      stdio: 'pipe',
+    });
+
+  const [inClone, inProject] = blocksOf('README.md', 'Install');
+  expect(shell(clone, inClone.code)).toContain('PASS');
+  expect(shell(folder, `${prefix}/bin/telepathy-media --help`)).toContain('selftest');
+  expect(shell(project, inProject.code)).toMatch(/^ok +Wasm/m);
+  rmSync(clone, { recursive: true });
+
+  const { status, stdout, stderr } = await run(
+    'scripts/isolate.sh',
+    ['vitest', 'run', '--config', 'test/package/manual.config.ts'],
+    { env: { INSTALLED_PACKAGE: join(project, 'node_modules/telepathy-media') } },
+  );
+  expect(status, stdout + stderr).toBe(0);
 });

@@ -1,15 +1,9 @@
 // A login session as a new user has it: Debian's own bus configuration, empty XDG folders and a sound server.
-import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
 import { connectBus } from '../../src/bus/index.js';
 import { CLI, run, scratch, start, until } from './process.js';
-
-/** The shell blocks under a heading of docs/desktop.md. */
-export function documented(heading) {
-  const section = readFileSync('docs/desktop.md', 'utf8').split(`## ${heading}\n`)[1].split('\n## ')[0];
-  return [...section.matchAll(/```sh\n(.*?)```/gs)].map(([, script]) => script);
-}
 
 /** Mission Control is running, unless told otherwise. Whatever the bus starts is in its process group, and ends with the test. */
 export async function desktop(variables = {}, { missionControl = true } = {}) {

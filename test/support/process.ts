@@ -5,7 +5,9 @@ import { join, resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { onTestFinished } from 'vitest';
 
-export const CLI = resolve('dist/bin/telepathy-media.cjs');
+/** This checkout, or the installed package that test/package is trying. */
+export const PACKAGE = resolve(process.env.INSTALLED_PACKAGE ?? '.');
+export const CLI = join(PACKAGE, 'dist/bin/telepathy-media.cjs');
 /** Debian's Python, which has python3-dbus and python3-gi. */
 export const PYTHON = '/usr/bin/python3';
 

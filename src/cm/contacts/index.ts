@@ -1,4 +1,4 @@
-// `telepathy-media/contacts`: the opt-in parts of a connection manager. See docs/contacts.md and docs/conferences.md.
+// `telepathy-media/contacts`: the opt-in parts of a connection manager. See docs/writing-a-cm.md.
 export { Aliasing, type AliasingOptions } from './aliasing.js';
 export { CallConferences } from '../call/conference/call-conferences.js';
 export {

@@ -1,4 +1,4 @@
-// docs/contacts.md and docs/conferences.md say what happens past each.
+// docs/limits.md says what happens past each.
 
 const CONTACTS_PER_SIGNAL = 200;
 

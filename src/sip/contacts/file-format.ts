@@ -1,4 +1,4 @@
-// Version 1 of the stored list: one JSON document, a contact to a line. docs/contacts.md describes it.
+// Version 1 of the stored list: one JSON document, a contact to a line. docs/sip.md describes it.
 import type { Contact, Subscription } from '../../cm/contacts/index.js';
 import { messageOf } from '../../util/log.js';
 

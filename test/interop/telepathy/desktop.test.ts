@@ -5,32 +5,20 @@ import { expect, test } from 'vitest';
 import { Account as DesktopAccount, MissionControl } from '../../../cli/desktop/mission-control.js';
 import { Account } from '../../../src/client/index.js';
 import { declareInterface, tp } from '../../../src/spec/index.js';
-import { baresip } from '../../support/baresip.js';
-import { desktop, documented } from '../../support/desktop.js';
-import { kamailio, PASSWORD } from '../../support/kamailio.js';
+import { desktop } from '../../support/desktop.js';
+import { PASSWORD } from '../../support/kamailio.js';
+import { blocksOf } from '../../support/manual.js';
 import { JUDGES_AUDIO, PYTHON, scratch, start, until } from '../../support/process.js';
+import { provider } from '../../support/provider.js';
 import { HOST, sipPort } from '../../support/sip-port.js';
 import { toneFile, toneMs } from '../../support/tones.js';
+
+const documented = (heading) => blocksOf('docs/desktop.md', heading).map(({ code }) => code);
 
 const SOFIASIP = `${tp.ConnectionManager.name}.sofiasip`;
 const DAEMON = declareInterface('org.freedesktop.DBus', {
   methods: { GetConnectionUnixProcessID: 's Name -> u ID' },
 });
-
-/** Bob, who is registered at a server where Alice has an account too. */
-async function provider() {
-  const { port } = await kamailio();
-  const domain = `${HOST}:${port}`;
-  const contacts = `<sip:alice@${domain}>\n`;
-  const bob = await baresip({
-    domain,
-    account: `;auth_pass="${PASSWORD}"`,
-    modules: ['contact', 'stdio'],
-    contacts,
-  });
-  await bob.running.prints(/200 OK.*binding/);
-  return { bob, me: `alice@${domain}`, friend: `bob@${domain}` };
-}
 
 /** Waits until the one account is connected through this program. */
 async function online({ bus }, program = 'telepathy-media') {

@@ -11,7 +11,7 @@ import { runningCm } from '../../support/sip-commands.js';
 import { privateDataHome } from '../../support/sip-contacts.js';
 
 const ALICE = 'sip:alice@example.org';
-/** As docs/contacts.md gives it. Every later release must read this. */
+/** As docs/sip.md gives it. Every later release must read this. */
 const VERSION_1 = `{"version":1,"account":"sip:alice@example.org","groups":["Work","Empty"],"contacts":[
 {"id":"sip:bob@example.org","listed":true,"subscribe":"asked","publish":true,"groups":["Work"],"alias":"Bob"},
 {"id":"sip:eve@example.org","blocked":true}
