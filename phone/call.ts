@@ -300,9 +300,10 @@ export class PhoneCall extends Emitter<PhoneCallEvents> {
   }
 
   /** @internal The ends of the audio to give the handler. A call that plays by its media options has no voice. */
-  endsFor({ play, echo, device }: PhoneMedia): Pick<AttachOptions, 'source' | 'sink' | 'taps'> {
+  endsFor({ play, loop, echo, device }: PhoneMedia): Pick<AttachOptions, 'source' | 'sink' | 'taps'> {
     if (play || echo || device) this.#voice = undefined;
-    if (!play || !this.#ear) return { source: this.#voice, sink: this.#ear };
+    // Of a looped file, nothing tells which round has come back.
+    if (!play || loop || !this.#ear) return { source: this.#voice, sink: this.#ear };
     const preset = (this.#preset = { file: play, atMs: undefined as number | undefined });
     return { taps: { sent: { write: () => void (preset.atMs ??= performance.now()) }, heard: this.#ear } };
   }

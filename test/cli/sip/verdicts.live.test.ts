@@ -3,6 +3,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
+import { coturn } from '../../support/coturn.js';
 import { openPhone, prompt } from '../../support/phones.js';
 import { CLI, JUDGES_AUDIO, run, scratch } from '../../support/process.js';
 import { answering, command } from '../../support/sip-commands.js';
@@ -149,6 +150,31 @@ test('--expect-sound hears its own echo, and gives the round trip', JUDGES_AUDIO
   expect([status, calls[0].sounds]).toMatchObject([0, [{ file: HELLO }]]);
   expect(calls[0].sounds[0].roundTripMs).toBeGreaterThan(20);
   expect(calls[0].sounds[0].roundTripMs).toBeLessThan(400);
+});
+
+test('a looped file is heard, but gives no round trip', JUDGES_AUDIO, async () => {
+  const { port } = await answering(['--echo']);
+  const { calls } = await call(
+    `127.0.0.1:${port}`,
+    '--play',
+    HELLO,
+    '--loop',
+    '--expect-sound',
+    HELLO,
+  ).result();
+  expect(calls[0].sounds).toEqual([{ file: HELLO, atMs: expect.any(Number) }]);
+});
+
+test('a TURN server that gives no relay fails the call, though it finds another way', async () => {
+  const [{ relay }, { port }] = await Promise.all([coturn('127.0.15.2'), answering()]);
+  const { username, host } = relay('udp');
+  const env = { TELEPATHY_MEDIA_TURN_PASSWORD: 'wrong' };
+  const flags = ['--turn', `${username}@${host}`, '--duration', 0.3];
+  const { calls } = await command(['call', `127.0.0.1:${port}`, ...flags], { env }).result();
+  expect(calls[0]).toMatchObject({
+    status: 200,
+    failures: expect.arrayContaining(['the TURN server gave us no relay']),
+  });
 });
 
 test('`call` follows a transfer, and judges the whole', JUDGES_AUDIO, async () => {
