@@ -68,7 +68,7 @@ test.each([
 
 test('every command has help', async () => {
   const commands = (await run(CLI, ['--help'])).stdout.match(/(?<=^ {2})\w+/gm);
-  expect(commands).toHaveLength(8);
+  expect(commands).toHaveLength(10);
   for (const name of commands)
     expect((await run(CLI, [name, '--help'])).stdout).toMatch(new RegExp(`^Usage: telepathy-media ${name}`));
 });
