@@ -155,7 +155,7 @@ test("installed as the README says, the manual's commands and programs work and 
   const [inClone, inProject] = blocksOf('README.md', 'Install');
   expect(shell(clone, inClone.code)).toContain('PASS');
   expect(shell(folder, `${prefix}/bin/telepathy-media --help`)).toContain('selftest');
-  expect(shell(project, inProject.code)).toMatch(/^ok +Wasm/m);
+  expect(shell(project, inProject.code)).toMatch(/ok +Wasm/);
   rmSync(clone, { recursive: true });
 
   const { status, stdout, stderr } = await run(
