@@ -16,10 +16,10 @@ export const run: Suite = async () => {
   const burst: Promise<() => void>[] = [];
   let done = 0;
   while (done < HANDSHAKES) {
-    const startMs = performance.now();
+    const turnUs = cpuUs();
     if (burst.length < HANDSHAKES) burst.push(shakeHands().finally(() => done++));
     await setImmediate();
-    turnsMs.push(performance.now() - startMs);
+    turnsMs.push((cpuUs() - turnUs) / 1000);
   }
   for (const close of await Promise.all(burst)) close();
   turnsMs.sort((a, b) => a - b);

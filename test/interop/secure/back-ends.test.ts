@@ -1,4 +1,5 @@
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { parseSdp, writeSdp } from '../../../src/sdp/index.js';
 import { within } from '../../../src/util/deadline.js';
 import { Handler } from '../../../streaming/handler.js';
 import { decode } from '../../../streaming/transport/stun/message.js';
@@ -48,6 +49,28 @@ test('koffi is loaded only once DTLS is agreed', async () => {
       console.log(loaded());
     });`;
   expect((await run(process.execPath, ['-e', script])).stdout).toBe('false\ntrue\n');
+});
+
+test('a later offer from either end says actpass, and carries the tls-id through the bus and SDP', async () => {
+  const network = await privateBus('memory');
+  const handler = new Handler(await network.connect(), { addresses: ['127.0.0.1'], keying: ['dtls'] });
+  onTestFinished(() => handler.close());
+  const { establish, callsOf } = await loopbackPair(network, { media: { alice: handler, bob: handler } });
+  await establish();
+  for (const account of ['alice', 'bob']) {
+    const { description, candidates } = await callsOf(account)[0].streams[0].offer();
+    const section = {
+      kind: 'rtp',
+      type: 'audio',
+      profile: 'UDP/TLS/RTP/SAVP',
+      direction: 'sendrecv',
+      description,
+      candidates,
+    };
+    const sdp = writeSdp({ id: '1', version: '1', bundles: [], media: [section] });
+    expect(sdp).toMatch(/^a=setup:actpass\r\na=tls-id:[\w-]{20}\r$/m);
+    expect(parseSdp(sdp).media[0].description.security.dtls).toEqual(description.security.dtls);
+  }
 });
 
 describe('where koffi cannot load', () => {

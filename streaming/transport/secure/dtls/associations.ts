@@ -134,9 +134,10 @@ export class Associations {
     if (wanted && !this.#gaveUp) {
       for (const one of this.#all) if (one.isGuess) this.#correctGuess(one, wanted);
       if (!wanted.farEnd.provisional) this.#remove(this.#all.filter((one) => this.#isObsolete(one)));
-      for (const one of this.#all)
-        if (one.role === wanted.farEnd.role && (!one.claim || this.#claimed.includes(one)))
-          this.#judge(one, wanted);
+      const candidates = this.#all.filter((one) => !one.claim || this.#claimed.includes(one));
+      // A verdict on one may close others.
+      for (const one of candidates)
+        if (one.role === wanted.farEnd.role && this.#all.includes(one)) this.#judge(one, wanted);
     }
     this.#serve();
     if (!this.#wanted || this.#own || this.#gaveUp) return this.#stopWaiting();

@@ -402,6 +402,18 @@ test('our tls-id goes only to a far end that has one, and changes with its assoc
   expect(await tlsIdFor(changed(b.offer, { tlsId: undefined }))).toBeUndefined();
 });
 
+test('a failure that closes the stream leaves another handshake that was waiting unjudged', async () => {
+  const us = await end();
+  const [a, b] = [await answerer(us, 'server'), await answerer(us, 'server')];
+  for (const far of [a, b]) {
+    far.start();
+    await pass();
+  }
+  us.wire.signal(a.wire.address);
+  await us.agree(b.answer);
+  expect(us.events).toEqual([expect.stringMatching(/does not match the fingerprint/)]);
+});
+
 test('a STUN check is answered with the address that it came from', async () => {
   const [us, far] = [await end(), await end()];
   const check = createMessage(Method.Binding);
