@@ -4,7 +4,7 @@ import { figure, type Row } from './measure.js';
 
 const MEASURES = [
   'CPU per PCMU call, 100 calls',
-  'CPU per PCMU call on one core, 100 calls',
+  'The same with io_uring refused',
   'CPU per 20 ms of a call with ICE + SRTP, 200 calls',
   'Mouth to ear, PCMU in 20 ms packets',
   'Memory, 100 calls',

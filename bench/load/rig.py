@@ -117,7 +117,6 @@ class FarMedia:
 
     def __init__(self, rig, count):
         first, *_, self.core = sorted(os.sched_getaffinity(0))
-        self.cores = f"{first},{self.core}"
         argv = [
             "taskset",
             "-c",
@@ -163,8 +162,8 @@ def answer_sip_only(far):
             far.on_sip(data.decode())
 
 
-def paced(rig, count, pinned=True):
-    """Our handler with --json, on one core or two, facing a far end that is quick enough for a thousand calls."""
+def paced(rig, count):
+    """Our handler with --json, on one core, facing a far end that is quick enough for thousands of calls."""
     far = FarMedia(rig, count)
 
     def leave_to_far_media(leg, ip):
@@ -175,7 +174,7 @@ def paced(rig, count, pinned=True):
     calls = [rig.dial() for _ in range(count)]
     for call in calls:
         call.accept()
-    rig.template = f"taskset -c {far.core if pinned else far.cores} {rig.template}"
+    rig.template = f"taskset -c {far.core} {rig.template}"
     rig.attach(*calls)
     figures = far.measure(rig.handler.pid, settle_seconds=4)
     for call in calls:
@@ -212,12 +211,11 @@ if __name__ == "__main__":
     rakia_call.load = load
     rakia_call.SCENARIOS.update(
         spawn=spawn,
-        spread=lambda rig: paced(rig, count, pinned=False),
         brief=lambda rig: brief(rig, count),
         warm=warm,
         paced=lambda rig: paced(rig, count),
         floor=lambda rig: floor(rig, count),
     )
-    if {"paced", "spread"} & set(sys.argv):
+    if "paced" in sys.argv:
         rakia_call.FarEnd.run = answer_sip_only
     sys.exit(rakia_call.main())

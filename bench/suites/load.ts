@@ -1,6 +1,5 @@
 // Real calls through rakia, with playing and recording on. bench/load/rig.py says how each figure is taken.
-import { resolve } from 'node:path';
-import { farstreamHandler, OUR_COMMAND, OUR_HANDLER } from '../handlers.js';
+import { DGRAM_FLOOR, farstreamHandler, OUR_HANDLER, OUR_PLAYER, withoutIoUring } from '../handlers.js';
 import { compare, type Figures, pacedRtp } from '../load/rig.js';
 import type { Row, Suite } from '../measure.js';
 
@@ -23,9 +22,9 @@ function row(
 
 export const run: Suite = () => {
   const handlers = { ours: OUR_HANDLER, Farstream: farstreamHandler() };
-  const playing = { ours: `${OUR_COMMAND} attach {bus_name} {channel} --play {play} --loop --json` };
+  const playing = { ours: OUR_PLAYER };
   const floors = {
-    'node:dgram': `'${process.execPath}' '${resolve('dist/bench/load/dgram-floor.js')}'`,
+    'node:dgram': DGRAM_FLOOR,
     C: `'${pacedRtp()}'`,
   };
   const onOneCore = (calls: number): Record<string, Figures> & { ours: Figures } => ({
@@ -35,29 +34,23 @@ export const run: Suite = () => {
 
   const one = compare('spawn', { calls: 1, runs: RUNS }, handlers);
   const twenty = compare('brief', { calls: 20, runs: RUNS }, handlers);
-  const hundred = compare('load', { calls: 100, runs: RUNS }, handlers);
+  const { epoll, ...hundred } = compare(
+    'load',
+    { calls: 100, runs: RUNS },
+    { ...handlers, epoll: withoutIoUring(OUR_HANDLER) },
+  );
   const [few, many] = [onOneCore(100), onOneCore(1000)];
-  const most = compare('paced', { calls: 700, runs: RUNS }, playing);
-  const spread = compare('spread', { calls: 1000, runs: 1 }, playing);
   const kbPerCall = (more: Figures, fewer: Figures, calls: number): number =>
     (1024 * (more.rssMb - fewer.rssMb)) / calls;
 
   return [
     row('CPU per PCMU call, 20 calls', CPU, ({ cpuPercent }) => cpuPercent, twenty),
     row('CPU per PCMU call, 100 calls', CPU, ({ cpuPercent }) => cpuPercent, hundred),
+    row('The same with io_uring refused', CPU, ({ cpuPercent }) => cpuPercent, { ...hundred, ours: epoll }),
     row('CPU per PCMU call on one core, 100 calls', CPU, ({ cpuPercent }) => cpuPercent, few),
     row('CPU per PCMU call on one core, 1,000 calls', CPU, ({ cpuPercent }) => cpuPercent, many),
     row('Calls of 1,000 heard both ways, on one core', 'calls', ({ calls }) => calls, many),
     row('Packets within 5 ms of their time, 1,000 calls', '%', ({ onTimePercent }) => onTimePercent, many),
-    row('Calls of 700 heard both ways, on one core', 'calls', ({ calls }) => calls, most),
-    row('Packets within 5 ms of their time, 700 calls', '%', ({ onTimePercent }) => onTimePercent, most),
-    row('Calls of 1,000 heard both ways, on two cores', 'calls', ({ calls }) => calls, spread),
-    row(
-      'Packets within 5 ms of their time, 1,000 calls on two cores',
-      '%',
-      ({ onTimePercent }) => onTimePercent,
-      spread,
-    ),
     row('Memory, 1 call', 'MB', ({ rssMb }) => rssMb, one),
     row('Memory, 100 calls', 'MB', ({ rssMb }) => rssMb, hundred),
     row('Memory, 1,000 calls', 'MB', ({ rssMb }) => rssMb, many),
