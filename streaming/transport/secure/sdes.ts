@@ -24,6 +24,9 @@ interface Crypto {
   readonly mki: Buffer;
 }
 
+/** The suites that we offer. We take them before AES-256 too, as RFC 4568 section 5.1.2 lets an answerer do. */
+const isUsual = ({ keyBytes }: Suite): boolean => keyBytes === 16;
+
 function readMki(value: string, length: number): Buffer | undefined {
   const hex = BigInt(value)
     .toString(16)
@@ -62,7 +65,7 @@ export class Sdes {
   offer(): string[] {
     const agreed = this.#remote;
     const tags = ['1', '2', '3', '4'].filter((tag) => tag !== agreed?.tag);
-    const others = SUITES.filter((suite) => suite.keyBytes === 16 && suite !== agreed?.suite);
+    const others = SUITES.filter((suite) => isUsual(suite) && suite !== agreed?.suite);
     return [
       ...(agreed ? [this.#line(agreed.tag, agreed.suite)] : []),
       ...others.map((suite, index) => this.#line(String(tags[index]), suite)),
@@ -75,7 +78,10 @@ export class Sdes {
     const usable = lines
       .flatMap((line) => readCrypto(line) ?? [])
       .filter(({ master }) => !this.#isOurs(master));
-    const remote = usable.find(({ suite }) => suite === this.#remote?.suite) ?? usable[0];
+    const remote =
+      usable.find(({ suite }) => suite === this.#remote?.suite) ??
+      usable.find(({ suite }) => isUsual(suite)) ??
+      usable[0];
     if (!remote) return undefined;
     const { tag, suite } = remote;
     const sender = this.#senders.get(suite) ?? new SrtpSender(suite.cipher(this.#master(suite)));

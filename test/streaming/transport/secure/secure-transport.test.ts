@@ -210,6 +210,19 @@ describe('crypto lines', () => {
     expect([...a.heard, ...a.wire.sent.map(unprotect)]).toEqual([rtpPacket(1), rtpPacket(2)]);
   });
 
+  test.each([
+    [['AEAD_AES_256_GCM', 'AES_256_CM_HMAC_SHA1_80', 'AES_CM_128_HMAC_SHA1_32', 'AEAD_AES_128_GCM'], 2],
+    [['AES_256_CM_HMAC_SHA1_32', 'AEAD_AES_128_GCM', 'AES_CM_128_HMAC_SHA1_80'], 1],
+    [['AES_256_CM_HMAC_SHA1_32', 'AEAD_AES_256_GCM'], 0],
+  ])('of %j, line %i is taken: the first with 128 bits, or else the first', async (names, taken) => {
+    const offer = names.map((name, index) => {
+      const { masterBytes } = SUITES.find((suite) => suite.name === name);
+      return `${index + 1} ${name} inline:${Buffer.alloc(masterBytes, 1).toString('base64')}`;
+    });
+    const { cryptos } = await (await party()).agree({ cryptos: offer });
+    expect(cryptos.map((line) => line.split(' inline')[0])).toEqual([`${taken + 1} ${names[taken]}`]);
+  });
+
   test('a key with an MKI is heard only with that MKI, which may change', async () => {
     const a = await party();
     const protect = protector(SUITES[0].cipher(Buffer.alloc(30, 1)));
