@@ -31,7 +31,7 @@ function split(sdp: string): string[][] {
   const parts: string[][] = [[]];
   // Some far ends send the NUL that ends a C string.
   let end = sdp.length;
-  while (end > 0 && '\0\r\n'.includes(sdp.charAt(end - 1))) end--;
+  while (end > 0 && '\0\r\n \t'.includes(sdp.charAt(end - 1))) end--;
   for (const [index, raw] of sdp.slice(0, end).split(/\r?\n/).entries()) {
     const line = raw.replaceAll('\t', ' ').trim();
     if (line.length > MAX_LINE_LENGTH)
@@ -51,21 +51,25 @@ function readGroups({ fields }: SectionText, type: 'BUNDLE' | 'ANAT'): string[][
     .map((group) => [...new Set(readText(group.mids).split(' '))]);
 }
 
-function readSection(lines: readonly string[], session: SectionText): MediaSection {
-  const [type, ports, profile, ...formats] = lines[0]?.slice('m='.length).split(/\s+/) ?? [];
+function readSection(lines: readonly string[], session: SectionText, hasAnyAddress: boolean): MediaSection {
+  const [type, ports, written, ...formats] = lines[0]?.slice('m='.length).split(/\s+/) ?? [];
   const port = readInteger(ports?.split('/')[0], MAX_PORT);
-  if (!type || port === undefined || !profile)
+  if (!type || port === undefined || !written)
     throw new SdpError('an m-line lacks a type, a port or a profile');
 
   const section = new SectionText(lines);
   const mid = readText(section.fields.mid) || undefined;
   const wanted = port > 0 || lines.includes('a=bundle-only');
-  if (!wanted || (type !== 'audio' && type !== 'video') || !RTP_PROFILE.test(profile))
-    return { kind: 'unused', type, profile, mid, formats };
+  const profile = written.toUpperCase();
+  const unused = { kind: 'unused', type, profile: written, mid, formats } as const;
+  if (!wanted || (type !== 'audio' && type !== 'video') || !RTP_PROFILE.test(profile)) return unused;
 
   const host = readHost(section, session);
   const ice = readIce(section, session);
-  if (!host && !ice && port > 0) throw new SdpError(`the ${type} m-line has no address`);
+  if (!host && !ice && port > 0) {
+    if (hasAnyAddress) return unused;
+    throw new SdpError(`the ${type} m-line has no address`);
+  }
   const direction = section.fields.direction ?? session.fields.direction ?? 'sendrecv';
   // A bundled section may leave its address and ICE to the first of its group (RFC 9143 section 7.1.3).
   const borrows = readGroups(session, 'BUNDLE').some((mids) => mid !== undefined && mids.indexOf(mid) > 0);
@@ -92,7 +96,8 @@ export function parseSdp(sdp: string): SessionDescription {
   if (head[0] !== 'v=0') throw new SdpError('the SDP does not start with v=0');
   const session = new SectionText(head);
   const { origin, icelite } = session.fields;
-  const media = sections.map((lines) => readSection(lines, session));
+  const hasAnyAddress = sections.flat().some((line) => line.startsWith('c='));
+  const media = sections.map((lines) => readSection(lines, session, hasAnyAddress));
   const alternatives = readGroups(session, 'ANAT');
   const inUse = (mid: string): boolean =>
     media.some((section) => section.kind === 'rtp' && section.mid === mid);

@@ -20,7 +20,7 @@ export interface RtpSection {
   readonly ice?: { readonly credentials: Credentials; readonly candidates: readonly Candidate[] };
 }
 
-/** An m-line that only keeps its place: its port is 0, or it is not audio or video over RTP. Written with port 0. */
+/** An m-line that only keeps its place: it has no port or no address, or it is not audio or video over RTP. Written with port 0. */
 export interface UnusedSection {
   readonly kind: 'unused';
   readonly type: string;

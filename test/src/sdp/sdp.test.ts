@@ -102,6 +102,11 @@ describe('reading', () => {
     expect(audio('c=IN IP4 0.0.0.0')).toMatchObject({ direction: 'sendonly', candidates: [] });
   });
 
+  test('a profile may be in lower case', () => {
+    const { media } = parseSdp(sdp(...HEAD, 'm=audio 4000 rtp/savp 0', 'm=image 4002 udptl t38'));
+    expect(media).toMatchObject([{ kind: 'rtp', profile: 'RTP/SAVP' }, { profile: 'udptl' }]);
+  });
+
   test('session-level attributes, bare line feeds and a count of ports', () => {
     const session = parseSdp([...HEAD, 'a=ice-lite', 'a=recvonly', 'm=audio 4000/2 RTP/AVP 0'].join('\n'));
     expect(session).toMatchObject({
@@ -110,7 +115,7 @@ describe('reading', () => {
     });
   });
 
-  test.each(['\0', '\0\0\r\n'])('%j after the last line is left out', (tail) => {
+  test.each(['\0', '\0\0\r\n', '\0 \r\n'])('%j after the last line is left out', (tail) => {
     const text = sdp(...HEAD, 'm=audio 4000 RTP/AVP 0', 'a=sendonly');
     for (const body of [text, text.trim()]) expect(parseSdp(body + tail)).toEqual(parseSdp(text));
   });
