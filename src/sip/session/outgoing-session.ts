@@ -65,7 +65,7 @@ export class OutgoingSession extends Session {
         if (response.status < 200) this.#onProvisional(response);
         else if (response.status < 300) this.#onSuccess(response, flow, invite);
         else if (this.#mayRetry(response)) this.#send(offer);
-        else this.#onFailure(Failure.refusal(response));
+        else this.#onFailure(Failure.refusal(response, Object.keys(invite.credentials).length > 0));
       },
       failure: (failure) => (this.#mayRetry() ? this.#send(offer) : this.#onFailure(failure)),
     });

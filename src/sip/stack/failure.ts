@@ -35,8 +35,11 @@ export class Failure extends Error {
     super(message);
   }
 
-  static refusal({ status, reason }: Response): Failure {
-    return new Failure('refused', `${PLAIN_WORDS[status] ?? (reason || 'refused')} (${status})`, status);
+  /** `sentLogin`: the request that was refused had credentials. */
+  static refusal({ status, reason }: Response, sentLogin = true): Failure {
+    const lacksLogin = !sentLogin && (status === 401 || status === 407);
+    const words = lacksLogin ? 'a password is needed, and none was sent' : PLAIN_WORDS[status];
+    return new Failure('refused', `${words ?? (reason || 'refused')} (${status})`, status);
   }
 
   static from(error: unknown, kind: FailureKind): Failure {

@@ -257,7 +257,7 @@ describe('a digest', () => {
     await reply('INVITE', 302, { Contact: `<sip:${OTHER}>` });
     await reply('INVITE', 401, { 'WWW-Authenticate': CHALLENGE }, other);
     expect(digestsTo(world)).toEqual([PEER]);
-    expect(events[0]).toMatch(/^ended .*401/);
+    expect(events[0]).toMatch(/^ended .*none was sent \(401/);
   });
 
   test.each([
