@@ -49,6 +49,11 @@ export class Call extends Emitter<CallEvents> {
       if (carried && !this.#contents.hasHad(content.name)) this.addContent(content);
     },
     setHeld: (held) => this.#context.settings.holdsByDirection && this.setMember(this.peer, { held }),
+    holding: () => this.held,
+    restoreHold: () => {
+      if (this.#context.hold.restore()) this.#tellOfHold();
+      this.#update();
+    },
     renegotiate: () => this.#context.renegotiate(),
   });
   readonly #context: CallContext;
@@ -353,13 +358,17 @@ export class Call extends Emitter<CallEvents> {
     if (this.#mute.set(this.contents.map(({ mute }) => mute.muted)))
       signalling.tell((hooks) => hooks.mute?.(this.#mute.muted));
     if (streams.every(({ media }) => !media.sending.pending && !media.receiving.pending) && hold.settle()) {
-      this.#status.setFlag(CallFlags.LocallyHeld, hold.held, this.#wire(BY_USER, 'local'));
       signalling.renegotiate();
-      signalling.tell((hooks) => hooks.hold?.(hold.held));
+      this.#tellOfHold();
     }
     if (this.#status.accepted) signalling.establish();
     if (this.#status.locallyAccepted && streams.every(({ media }) => !media.receiving.pending))
       signalling.accept(this.outgoing);
+  }
+
+  #tellOfHold(): void {
+    this.#status.setFlag(CallFlags.LocallyHeld, this.held, this.#wire(BY_USER, 'local'));
+    this.#signalling?.tell((hooks) => hooks.hold?.(this.held));
   }
 
   #updateState(streams: readonly Stream[]): void {

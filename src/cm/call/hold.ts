@@ -38,6 +38,14 @@ export class Hold {
     return true;
   }
 
+  /** The far end will not come off hold. Returns whether that undid what the user wants. */
+  restore(): boolean {
+    if (this.#state !== Unheld) return false;
+    this.#held = true;
+    this.#set(PendingHold, LocalHoldStateReason.ResourceNotAvailable);
+    return true;
+  }
+
   /** No flow is pending any more. Returns whether `held` changed. */
   settle(): boolean {
     if (this.#state === Held || this.#state === Unheld) return false;

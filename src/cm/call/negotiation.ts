@@ -52,6 +52,10 @@ interface Negotiable {
   /** Adds a content that the far end offers, unless the call cannot carry it or has had it before. */
   addOffered(content: Required<NewContent>): void;
   setHeld(held: boolean): void;
+  /** Whether our user has the call on hold. */
+  holding(): boolean;
+  /** Puts our user's hold back, since the far end will not end it. */
+  restoreHold(): void;
   renegotiate(): void;
 }
 
@@ -82,6 +86,8 @@ export class Negotiation {
   #followed: string | undefined;
   /** Our last offer. */
   #offered: ReadonlyMap<Stream, Entry> = new Map();
+  /** Whether our user's hold is in our last offer, and in the last exchange that took effect. */
+  readonly #ownHold = { offered: false, agreed: false };
 
   /** @internal */
   constructor(call: Negotiable) {
@@ -94,6 +100,7 @@ export class Negotiation {
     return this.#inTurn(async (streams) => {
       if (everything) await Promise.all(streams.map((stream) => stream.steps.reopen()));
       const ready = await this.#gathered(streams);
+      this.#ownHold.offered = this.#call.holding();
       this.#offered = new Map(
         ready.map((stream) => [stream, { ...stream.steps.describe(), ...named(stream) }]),
       );
@@ -135,6 +142,9 @@ export class Negotiation {
       }
 
       this.#record(after, fork);
+      // An answer cannot end our hold unless the offer lets the far end send.
+      if (this.#call.holding()) this.#ownHold.agreed = true;
+      else if (answered.some(([, { remote }]) => sends(remote.direction))) this.#ownHold.agreed = false;
       for (const [stream, reason] of refused)
         if (fork === undefined || fresh.includes(stream)) stream.decline(reason);
       // A stream that the user has only just added is unknown to the far end, not removed by it.
@@ -154,6 +164,7 @@ export class Negotiation {
    */
   acceptAnswer(answer: CallDescription, { fork }: Pick<AnswerOptions, 'fork'> = {}): Promise<void> {
     return this.#inTurn((streams) => {
+      if (fork === undefined) this.#ownHold.agreed = this.#ownHold.offered;
       const halves = new Map(
         streams.flatMap((stream): [Stream, Half][] => {
           const [remote] = entriesFor(stream, answer);
@@ -164,12 +175,19 @@ export class Negotiation {
     });
   }
 
-  /** Our offer was refused: what it would have added goes, and the next offer has the agreed codecs again. */
-  withdrawOffer(): void {
+  /**
+   * Our offer has come to nothing: what it would have added goes, and the next offer has the agreed codecs again.
+   * If it was refused and would have ended our hold, the call is on hold again. A refused hold stays, since undoing
+   * that would open the microphone.
+   */
+  withdrawOffer({ refused = true }: { readonly refused?: boolean } = {}): void {
     this.#later(async () => {
       for (const stream of this.#offered.keys())
         if (stream.negotiated) stream.steps.revertCodecs();
         else stream.remove(REFUSED);
+      const hold = this.#ownHold;
+      if (!refused) hold.agreed = hold.offered;
+      else if (hold.agreed && !hold.offered) this.#call.restoreHold();
     });
   }
 
@@ -178,6 +196,7 @@ export class Negotiation {
     return this.#inTurn(async (streams) => {
       const value = this.#early.get(fork);
       if (!value) throw BusError.telepathy('InvalidArgument', 'the far end has given no answer');
+      this.#ownHold.agreed = this.#ownHold.offered;
       await this.#settle(streams, value, undefined);
     });
   }

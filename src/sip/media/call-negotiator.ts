@@ -72,7 +72,7 @@ export class CallNegotiator implements Negotiator {
     const hasNews = sdp !== undefined && isNews(sdp, fork);
     if (!hasNews && fork.answer === undefined) {
       // Some far ends send no answer when nothing has changed.
-      if (this.#established && !fork.fault) return negotiation.withdrawOffer();
+      if (this.#established && !fork.fault) return negotiation.withdrawOffer({ refused: false });
       throw fork.fault ?? new Error('the far end sent no SDP answer');
     }
     const taken = hasNews ? negotiation.acceptAnswer(fork.lines.readAnswer(sdp)) : negotiation.keepFork(name);
@@ -85,8 +85,8 @@ export class CallNegotiator implements Negotiator {
     if (this.#forks.delete(name)) this.#call.negotiation.dropFork(name);
   }
 
-  withdrawOffer(): void {
-    this.#call.negotiation.withdrawOffer();
+  withdrawOffer(refused: boolean): void {
+    this.#call.negotiation.withdrawOffer({ refused });
   }
 
   #forkOf(name: string): Fork {

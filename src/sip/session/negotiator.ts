@@ -18,8 +18,8 @@ export interface Negotiator {
   takeAnswer(sdp: string | undefined, fork?: string): void;
   /** A fork has ended without a 2xx. */
   dropFork(fork: string): void;
-  /** Our offer was refused for good: what was agreed before it still holds. */
-  withdrawOffer(): void;
+  /** Our offer was refused for good, or never left: what was agreed before it still holds. */
+  withdrawOffer(refused: boolean): void;
 }
 
 export function sdpOf(message: Message): string | undefined {

@@ -245,7 +245,7 @@ export abstract class Session extends Emitter<Events> {
         return true;
       }
       transaction.respond(487);
-      if (offer === undefined) this.media.withdrawOffer();
+      if (offer === undefined) this.media.withdrawOffer(false);
     } catch (error) {
       transaction.respond(this.#ended ? 487 : 488, warning(messageOf(error)));
     }
@@ -305,7 +305,7 @@ export abstract class Session extends Emitter<Events> {
     } else if (this.timer.lengthen(response)) this.#wantsOffer = true;
     else if (response.status === 491 || (response.status === 500 && response.headers.get('retry-after')))
       this.#offerLater(parseCount(response.headers.get('retry-after')?.split(/[ ;(]/)[0]));
-    else if (!this.#failIfGone(response)) this.media.withdrawOffer();
+    else if (!this.#failIfGone(response)) this.media.withdrawOffer(true);
     this.offerIfWanted();
   }
 

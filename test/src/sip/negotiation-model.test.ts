@@ -59,6 +59,7 @@ class Model {
   encryptedFrom = Infinity;
   #version = 0;
   #hasTwin = false;
+  #hasAgreedHold = false;
 
   constructor(phone, encryption) {
     Object.assign(this, { phone, far: phone.far, encryption });
@@ -147,6 +148,7 @@ class Model {
   }
 
   settle(agreed) {
+    if (agreed !== this.agreed) this.#hasAgreedHold = this.held;
     this.agreed = agreed;
     for (const { host } of agreed) this.listeners.add(host);
   }
@@ -241,6 +243,7 @@ class Model {
     const status = Number(how.slice(-3));
     await far.reply(invite, status, { tag, body: isEarly || status > 200 ? undefined : body });
     if (status === 200) this.settle(agreementOf(invite.body, body));
+    else this.held ||= this.#hasAgreedHold;
   }
 
   /** Before the answer, only silence leaves, and only for the fork that last gave something usable. */

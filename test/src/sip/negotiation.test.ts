@@ -111,6 +111,51 @@ describe('an offer takes effect whole or not at all', () => {
     expect(phone.problems).toEqual(['the far end did not take the change of codecs']);
   });
 
+  describe('our hold and resume', () => {
+    async function replying(...replies) {
+      const phone = await answered(audio(4000));
+      const ask = async (held, status, direction?) => {
+        await phone.call.hold(held);
+        const body = direction && sdp(audio(4000, '0', `a=${direction}`));
+        await phone.far.reply(await phone.far.next('INVITE'), status, { body });
+        return phone.flows();
+      };
+      for (const [index, reply] of replies.entries()) await ask(index % 2 === 0, ...reply);
+      return Object.assign(phone, { ask });
+    }
+
+    test('a refused resume goes back on hold, and can be tried again', async () => {
+      const { ask, far } = await replying([200, 'recvonly']);
+      expect([await ask(false, 488), far.unasked]).toEqual([[], []]);
+      expect(await ask(false, 200, 'sendrecv')).toEqual(['4000/0']);
+    });
+
+    test('so does one that is refused after glare', async () => {
+      const { far, flows, change } = await replying([200, 'recvonly'], [491]);
+      await change(audio(4000, '0', 'a=recvonly'));
+      await far.reply(await far.next('INVITE'), 403);
+      expect(await flows()).toEqual([]);
+    });
+
+    test('a refused hold keeps the microphone shut, and ends without the far end', async () => {
+      const { ask } = await replying();
+      expect([await ask(true, 488), await ask(false, 488)]).toEqual([[], ['4000/0']]);
+    });
+
+    test('a resume that is taken with no SDP stands', async () => {
+      const { ask } = await replying([200, 'recvonly']);
+      expect(await ask(false, 200)).toEqual(['4000/0']);
+    });
+  });
+
+  test('a line with no address is declined alone', async () => {
+    const { far, flows } = await open();
+    const [head, address] = /^([^]*?)(c=.*\r\n)/.exec(sdp([])).slice(1);
+    const body = `${head}t=0 0\r\nm=audio 4000 RTP/AVP 0\r\n${address}${video(4002).join('\r\n')}\r\n`;
+    const final = await far.ask('INVITE', undefined, { body });
+    expect([inUse(final), await flows()]).toEqual([[true, false], ['4000/0']]);
+  });
+
   test('an offer of ours waits as long as Retry-After says', async () => {
     const { call, far, world } = await answered(audio(4000));
     await call.hold(true);
