@@ -9,6 +9,8 @@ export const MAX_REDIRECTS = 3;
 /** Addresses that a call tries after its first, because redirections named them. */
 export const MAX_TARGETS = 8;
 export const MAX_CHALLENGES = 5;
+/** For an INVITE that comes as the account connects, as one does that a server has kept for our REGISTER. */
+export const MAX_CONNECTING_MS = 2000;
 export const MAX_RINGING_MS = 300_000;
 /** For the answer to a re-INVITE, which may wait for a person to agree to video. */
 export const MAX_CHANGE_MS = 180_000;

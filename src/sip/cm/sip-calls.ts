@@ -1,8 +1,10 @@
 import { BusError, Calls, type Call, type CallHooks, type Connection, type Servers } from '../../cm/index.js';
 import { HandleType, toQualified, tp } from '../../spec/index.js';
+import { within } from '../../util/deadline.js';
 import { Emitter } from '../../util/emitter.js';
 import { log, messageOf } from '../../util/log.js';
 import { identifierOf, parseAddress } from '../identifiers.js';
+import { MAX_CONNECTING_MS } from '../limits.js';
 import { CallNegotiator } from '../media/call-negotiator.js';
 import { MediaLines, type RemoteOffer } from '../media/media-lines.js';
 import { formatUri, type Uri } from '../message/uri.js';
@@ -61,9 +63,11 @@ export class SipCalls extends Emitter<Events> {
       servers: settings.stun || settings.turn ? () => surroundings.servers() : undefined,
       place: (call) => this.place(call),
     });
-    agent.handle('INVITE', (invite) =>
-      connection.status === 'connected' ? this.#receive(invite) : invite.respond(480),
-    );
+    agent.handle('INVITE', async (invite) => {
+      if (connection.status === 'connecting') await this.#connecting();
+      if (connection.status !== 'connected') invite.respond(480);
+      else if (!invite.answered) this.#receive(invite);
+    });
   }
 
   /** Resolves when every call has ended, and the far ends have been told. */
@@ -120,6 +124,14 @@ export class SipCalls extends Emitter<Events> {
     };
   }
 
+  /** Resolves when the account has connected or failed to, or is taking too long. */
+  async #connecting(): Promise<void> {
+    let stop: (() => void) | undefined;
+    const changed = new Promise((resolve) => (stop = this.#connection.on('status', resolve)));
+    await within(MAX_CONNECTING_MS, changed).catch(() => undefined);
+    stop?.();
+  }
+
   #receive(invite: ServerTransaction): void {
     if (IncomingSession.refuses(invite)) return;
     const from = identifierOf(invite.request.from.uri);
@@ -137,9 +149,10 @@ export class SipCalls extends Emitter<Events> {
       log.sip.debug(`a call from ${from} was refused: ${messageOf(error)}`);
       return invite.respond(488, warning(messageOf(error)));
     }
-    const usesIce = this.#settings.ice !== 'off' && offer?.description.some(({ credentials }) => credentials);
-    const transport = offer && (usesIce ? 'ice' : 'raw');
-    const contents = offer?.description ?? [{ type: 'audio' }];
+    const offered = offer?.description.length ? offer.description : undefined;
+    const usesIce = this.#settings.ice !== 'off' && offered?.some(({ credentials }) => credentials);
+    const transport = offered && (usesIce ? 'ice' : 'raw');
+    const contents = offered ?? [{ type: 'audio' }];
     const call = this.calls.receive({ from, contents, transport }, (incoming) => {
       // Before the session hears of it, which would end the call as if by a hang-up.
       invite.on('cancelled', (by) => incoming.end(missedReasonOf(by)));

@@ -44,7 +44,8 @@ export class CallNegotiator implements Negotiator {
     const lines = fork?.lines ?? this.#lines;
     const offer = this.#first ?? lines.readOffer(sdp, fork && this.#call.contents);
     this.#first = undefined;
-    const answer = await this.#call.negotiation.answer(offer.description, options);
+    const { description } = offer;
+    const answer = description.length > 0 ? await this.#call.negotiation.answer(description, options) : [];
     if (fork) Object.assign(fork, { updated: true, answer: fork.answer ?? sdp });
     else this.#established = true;
     return lines.writeAnswer(offer, answer);

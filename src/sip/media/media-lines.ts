@@ -154,6 +154,9 @@ export class MediaLines {
    */
   readOffer(sdp: string, spare: readonly Named[] = []): RemoteOffer {
     const { id, version, media, iceLite, alternatives } = parseSdp(sdp);
+    // A controller that joins two parties may begin with no lines, and add them later (RFC 3725 section 4.4).
+    if (media.length + this.#agreed.length + this.#offered.length === 0)
+      return { description: [], lines: [], origin: { id, version } };
     const usable = media.slice(0, MAX_MEDIA_LINES).map((theirs) => {
       if (theirs.kind !== 'rtp') return undefined;
       const section = { ...theirs, description: allowedKeys(this.#policy, theirs.description) };

@@ -22,8 +22,14 @@ export interface Negotiator {
   withdrawOffer(refused: boolean): void;
 }
 
+/** Some far ends count a line break, or the NUL that ends a C string, as the body of a message that has none. */
+export function isBlank(body: Buffer): boolean {
+  return body.every((byte) => byte <= 0x20);
+}
+
 export function sdpOf(message: Message): string | undefined {
-  return bodyOfType(message, SDP)?.toString();
+  const body = bodyOfType(message, SDP);
+  return body && !isBlank(body) ? body.toString() : undefined;
 }
 
 export function sdpBody(text: string | undefined): Body | undefined {

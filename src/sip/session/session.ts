@@ -12,7 +12,7 @@ import { TIMEOUT_MS, Timer } from '../stack/timer.js';
 import { warning } from '../stack/transactions.js';
 import type { RequestHandler, UserAgent } from '../stack/user-agent.js';
 import { Fork } from './fork.js';
-import { sdpBody, sdpOf, type Negotiator } from './negotiator.js';
+import { isBlank, sdpBody, sdpOf, type Negotiator } from './negotiator.js';
 import { SessionTimer } from './session-timer.js';
 
 /** The key press in an INFO, in either of the two formats that phones use; no RFC defines them. */
@@ -345,9 +345,6 @@ function hasUsableBody({ headers, body }: Message): boolean {
   const { value: type } = parseValue(headers.get('content-type'));
   const handling = parseValue(headers.get('content-disposition')).parameters.get('handling')?.toLowerCase();
   return (
-    body.length === 0 ||
-    type === 'application/sdp' ||
-    type.startsWith('multipart/') ||
-    handling === 'optional'
+    isBlank(body) || type === 'application/sdp' || type.startsWith('multipart/') || handling === 'optional'
   );
 }

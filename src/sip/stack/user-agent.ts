@@ -25,6 +25,8 @@ export interface Identity {
 
 /** Must respond, now or later. If it throws, the request gets 400 for `Malformed`, and otherwise 500. */
 export type RequestHandler = (transaction: ServerTransaction) => void;
+/** The same for a request outside a dialog, where a rejection counts as a throw. */
+type MethodHandler = (transaction: ServerTransaction) => void | Promise<void>;
 
 const EXTENSIONS = ['100rel', 'timer', 'replaces'];
 const ALWAYS_ALLOWED = ['ACK', 'CANCEL', 'BYE', 'UPDATE', 'PRACK', 'INFO'];
@@ -41,7 +43,7 @@ export class UserAgent {
   binding?: { readonly server: string; readonly local: Address; readonly public: Address };
   /** The way to the server that holds our registration. Its fellows in DNS may know nothing of us. */
   home?: Flow;
-  readonly #handlers = new Map<string, RequestHandler>();
+  readonly #handlers = new Map<string, MethodHandler>();
   readonly #dialogs = new Map<string, RequestHandler>();
   readonly #knownServers = new Set<string>();
 
@@ -50,7 +52,7 @@ export class UserAgent {
     readonly network: Network,
     readonly clock: TimerClock,
   ) {
-    this.transactions = new Transactions(network, clock, (transaction) => this.#serve(transaction));
+    this.transactions = new Transactions(network, clock, (transaction) => void this.#serve(transaction));
     this.handle('OPTIONS', (transaction) =>
       transaction.respond(200, {
         headers: { ...this.capabilities, Accept: 'application/sdp, multipart/mixed' },
@@ -66,7 +68,7 @@ export class UserAgent {
   }
 
   /** Takes the requests with this method that belong to no dialog. */
-  handle(method: string, handler: RequestHandler): void {
+  handle(method: string, handler: MethodHandler): void {
     this.#handlers.set(method, handler);
   }
 
@@ -98,9 +100,9 @@ export class UserAgent {
     return this.#knownServers.has(remote.host);
   }
 
-  #serve(transaction: ServerTransaction): void {
+  async #serve(transaction: ServerTransaction): Promise<void> {
     try {
-      this.#dispatch(transaction);
+      await this.#dispatch(transaction);
     } catch (error) {
       if (error instanceof Malformed) return transaction.respond(400, warning(error.message));
       log.sip.warn(`${transaction.request.method} failed: ${messageOf(error)}`);
@@ -109,7 +111,7 @@ export class UserAgent {
   }
 
   /** RFC 3261 section 8.2. */
-  #dispatch(transaction: ServerTransaction): void {
+  #dispatch(transaction: ServerTransaction): void | Promise<void> {
     const { method, uri, headers, callId, from, to } = transaction.request;
     if (!ALWAYS_ALLOWED.includes(method) && !OTHER_METHODS.includes(method) && !this.#handlers.has(method))
       return transaction.respond(501, { headers: this.capabilities });
@@ -127,7 +129,7 @@ export class UserAgent {
     const handler = this.#handlers.get(method);
     if (!handler) transaction.respond(405, { headers: this.capabilities });
     else if (this.draining) transaction.respond(503);
-    else handler(transaction);
+    else return handler(transaction);
   }
 }
 

@@ -1,10 +1,14 @@
+import { createSocket } from 'node:dgram';
+import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import { managerFile } from '../../../src/cm/index.js';
 import { drain, sipProtocol } from '../../../src/sip/index.js';
+import { parseMessage } from '../../../src/sip/message/parse.js';
 import { tp } from '../../../src/spec/index.js';
 import { until } from '../../support/process.js';
 import { accountWithPeer, sdp, sipAccount } from '../../support/sip-cm.js';
+import { ScriptedPeer } from '../../support/sip-simulation.js';
 
 const AUDIO = 'm=audio 4000 RTP/AVP 0';
 const VIDEO = ['m=video 4002 RTP/AVP 96', 'a=rtpmap:96 VP8/90000'];
@@ -310,4 +314,25 @@ describe.each(['outgoing', 'incoming'])('on an %s call', (kind) => {
     await account.disconnect();
     expect((await next('BYE')).callId).toBe(dialog.callId);
   });
+});
+
+test.each([
+  [200, 100],
+  [403, 480],
+])('an INVITE that overtakes the %i to our REGISTER waits for it, and gets %i', async (verdict, status) => {
+  const socket = createSocket('udp4').bind(0, '127.0.0.1');
+  onTestFinished(() => socket.close());
+  await once(socket, 'listening');
+  const host = `127.0.0.1:${socket.address().port}`;
+  const { account, sip } = await sipAccount({ account: `alice@${host}`, transport: 'udp' });
+  const peer = new ScriptedPeer(host, (text) => socket.send(text, sip.port));
+  socket.on('message', (bytes) => {
+    peer.receive(bytes, '127.0.0.1');
+    const message = parseMessage(bytes);
+    if (message.status) return;
+    if (message.sequence === 1) peer.request('INVITE', 'us', { body: sdp(AUDIO) });
+    peer.reply(message, verdict);
+  });
+  await account.connect().catch(() => undefined);
+  await expect.poll(() => peer.inbox.find((message) => message.status)?.status).toBe(status);
 });

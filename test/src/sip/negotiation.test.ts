@@ -148,6 +148,20 @@ describe('an offer takes effect whole or not at all', () => {
     });
   });
 
+  test.each(['an offer', 'no SDP'])('a call may begin with no lines, and get them by %s', async (how) => {
+    const { first, change, flows } = await answered([]);
+    expect([first.status, inUse(first), await flows()]).toEqual([200, [], []]);
+    const final = await (how === 'an offer' ? change(audio(4000)) : change(undefined, audio(4000)));
+    expect([inUse(final), await flows()]).toEqual([[true], ['4000/0']]);
+    expect([(await change([])).status, await flows()]).toEqual([488, ['4000/0']]);
+  });
+
+  test('a blank body is no offer', async () => {
+    const { far, first, flows } = await answered(audio(4000));
+    await far.ask('INVITE', first, { body: '\r\n', ack: () => sdp(audio(5000)) });
+    expect(await flows()).toEqual(['5000/0']);
+  });
+
   test('a line with no address is declined alone', async () => {
     const { far, flows } = await open();
     const [head, address] = /^([^]*?)(c=.*\r\n)/.exec(sdp([])).slice(1);
