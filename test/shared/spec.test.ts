@@ -19,7 +19,10 @@ test.each(Object.values(tp).filter(({ name }) => name.includes('Telepathy') && n
         out: pairs(methodOf(iface, name).output),
       })),
       signals: each(iface.signals, (name) => pairs(signalOf(iface, name))),
-      properties: each(iface.properties, (name) => Object.values(propertyOf(iface, name))),
+      properties: each(iface.properties, (name) => {
+        const { signature, access } = propertyOf(iface, name);
+        return [signature, access];
+      }),
     }).toEqual(spec.interfaces[iface.name]);
   },
 );
