@@ -118,7 +118,7 @@ test(
 
 test('installed with --omit=optional, only DTLS and the datachannel back end are missing', async () => {
   // koffi's own script would compile the binary that is left out.
-  const project = install('no-optional', tarball(), '--omit=optional', '--ignore-scripts');
+  const project = install('no-optional', tarball(), '--omit=optional');
   expect(existsSync(join(project, 'node_modules/node-datachannel'))).toBe(false);
   for (const security of ['none', 'sdes'])
     expect(await selftest(project, `--transport ice --security ${security}`)).toEqual(passes);
