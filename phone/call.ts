@@ -61,6 +61,8 @@ export class PhoneCall extends Emitter<PhoneCallEvents> {
   /** The file that the media options play, and when it began. */
   #preset: { readonly file: string; atMs?: number } | undefined;
   #isAnswered = false;
+  /** The holds and resumes that the far end has yet to answer. */
+  readonly #holdChanges = new Set<Promise<void>>();
 
   /** @internal */
   constructor(core: CoreCall, sip: SipAccount, options: PhoneOptions) {
@@ -143,11 +145,12 @@ export class PhoneCall extends Emitter<PhoneCallEvents> {
     return this.line.statistics();
   }
 
-  /** Tells the caller that the phone is ringing. */
+  /** Tells the caller that the phone is ringing. Rejects with a CallError if the call ends before that. */
   async ring(): Promise<void> {
     this.#requireUnanswered('ring');
-    // It fails only if the call has ended, which `answer` then tells.
     await Promise.race([this.line.client.then((client) => client.ring()), this.ended]).catch(() => undefined);
+    if (this.line.core.ended && !this.line.exchange.ringing)
+      throw new CallError('the call ended before it rang');
   }
 
   /** Resolves when the caller has confirmed the answer. Rejects with a CallError if the call fails first. */
@@ -250,11 +253,11 @@ export class PhoneCall extends Emitter<PhoneCallEvents> {
 
   /** Resolves when the far end has accepted the hold. */
   hold(options: WaitOptions = {}): Promise<void> {
-    return this.line.include(setHold(this.line, this.#waits, true, options));
+    return this.#setHold(true, options);
   }
 
   resume(options: WaitOptions = {}): Promise<void> {
-    return this.line.include(setHold(this.line, this.#waits, false, options));
+    return this.#setHold(false, options);
   }
 
   /**
@@ -316,6 +319,23 @@ export class PhoneCall extends Emitter<PhoneCallEvents> {
       if (done) this.emit('transferred', call);
     });
     void this.line.include(handedOver);
+  }
+
+  /** Changes take turns: until the far end has answered one, nothing tells whether the next is a change at all. */
+  async #setHold(held: boolean, options: WaitOptions): Promise<void> {
+    const earlier = [...this.#holdChanges];
+    const change = async (): Promise<void> => {
+      if (earlier.length > 0)
+        await this.#waits.for(
+          'the far end to answer an earlier hold or resume',
+          options,
+          (resolve) => void Promise.allSettled(earlier).then(resolve),
+        );
+      await setHold(this.line, this.#waits, held, options);
+    };
+    const changed = this.line.include(change());
+    this.#holdChanges.add(changed);
+    await changed.finally(() => this.#holdChanges.delete(changed));
   }
 
   /** For what may still come between the end of the call and its result. */

@@ -6,12 +6,14 @@ import { within } from '../src/util/deadline.js';
 import { Emitter } from '../src/util/emitter.js';
 import { log, messageOf } from '../src/util/log.js';
 import type { Call as MediaCall, CallResult, StreamReport } from '../streaming/media/call.js';
+import { mask } from './capture/sip-message.js';
 import { Exchange } from './exchange.js';
 import {
   describeUnusable,
   failureOfBye,
   failureOfEnd,
   failureOfMachine,
+  failureOfMedia,
   outcomeOf,
   wallClockMs,
   type Findings,
@@ -104,7 +106,8 @@ export class Line extends Emitter<LineEvents> {
     return this.#media?.statistics() ?? [];
   }
 
-  problem(message: string): void {
+  problem(text: string): void {
+    const message = mask(text);
     if (this.#problems.length < MAX_LISTED) this.#problems.push(message);
     this.emit('problem', message);
   }
@@ -122,7 +125,12 @@ export class Line extends Emitter<LineEvents> {
   }
 
   noteTransfer(transfer: Transfer): void {
-    if (this.#transfers.length < MAX_LISTED) this.#transfers.push(transfer);
+    if (this.#transfers.length < MAX_LISTED)
+      this.#transfers.push({
+        ...transfer,
+        to: mask(transfer.to),
+        error: transfer.error && mask(transfer.error),
+      });
     if (transfer.error !== undefined)
       this.problem(`the transfer to ${transfer.to} failed: ${transfer.error}`);
   }
@@ -208,11 +216,16 @@ export class Line extends Emitter<LineEvents> {
       (left, hold) => left - hold.durationMs,
       endedMs - (exchange.answer?.timeMs ?? endedMs),
     );
+    const mediaFailure = exchange.answer && !endFailure ? failureOfMedia(streams, talkMs) : undefined;
     const findings: Findings = {
       peer: this.core.peer,
-      failures: [endFailure, error, failureOfMachine(streams, talkMs), ...this.#failures].filter(
-        (one) => one !== undefined,
-      ),
+      failures: [
+        endFailure,
+        error,
+        mediaFailure,
+        failureOfMachine(streams, talkMs),
+        ...this.#failures,
+      ].filter((one) => one !== undefined),
       digits: digits(),
       holds,
       transfers: [...this.#transfers],

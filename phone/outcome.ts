@@ -17,6 +17,10 @@ const HICCUP_MS = 100;
 const START_MS = 200;
 /** So many may come in the clear, or before the keys, as a call starts: baresip opens its NAT with one. */
 const FEW_PACKETS = 25;
+/** A shorter call may end before ICE and DTLS have had their time. */
+const CONNECTING_MS = 1000;
+
+export const NO_KEYS = 'no keys for the media were agreed';
 
 export interface Hold {
   readonly by: 'local' | 'remote';
@@ -90,7 +94,7 @@ export function withFailures(outcome: Outcome, failures: readonly string[]): Out
 export function headersOf(message: Message | undefined): Record<string, string> {
   const { headers } = message ?? {};
   const valueOf = (name: string): string =>
-    mask(`${name}:${headers?.all(name).join(', ')}`).slice(name.length + 1);
+    (headers?.all(name) ?? []).map((value) => mask(`${name}:${value}`).slice(name.length + 1)).join(', ');
   return Object.fromEntries(headers?.names.map((name) => [name, valueOf(name)]) ?? []);
 }
 
@@ -99,7 +103,9 @@ export function outcomeOf(exchange: Exchange, findings: Findings, endedMs = wall
   const sinceInvite = (message?: { timeMs: number }): number | undefined =>
     invite && message && Math.round(message.timeMs - invite.timeMs);
   const isOurEnd = closing?.isOurs ?? !(outgoing && final && !answer);
-  const { peer, failures, digits = '', holds = [], transfers = [], problems = [], streams = [] } = findings;
+  const { peer, digits = '', holds = [], transfers = [], problems = [], streams = [] } = findings;
+  // A far end's words may quote our offer, with its keys.
+  const failures = findings.failures.map(mask);
   return {
     peer,
     error: failures.join('; ') || undefined,
@@ -111,9 +117,9 @@ export function outcomeOf(exchange: Exchange, findings: Findings, endedMs = wall
     to: invite && mask(invite.to.uri),
     toName: final?.to.name || invite?.to.name,
     status: final?.status,
-    statusText: final?.reason,
+    statusText: final && mask(final.reason),
     headers: headersOf(exchange.farMessage),
-    endReason: closing?.isOurs ? undefined : closing?.headers.all('reason').join(', ') || undefined,
+    endReason: closing?.isOurs ? undefined : headersOf(closing)['reason'],
     ringMs: sinceInvite(ringing),
     setupMs: sinceInvite(answer),
     durationMs: answer && Math.max(0, Math.round((closing?.timeMs ?? endedMs) - answer.timeMs)),
@@ -121,7 +127,7 @@ export function outcomeOf(exchange: Exchange, findings: Findings, endedMs = wall
     digits,
     holds,
     transfers,
-    problems,
+    problems: problems.map(mask),
     streams,
   };
 }
@@ -147,7 +153,7 @@ export function withOwnWords(text: string, message: Message | Response): string 
     message.headers.all(name.toLowerCase()).map((value) => `${name}: ${value}`),
   );
   const words = [...phrase, ...lines].join(', ').slice(0, 500);
-  return words ? `${text}: ${words}` : text;
+  return mask(words ? `${text}: ${words}` : text);
 }
 
 /** Q.850's causes from 34 are no normal events, but for 127, which says only that the cause is unknown (RFC 3326). */
@@ -204,6 +210,16 @@ export function failureOfMachine(streams: readonly StreamReport[], talkMs: numbe
   const percent = (100 * (missedMs + unstartedMs)) / (dueMs + unstartedMs);
   if (missedMs + unstartedMs <= HICCUP_MS || percent <= MAX_STALLED_PERCENT) return undefined;
   return `this machine is overloaded: it sent ${Math.ceil(percent)}% of our audio late or never`;
+}
+
+/** Why an answered call could carry no media. The engine's own time limits are longer than many a test call. */
+export function failureOfMedia(streams: readonly StreamReport[], talkMs: number): string | undefined {
+  if (streams.length === 0 || streams.some(({ received }) => received.packets > 0)) return undefined;
+  if (streams.some(({ received }) => (received.unusable?.['RTP that does not decrypt'] ?? 0) > FEW_PACKETS))
+    return "none of the far end's media could be decrypted";
+  if (talkMs < CONNECTING_MS || streams.some(({ sent }) => sent.packets > 0)) return undefined;
+  if (streams.every(({ pair }) => !pair)) return 'no path for the media was found';
+  return streams.every(({ security }) => security === 'pending') ? NO_KEYS : undefined;
 }
 
 /** Names the packets that came and were of no use, but for those that every call may see. */

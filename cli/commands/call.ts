@@ -15,7 +15,7 @@ import { watchForStop } from '../stop.js';
 
 const PATIENCE_SECONDS = 60;
 const LOAD_TEST_CALL_SECONDS = 5;
-/** A run whose last call starts later than this, and than a twentieth of the run, has not kept its rate. */
+/** A run in which a call starts later than this, and than a twentieth of the run, has not kept its rate. */
 const MAX_LAG_MS = 1000;
 
 const FLAGS = {
@@ -110,9 +110,11 @@ async function placeCalls(campaign: Campaign, plan: Plan, signal: AbortSignal): 
   await campaign.connect();
   campaign.display.step(count === 1 ? `calling ${target}` : `calling ${target} ${count} times`);
   const startMs = performance.now();
+  let lagMs = 0;
   for (let index = 0; index < count; index++) {
-    const delayMs = startMs + (index * 1000) / callsPerSecond - performance.now();
-    if (index > 0) await sleep(Math.max(delayMs, 0), undefined, { signal });
+    const dueMs = startMs + (index * 1000) / callsPerSecond;
+    if (index > 0) await sleep(Math.max(dueMs - performance.now(), 0), undefined, { signal });
+    lagMs = Math.max(lagMs, performance.now() - dueMs);
     try {
       campaign.converse(campaign.phone.dial(target, script), script);
     } catch (error) {
@@ -120,11 +122,10 @@ async function placeCalls(campaign: Campaign, plan: Plan, signal: AbortSignal): 
     }
   }
   const plannedMs = ((count - 1) * 1000) / callsPerSecond;
-  const lagMs = performance.now() - startMs - plannedMs;
   await campaign.settled();
   if (count > 1 && lagMs > Math.max(MAX_LAG_MS, plannedMs / 20))
     throw new Error(
-      `this machine could not start ${callsPerSecond} calls a second: the last was ${describeMs(lagMs)} late`,
+      `this machine could not start ${callsPerSecond} calls a second: one was ${describeMs(lagMs)} late`,
     );
 }
 

@@ -88,15 +88,16 @@ const CHARTS: readonly Chart[] = [
 function tiles({ sent, received, roundTripMs, estimatedMos }: StreamStatistics): Markup {
   const tile = (name: string, value: Markup, note: string): Markup =>
     markup`<div><dt>${name}</dt><dd>${value}<small>${note}</small></dd></div>`;
+  const heard = received.packets > 0 ? received : undefined;
   return markup`<dl>${[
     tile('Estimated score', score(estimatedMos), 'E-model MOS, 1 to 4.5'),
-    tile('Loss', figure(received.lossPercent, '%'), `${received.lost} lost, ${received.late} late`),
-    tile('Jitter', figure(received.jitterMs, ' ms'), 'at the end'),
     tile(
-      'Jitter buffer',
-      figure(received.bufferMs, ' ms'),
-      `${Math.round(received.concealedMs)} ms concealed`,
+      'Loss',
+      figure(heard?.lossPercent, '%'),
+      heard ? `${heard.lost} lost, ${heard.late} late` : 'no audio arrived',
     ),
+    tile('Jitter', figure(heard?.jitterMs, ' ms'), 'at the end'),
+    tile('Jitter buffer', figure(heard?.bufferMs, ' ms'), `${Math.round(received.concealedMs)} ms concealed`),
     tile('Round trip', figure(roundTripMs, ' ms'), 'from RTCP'),
   ]}</dl>
 <table><tr><th></th><th>Codec</th><th>Packets</th><th>Kilobytes</th><th>Lost</th><th>Digits</th></tr>${Object.entries(

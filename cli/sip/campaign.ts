@@ -5,6 +5,7 @@ import { checkedKeys } from '../../phone/keys.js';
 import { DTMF_MODES } from '../../phone/options.js';
 import { outcomeOf, withFailures } from '../../phone/outcome.js';
 import { BusError, errorName } from '../../src/spec/index.js';
+import { InputError } from '../../src/util/input-error.js';
 import { messageOf, printable } from '../../src/util/log.js';
 import { checkApart, checkLocal } from '../check-files.js';
 import { EXIT } from '../command.js';
@@ -86,6 +87,7 @@ export class Campaign {
     const { pcap, report, 'expect-sound': sounds = [] } = flags;
     const [local, media, parameters] = [localOptions(flags), mediaOptions(flags), accountParameters(flags)];
     if (flags.dtmf !== undefined) checkedKeys(flags.dtmf);
+    if (/^,+$/.test(flags['expect-dtmf'] ?? '')) throw new InputError('--expect-dtmf names no key');
     await checkLocal(local, planned, flags.codec);
     await Promise.all(sounds.map((file) => loadPrompt(file, local.rateHz)));
     const inputs = [...sounds, local.playVideo, flags['password-file']];

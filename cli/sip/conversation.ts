@@ -51,6 +51,8 @@ export class Conversation {
   #unplayed = new Set<'audio' | 'video'>();
   #played: Promise<unknown> = Promise.resolve();
   #listening: Promise<string | undefined> = Promise.resolve(undefined);
+  /** The script has an end of its own, and has not come to it. */
+  #isUnfinished = false;
 
   /** `watch` is given each call of the conversation. */
   constructor(
@@ -86,8 +88,10 @@ export class Conversation {
     const isDropped = outcome.endedBy === 'remote' && outcome.durationMs !== undefined;
     const { durationMs = 0 } = outcome;
     const transfer = outcomes.at(-1)?.transfers.at(-1);
+    const isStopped = this.#isUnfinished && outcome.endedBy === 'local' && outcome.error === undefined;
     const failures = [
       ...outcome.failures,
+      isStopped && `stopped after ${describeMs(durationMs)}, before the call had run its course`,
       isDropped &&
         transfer?.callId &&
         transfer.error &&
@@ -131,6 +135,7 @@ export class Conversation {
       await call.answer({ timeoutMs: Infinity }).catch(() => undefined);
       if (call.line.exchange.answer === undefined) return;
     }
+    this.#isUnfinished = durationSeconds !== undefined || endsAfter !== undefined;
     const pressed =
       dtmf &&
       call.press(dtmf).then(
@@ -144,6 +149,7 @@ export class Conversation {
       await Promise.race([this.#listening, this.#sleep(endsAfter.soundsMs)]);
       if (endsAfter.audio || endsAfter.video) await this.#sleep(TAIL_MS);
     } else return;
+    this.#isUnfinished = false;
     await Promise.all(this.#legs.map((leg) => leg.hangUp()));
   }
 

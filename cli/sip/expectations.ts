@@ -1,11 +1,13 @@
 // What the flags demand of a call, beyond that it is answered and ends in order.
 import { LEAST_SOUND_MS } from '../../phone/hearing/ear.js';
 import type { Outcome } from '../../phone/index.js';
-import { describeUnusable } from '../../phone/outcome.js';
+import { describeUnusable, NO_KEYS } from '../../phone/outcome.js';
 import { describeMs } from '../../phone/waits.js';
 import type { StreamReport } from '../../streaming/media/call.js';
 import { digits, number, repeated, seconds, text, toggle, type FlagValues } from '../flags.js';
 import type { LOCAL_FLAGS } from '../media-flags.js';
+
+const NO_AUDIO = 'no audio arrived';
 
 export const EXPECTATION_FLAGS = {
   'expect-dtmf': digits('fail unless the far end presses these keys, in a row'),
@@ -16,6 +18,7 @@ export const EXPECTATION_FLAGS = {
 };
 
 export type Expectations = FlagValues<typeof EXPECTATION_FLAGS & typeof LOCAL_FLAGS> & {
+  readonly security?: string;
   readonly 'expect-status'?: number;
 };
 
@@ -38,7 +41,7 @@ export function unmetExpectations(
   const unusable = describeUnusable(streams);
   const explained = (complaint: string): string => (unusable ? `${complaint} (${unusable})` : complaint);
   if (heard.length === 0)
-    return expectsAudio || maxLoss !== undefined ? [...unmet, explained('no audio arrived')] : unmet;
+    return expectsAudio || maxLoss !== undefined ? [...unmet, explained(NO_AUDIO)] : unmet;
 
   const loss = Math.max(...heard.map(({ lossPercent }) => lossPercent));
   if (expectsAudio && heard.every(({ audibleMs }) => audibleMs < LEAST_SOUND_MS))
@@ -48,12 +51,15 @@ export function unmetExpectations(
   return unmet;
 }
 
-/** What an answered call was to send, or take of video, and has none of. */
+/** What an answered call was to send, take or encrypt, and has none of. */
 function unmovedMedia(flags: Expectations, streams: readonly StreamReport[]): string[] {
   const sentAudio = streams.some(({ type, sent }) => type === 'audio' && sent.packets > 0);
+  const gotAudio = streams.some(({ type, received }) => type === 'audio' && received.packets > 0);
   const frames = (way: 'framesSent' | 'framesReceived'): boolean => streams.some(({ video }) => video?.[way]);
   return [
     flags.play && !sentAudio && `none of ${flags.play} was sent`,
+    flags.record && !gotAudio && NO_AUDIO,
+    flags.security === 'dtls' && streams.every(({ security }) => security === 'pending') && NO_KEYS,
     flags['play-video'] && !frames('framesSent') && `none of ${flags['play-video']} was sent`,
     (flags['record-video'] ?? flags['show-video']) && !frames('framesReceived') && 'no video arrived',
   ].filter((complaint) => typeof complaint === 'string');
@@ -75,9 +81,7 @@ export function failuresOf(flags: Expectations, outcome: Outcome): string[] {
     failures.push(
       `expected the call to last ${leastSeconds} s, but it ended after ${describeMs(durationMs ?? 0)}`,
     );
-  return [
-    ...failures,
-    ...unmetExpectations(flags, pressed, streams),
-    ...(durationMs === undefined ? [] : unmovedMedia(flags, streams)),
-  ];
+  failures.push(...unmetExpectations(flags, pressed, streams));
+  const unmoved = durationMs === undefined ? [] : unmovedMedia(flags, streams);
+  return [...failures, ...unmoved.filter((one) => !failures.some((told) => told.startsWith(one)))];
 }

@@ -18,7 +18,8 @@ const CREDENTIALS = /^((?:proxy-)?(?:authorization|authentication-info)[ \t]*:)(
 const SECRETS = [
   /(\binline:)([^\s|;]+)/gi,
   /^(k=\w+:|a=ice-pwd:|a=key-mgmt:\S+ )(\S+)/gim,
-  /(\bsips?:[^\s:@<>;,"]{1,256}:)([^\s@<>;"]{1,256})(?=@)/gi,
+  /(\bsips?:[^\s:@<>,"]{1,256}:)([^\s@<>;"]{1,256})(?=@)/gi,
+  /([?&](?:proxy-)?authorization=)([^\s&>]+)/gi,
 ];
 
 const hide = (_all: string, kept: string, secret: string): string => kept + secret.replace(/\S/g, 'X');

@@ -13,6 +13,8 @@ test.each([
   'k=clear:SECRET',
   'a=ice-pwd:SECRET',
   'Contact: <sip:alice:SECRET@example.org:5060>',
+  'P-Asserted-Identity: <sip:+1555;npdi:SECRET@example.org>',
+  'Refer-To: <sip:bob@example.org?Subject=a&Proxy-Authorization=SECRET&Priority=urgent>',
 ])('%j loses its secret, and nothing else', (line) => {
   const around = (text) =>
     `INVITE sip:bob@example.org:5060 SIP/2.0\r\n${text}\r\nTo: <sip:[::1]:5060>, a@b\r\n`;

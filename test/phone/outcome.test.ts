@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { describeUnusable, failureOfMachine } from '../../phone/outcome.js';
+import { describeUnusable, failureOfMachine, failureOfMedia } from '../../phone/outcome.js';
 
 const audio = (sent, received = {}) => [{ type: 'audio', sent, received }];
 
@@ -13,6 +13,28 @@ test.each([
   ['no audio', {}, 0, 0, undefined],
 ])('this machine is blamed or not for %s', (_name, sent, stalledMs, talkMs, share) => {
   expect(failureOfMachine(audio(sent, { stalledMs }), talkMs)?.match(/\d+%/)[0]).toBe(share);
+});
+
+test.each([
+  ['ICE that never connects', { pair: undefined }, 2000, 'no path for the media was found'],
+  ['DTLS that never ends', { security: 'pending' }, 2000, 'no keys for the media were agreed'],
+  ['a call too short for either', { pair: undefined, security: 'pending' }, 300, undefined],
+  ['a far end that is only quiet', { sent: { packets: 100 } }, 2000, undefined],
+  [
+    'the wrong key',
+    { received: { packets: 0, unusable: { 'RTP that does not decrypt': 40 } } },
+    800,
+    "none of the far end's media could be decrypted",
+  ],
+  [
+    'some packets with the wrong key',
+    { received: { packets: 9, unusable: { 'RTP that does not decrypt': 40 } } },
+    2000,
+    undefined,
+  ],
+])('the media has failed or not after %s', (_name, stream, talkMs, failure) => {
+  const idle = { pair: {}, security: 'none', sent: { packets: 0 }, received: { packets: 0 } };
+  expect(failureOfMedia([{ ...idle, ...stream }], talkMs)).toBe(failure);
 });
 
 test('packets of no use are named, but for those that any call may see', () => {

@@ -55,6 +55,14 @@ describe('between two phones', () => {
     expect(await rejected).toMatchObject({ status: 480, error: undefined, setupMs: undefined });
   });
 
+  test('a call whose caller has left cannot ring', async () => {
+    const [alice, bob] = await Promise.all([openPhone(), openPhone()]);
+    const caller = alice.dial(bob.uri);
+    const callee = await bob.waitForCall();
+    await Promise.all([caller.hangUp(), callee.ended]);
+    await expect(callee.ring()).rejects.toThrow('the call ended before it rang');
+  });
+
   test('a script that throws ends its own call, and nothing else', async () => {
     const warn = vi.spyOn(log.app, 'warn').mockImplementation(() => {});
     const [alice, bob] = await Promise.all([openPhone(), openPhone()]);
@@ -215,6 +223,28 @@ describe('against a far end that', () => {
       Reason,
       fails,
     ]);
+  });
+
+  test('has yet to answer a hold, a second one waits, and is refused too', async () => {
+    const { peer, call, invite } = await answered();
+    const first = call.hold().catch(({ status }) => status);
+    const offer = await peer.gets('INVITE', 2);
+    const second = call.hold({ timeoutMs: 300 }).then(
+      () => 'accepted',
+      () => 'not accepted',
+    );
+    peer.reply(offer, 403);
+    expect([await first, await second]).toEqual([403, 'not accepted']);
+    peer.request('BYE', invite);
+    expect((await call.ended).holds).toEqual([]);
+  });
+
+  test('quotes a key, the result does not', async () => {
+    const { peer, call, invite } = await answered();
+    peer.request('BYE', invite, { Reason: 'SIP;cause=488;text="bad inline:SECRET here"' });
+    const result = await call.ended;
+    expect(result.error).toContain('bad inline:XXXXXX here');
+    expect(JSON.stringify(result)).not.toContain('SECRET');
   });
 
   test('refuses a hold, the call goes on', async () => {

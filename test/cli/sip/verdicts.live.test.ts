@@ -20,6 +20,7 @@ test.each([
   [['call', '127.0.0.1', '--expect-sound', 'missing.wav'], 'cannot listen for missing.wav'],
   [['call', '127.0.0.1', '--pcap', '/nowhere/same', '--record', '/nowhere/same'], '/nowhere/same'],
   [['call', '127.0.0.1', '--dtmf', '1'.repeat(257)], 'expected 1 to 256'],
+  [['call', '127.0.0.1', '--expect-dtmf', ','], 'names no key'],
   [['answer', '--reject', '486', '--echo'], 'needs an answer'],
 ])('%j is wrong usage', async (args, message) => {
   expect(await run(process.execPath, [CLI, ...args])).toMatchObject({
@@ -102,6 +103,52 @@ test('a BYE that gets no reply, and keys that were never sent, fail the call', a
       expect.stringMatching(/^not all of the keys were sent: the call ended first/),
     ]),
   );
+});
+
+test('a handshake that never ends fails the call, and so does a recording of nothing', async () => {
+  const peer = await udpPeer();
+  const caller = call(
+    peer.uri,
+    '--security',
+    'dtls',
+    '--duration',
+    0.3,
+    '--record',
+    join(scratch(), 'a.wav'),
+  );
+  const fingerprint = `a=fingerprint:sha-256 ${Array(32).fill('AB').join(':')}`;
+  await peer.answers({ profile: 'UDP/TLS/RTP/SAVP', more: [fingerprint, 'a=setup:passive'] });
+  peer.reply(await peer.gets('BYE'), 200);
+  expect(await caller.result()).toMatchObject({
+    status: 1,
+    calls: [{ failures: ['no audio arrived', 'no keys for the media were agreed'] }],
+  });
+});
+
+test.each([
+  ['--duration', 60],
+  ['--play', prompt('demo-instruct')],
+])('a call that is stopped before the end of %s fails', async (...flags) => {
+  const caller = call(`127.0.0.1:${(await answering()).port}`, ...flags);
+  await caller.prints('media is arriving');
+  caller.child.kill('SIGTERM');
+  const { status, calls } = await caller.result();
+  expect([status, calls[0].error]).toEqual([1, expect.stringMatching(/^stopped after|overloaded/)]);
+});
+
+test('a run that falls behind --rate fails, though it catches up', async () => {
+  const phone = await openPhone();
+  const refused = phone.next('refused');
+  const caller = call(phone.uri, '--count', 5, '--rate', 2, '--expect-status', 486);
+  await refused;
+  caller.child.kill('SIGSTOP');
+  await sleep(1700);
+  caller.child.kill('SIGCONT');
+  expect(await caller.result()).toMatchObject({
+    status: 1,
+    succeeded: 5,
+    error: expect.stringContaining('could not start 2 calls a second'),
+  });
 });
 
 test('a tester that is held up blames this machine', async () => {
