@@ -92,8 +92,15 @@ test('an impaired link shows in the figures, and a dead one fails', async () => 
 });
 
 test('a silent file is not passed off as audio that arrived', async () => {
-  const { stdout } = await selftest(words('--play - --duration 0.3'), { stdio: ['ignore', 'pipe', 'pipe'] });
+  const silence = `${scratch()}/silence.ul`;
+  writeFileSync(silence, Buffer.alloc(4000, 0xff));
+  const { stdout } = await selftest(['--play', silence, '--duration', '0.3']);
   expect(stdout).toContain('PASS: packets arrived both ways, but A played only silence');
+});
+
+test('an empty standard input fails', async () => {
+  const result = await selftest(words('--play - --duration 0.3'), { stdio: ['ignore', 'pipe', 'pipe'] });
+  expect(result).toMatchObject({ status: 1, stdout: expect.stringContaining('it holds no audio') });
 });
 
 test('--echo gives A its own sound back', async () => {
