@@ -12,7 +12,10 @@ type Role = 'client' | 'server';
 
 /** One party's description. There is one object for each party, whose later descriptions update it. */
 export interface FarEnd {
-  readonly remote: DtlsParameters;
+  /** With the `tls-id` that it has given at any time. */
+  remote: DtlsParameters;
+  /** Every one of its descriptions had a `tls-id`, so it is the same party wherever it moves. */
+  goesByTlsId: boolean;
   /** Ours. */
   readonly role: Role;
   provisional: boolean;

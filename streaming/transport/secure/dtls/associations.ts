@@ -36,7 +36,7 @@ interface Wait {
 }
 
 const same = (a: Claim | undefined, b: Claim | undefined): boolean =>
-  a !== undefined && a.farEnd === b?.farEnd && a.place === b.place;
+  a !== undefined && a.farEnd === b?.farEnd && (a.farEnd.goesByTlsId || a.place === b.place);
 
 /**
  * The associations on one component, and which of them keys the media. Every hello is answered at its source, in an
@@ -69,10 +69,10 @@ export class Associations {
 
   /** `signalled` is undefined while it is not known where this far end is. */
   want(farEnd: FarEnd | undefined, signalled: SignalledPeer | undefined): void {
-    const wanted = farEnd && signalled && { farEnd, place: farEnd.remote.tlsId ? '' : signalled.place };
+    const wanted = farEnd && signalled && { farEnd, place: signalled.place };
     const [left, before] = [this.#wanted?.farEnd, this.#signalled];
     if (!same(wanted, this.#wanted)) {
-      if (left && !left.provisional && !left.remote.tlsId)
+      if (left && !left.provisional && !left.goesByTlsId)
         for (const one of this.#claimed) one.retired = true;
       [this.#gaveUp, this.#confirmed] = [false, undefined];
       this.#stopWaiting();
@@ -84,6 +84,8 @@ export class Associations {
       this.#stopWaiting();
     }
     [this.#farEnd, this.#signalled, this.#wanted] = [farEnd, signalled, wanted];
+    // They move with their far end, which may yet come to go by its place.
+    for (const one of this.#claimed) one.claim = wanted;
     const client = signalled !== before && this.#client;
     if (client && wanted && signalled) client.peer = this.#allWhoMayAnswer(wanted, signalled);
     if (client) client.send();
@@ -159,14 +161,14 @@ export class Associations {
   }
 
   #judge(one: Association, wanted: Claim): void {
-    const { remote, provisional } = wanted.farEnd;
+    const { remote, provisional, goesByTlsId } = wanted.farEnd;
     const [own, { certificate }, isSignalled] = [this.#own, one, this.#isSignalled(one.peer)];
     if (certificate && !one.accepted && !one.failure) {
       one.isGuess = provisional && !isSignalled;
       if (!isCertificateOf(remote, certificate)) {
         // Otherwise it may be that of a description that is still on its way.
         if (!own && !provisional) one.refuse(WRONG_CERTIFICATE, Alert.badCertificate);
-      } else if (!own || (isSignalled && (!remote.tlsId || !this.#isSignalled(own.peer)))) {
+      } else if (!own || (isSignalled && (!goesByTlsId || !this.#isSignalled(own.peer)))) {
         // A far end with no tls-id has no other way to start afresh. And the signalled address beats a stranger.
         one.claim = wanted;
         one.accept();

@@ -89,10 +89,13 @@ export class Dtls {
       remote,
       role,
       provisional,
+      goesByTlsId: true,
       // RFC 8842 section 5.3. To an answer we can say nothing new.
       ourTlsId: before && remote.setup === 'actpass' ? newTlsId() : this.#tlsId,
     };
     farEnd.provisional = provisional;
+    if (remote.tlsId) farEnd.remote = remote;
+    else farEnd.goesByTlsId = false;
     this.#farEnds = [...this.#farEnds.filter((known) => known !== farEnd), farEnd].slice(-MAX_FAR_ENDS);
     this.#tlsId = farEnd.ourTlsId;
     this.#state = 'agreed';

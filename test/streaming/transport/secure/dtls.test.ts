@@ -339,6 +339,35 @@ describe.each(['client', 'server'])('as the %s', (role) => {
     }
   });
 
+  test('a tls-id that comes or goes makes no handshake', async () => {
+    const { us, far } = await call(role);
+    far.wire.address = newAddress();
+    for (const tlsId of [far.answer.dtls.tlsId, undefined, far.answer.dtls.tlsId])
+      await hear(us, far, { answer: changed(far.answer, { tlsId }) });
+    await pass(1000);
+    expect([flightsOf(us).length, vi.getTimerCount()]).toEqual([2, 0]);
+    await expectTalk(us, far);
+  });
+
+  test('a new address with no tls-id gets new keys, though the last description had one', async () => {
+    const certificate = createCertificate();
+    const { us } = await call(role, { certificate });
+    const next = await answerer(us, role, { certificate, tlsId: false });
+    await hear(us, next);
+    next.start();
+    await pass(300);
+    await expectTalk(us, next);
+    expect(vi.getTimerCount()).toBe(0);
+  });
+
+  test('a new tls-id stops the old keys, though the first description had none', async () => {
+    const { us, far } = await call(role, { tlsId: false });
+    await us.agree(changed(far.answer, { tlsId: 'a'.repeat(20) }));
+    await expectTalk(us, far);
+    await us.agree(changed(far.answer, { tlsId: 'b'.repeat(20) }));
+    expect(await carries(us, far)).toBe(false);
+  });
+
   test('a change of role makes a new handshake', async () => {
     const options = { certificate: createCertificate(), tlsId: false };
     const { us, far } = await call(role, options);
