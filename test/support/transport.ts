@@ -2,7 +2,7 @@ import { onTestFinished } from 'vitest';
 import { openTransport } from '../../streaming/transport/open-transport.js';
 import { NO_SERVERS } from './path.js';
 import { until } from './process.js';
-import { sendOn } from './srtp.js';
+import { rtcpPacket, rtpPacket, sendOn } from './srtp.js';
 
 /** A transport on loopback that notes what it hears, and keeps what signalling would tell the far end. */
 export async function watchedTransport(kind, options = {}, open = openTransport) {
@@ -62,4 +62,19 @@ export function carries(from, to, nextPacket) {
       return to.heard.some((heard) => sent.some((packet) => packet.equals(heard)));
     },
   );
+}
+
+let sequence = 0;
+
+export async function expectMedia(a, b) {
+  for (const [from, to, ssrc] of [
+    [a, b, 1],
+    [b, a, 2],
+  ]) {
+    to.heard.length = 0;
+    await carries(from, to, () =>
+      rtpPacket(sequence++, { ssrc, payloadType: 111, payload: Buffer.alloc(1932, sequence) }),
+    );
+    await carries(from, to, () => rtcpPacket(ssrc));
+  }
 }
