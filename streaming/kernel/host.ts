@@ -30,10 +30,10 @@ const CALLS = [
   'open',
 ] as const;
 
-type Call = (a: number, b: number, c: number, d: number, e: number) => number | boolean | void;
+type HostCall = (a: number, b: number, c: number, d: number, e: number) => number | boolean | void;
 
 /** It has a method for each call that the kernel makes about its record. */
-export type Owner = Partial<Record<(typeof CALLS)[number], Call>> & {
+export type Owner = Partial<Record<(typeof CALLS)[number], HostCall>> & {
   /** Takes what one of those has thrown in the middle of a pass. */
   fail?(error: unknown): void;
 };
@@ -47,7 +47,7 @@ let depth = 0;
 /** Whether the kernel is in the middle of something, and waits for this code to return. */
 export const isCalledByKernel = (): boolean => depth > 0;
 
-function callOf(name: (typeof CALLS)[number]): (record: number, ...args: Parameters<Call>) => unknown {
+function callOf(name: (typeof CALLS)[number]): (record: number, ...args: Parameters<HostCall>) => unknown {
   return (record, a, b, c, d, e) => {
     const owner = owners.get(record);
     depth++;

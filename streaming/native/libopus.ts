@@ -27,7 +27,7 @@ export interface OpusLibrary {
 
 export const APPLICATION_VOIP = 2048;
 
-type Call = (...args: (number | string)[]) => number;
+type OpusFunction = (...args: (number | string)[]) => number;
 
 /**
  * The system's libopus. It works in place on the kernel's memory and keeps its states there too, so nothing is
@@ -37,7 +37,7 @@ type Call = (...args: (number | string)[]) => number;
 export function openSystemLibopus(): OpusLibrary {
   const koffi = loadKoffi();
   const library = koffi.load('libopus.so.0');
-  const declare = (prototype: string): Call => library.func(prototype) as Call;
+  const declare = (prototype: string): OpusFunction => library.func(prototype) as OpusFunction;
   const encoderBytes = declare('int opus_encoder_get_size(int)')(1);
   const decoderBytes = declare('int opus_decoder_get_size(int)')(1);
   const initEncoder = declare('int opus_encoder_init(uintptr_t, int, int, int)');

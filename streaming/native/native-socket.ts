@@ -9,7 +9,7 @@ import { readAddress, writeAddress } from './socket-address.js';
  * Media, by its first byte (RFC 7983 section 7), is only lent. Any other datagram is the listener's to keep.
  * `arrivalMs` is when the system received it, by `performance.now()`, or NaN.
  */
-export type DatagramListener = (datagram: Buffer, host: string, port: number, arrivalMs: number) => void;
+export type ArrivalListener = (datagram: Buffer, host: string, port: number, arrivalMs: number) => void;
 
 /** What a socket asks of its back end. */
 export interface SocketHome {
@@ -39,13 +39,13 @@ export class NativeSocket {
   /** The kernel's `Socket`. */
   readonly record: number;
   readonly #home: SocketHome;
-  readonly #listener: DatagramListener;
+  readonly #listener: ArrivalListener;
   #descriptor: Owned | undefined;
   /** As the record has them. */
   #source = NOWHERE;
   #destination = NOWHERE;
 
-  constructor(home: SocketHome, record: number, descriptor: Owned, listener: DatagramListener) {
+  constructor(home: SocketHome, record: number, descriptor: Owned, listener: ArrivalListener) {
     this.record = record;
     this.#home = home;
     this.#descriptor = descriptor;

@@ -3,7 +3,7 @@ import { reserve } from '../kernel/block.js';
 import { owners, runPass } from '../kernel/host.js';
 import { kernel } from '../kernel/kernel.js';
 import { loadLibc } from './libc.js';
-import { NativeSocket, type DatagramListener, type SocketHome } from './native-socket.js';
+import { NativeSocket, type ArrivalListener, type SocketHome } from './native-socket.js';
 import type { Owned } from './owned.js';
 import { bindDescriptor, copyDescriptor } from './udp-descriptor.js';
 import { Watcher } from './watcher.js';
@@ -62,12 +62,12 @@ export class NativeSockets implements SocketHome {
   }
 
   /** @throws the system's error, with its `code`. */
-  bind(local: Address, listener: DatagramListener): NativeSocket {
+  bind(local: Address, listener: ArrivalListener): NativeSocket {
     return this.#open(bindDescriptor(local), listener);
   }
 
   /** Takes over the socket that `node:dgram` has at this address, which is then to be closed there. */
-  adopt(local: Address, listener: DatagramListener): NativeSocket {
+  adopt(local: Address, listener: ArrivalListener): NativeSocket {
     return this.#open(copyDescriptor(local), listener);
   }
 
@@ -107,7 +107,7 @@ export class NativeSockets implements SocketHome {
     this.#vacate(record);
   }
 
-  #open(descriptor: Owned, listener: DatagramListener): NativeSocket {
+  #open(descriptor: Owned, listener: ArrivalListener): NativeSocket {
     const place = this.#freePlaces.pop() ?? this.size;
     const record = kernel.socketOpen(this.#record, place, descriptor.pointer);
     try {

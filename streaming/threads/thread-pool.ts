@@ -7,7 +7,7 @@ import type { MediaThread } from './media-thread.js';
 import { chooseHost, hasRoom } from './placement.js';
 
 /** Gives a channel to the handler, to be streamed by this host unless it has one already. */
-export type Claim = (busName: string, channel: string, host: Host) => Promise<unknown>;
+export type ClaimChannel = (busName: string, channel: string, host: Host) => Promise<unknown>;
 
 interface Placed {
   readonly busName: string;
@@ -25,14 +25,14 @@ function hasOwnEnds(options: AttachOptions): boolean {
 export class ThreadPool {
   readonly #bus: Bus;
   readonly #threads: number;
-  readonly #claim: Claim;
+  readonly #claim: ClaimChannel;
   readonly #local: Host;
   readonly #workers = new Set<MediaThread>();
   /** By channel. */
   readonly #placed = new Map<string, Placed>();
   readonly #conferences = new Map<string, Placed>();
 
-  constructor(bus: Bus, threads: number, claim: Claim) {
+  constructor(bus: Bus, threads: number, claim: ClaimChannel) {
     this.#bus = bus;
     this.#threads = threads;
     this.#claim = claim;

@@ -20,7 +20,7 @@ export interface Whereabouts {
 }
 
 /** Works out from a path's endpoints and pairs where the far end is meant to be, which DTLS has to know. */
-export class Locator implements Whereabouts {
+export class PeerLocator implements Whereabouts {
   peers: Whereabouts['peers'] = {};
   ringing = false;
   pathHasIce = false;

@@ -8,7 +8,7 @@ import { Failure } from '../stack/failure.js';
 
 const CONNECT_TIMEOUT_MS = 10_000;
 
-export interface DialOptions {
+export interface ConnectingOptions {
   readonly localAddress?: string;
   readonly ignoreTlsErrors?: boolean;
   /** Gives up. Once the socket is returned, it is the caller's to close. */
@@ -18,7 +18,7 @@ export interface DialOptions {
 /** Opens a TCP or TLS connection. Rejects with a `Failure`. */
 export async function dial(
   hop: Hop,
-  { localAddress, ignoreTlsErrors, signal }: DialOptions,
+  { localAddress, ignoreTlsErrors, signal }: ConnectingOptions,
 ): Promise<Socket> {
   const peer = formatHostPort(hop);
   const socket = connect({ host: hop.host, port: hop.port, localAddress });

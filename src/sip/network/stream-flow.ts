@@ -5,14 +5,17 @@ import { log, messageOf } from '../../util/log.js';
 import { MAX_IDLE_MS, MAX_UNSENT_BYTES } from '../limits.js';
 import { Framer, PING, PONG } from '../message/framer.js';
 import { formatHostPort } from '../message/uri.js';
-import type { Connection, Flow, Hop } from '../stack/environment.js';
+import type { FlowConnection, Flow, Hop } from '../stack/environment.js';
 import { plainAddress } from './local-address.js';
 import type { Tap } from './tap.js';
 
 const LINGER_MS = 250;
 
 /** One TCP or TLS connection, whichever end opened it. */
-export class StreamFlow extends Emitter<{ message: [bytes: Buffer]; close: [] }> implements Flow, Connection {
+export class StreamFlow
+  extends Emitter<{ message: [bytes: Buffer]; close: [] }>
+  implements Flow, FlowConnection
+{
   receivedBytes = 0;
   readonly local: Address;
   readonly remote: Address;
@@ -42,7 +45,7 @@ export class StreamFlow extends Emitter<{ message: [bytes: Buffer]; close: [] }>
     socket.on('close', () => this.emit('close'));
   }
 
-  get connection(): Connection {
+  get connection(): FlowConnection {
     return this;
   }
 

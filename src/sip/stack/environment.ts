@@ -12,7 +12,7 @@ export interface Hop extends Address {
 }
 
 /** What only TCP and TLS have. */
-export interface Connection {
+export interface FlowConnection {
   /** Keep-alives count. */
   readonly receivedBytes: number;
   drop(reason: string): void;
@@ -27,7 +27,7 @@ export interface Flow {
   readonly closed: boolean;
   /** Where we opened it to. Unset if the peer began it. */
   readonly hop?: Hop;
-  readonly connection?: Connection;
+  readonly connection?: FlowConnection;
   /** `port` replaces the remote one, on UDP only. */
   send(bytes: Buffer, port?: number): void;
   /** Keeps NAT bindings open. */

@@ -5,7 +5,7 @@ import type { PacketLink, PacketReceiver } from '../../engine/link.js';
 import { nameOfDatagram } from '../../engine/rtp/unusable.js';
 import { Footing, type Inlet, type Outlet } from '../../engine/shortcuts.js';
 import type { Block } from '../../kernel/block.js';
-import { Locator } from '../locator.js';
+import { PeerLocator } from '../locator.js';
 import { isDtls } from '../path-emitter.js';
 import type {
   IceServers,
@@ -34,7 +34,7 @@ export class SecureTransport extends Emitter<PathEvents> implements Transport {
   /** `open`: a later description may still be clear. */
   #agreed: 'nothing' | 'open' | 'encrypted' = 'nothing';
   #negotiations: Promise<unknown> = Promise.resolve();
-  readonly #locator = new Locator();
+  readonly #locator = new PeerLocator();
   /** The components of each endpoint that have connected, and are reported once media can flow. */
   readonly #waiting = new Map<string, Set<Component>>();
   readonly #footing = new Footing();

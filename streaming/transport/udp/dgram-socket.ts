@@ -1,6 +1,6 @@
 import { createSocket, type Socket, type SocketOptions } from 'node:dgram';
 import type { Address } from '../../../src/model/media.js';
-import type { DatagramListener } from '../../native/native-socket.js';
+import type { ArrivalListener } from '../../native/native-socket.js';
 import { notePacketFault } from '../packet-faults.js';
 import { familyOf } from './address.js';
 import { MAX_DATAGRAM_BYTES } from './wire.js';
@@ -39,7 +39,7 @@ export class DgramSocket {
   #congested = false;
 
   /** @throws the system's error, with its `code`, when the address cannot be bound. */
-  constructor({ host, port }: Address, listener: DatagramListener) {
+  constructor({ host, port }: Address, listener: ArrivalListener) {
     const family = familyOf(host);
     const socket = createSocket({ type: `udp${family}`, ipv6Only: family === 6, lookup: noLookup });
     // Any later error is about one datagram, which is then lost like any other.

@@ -72,8 +72,7 @@ export class Associations {
     const wanted = farEnd && signalled && { farEnd, place: signalled.place };
     const [left, before] = [this.#wanted?.farEnd, this.#signalled];
     if (!same(wanted, this.#wanted)) {
-      if (left && !left.provisional && !left.goesByTlsId)
-        for (const one of this.#claimed) one.retired = true;
+      if (left && !left.provisional && !left.goesByTlsId) for (const one of this.#claimed) one.retired = true;
       [this.#gaveUp, this.#confirmed] = [false, undefined];
       this.#stopWaiting();
     } else if (signalled?.name !== before?.name) {
