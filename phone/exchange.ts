@@ -5,6 +5,7 @@ import { parseMessage } from '../src/sip/message/parse.js';
 import type { WireMessage } from '../src/sip/network/tap.js';
 import type { DialogId } from '../src/sip/stack/dialog.js';
 import { Emitter } from '../src/util/emitter.js';
+import { messageOf } from '../src/util/log.js';
 
 /** Of a longer exchange, the first and the last half of this many are kept. */
 const MAX_MESSAGES = 200;
@@ -128,8 +129,14 @@ export class Exchange extends Emitter<ExchangeEvents> {
 const keyOf = (outgoing: boolean, callId: string, callerTag = ''): string =>
   `${outgoing} ${callerTag} ${callId}`;
 
+interface ExchangesEvents {
+  refused: [exchange: Exchange];
+  /** An INVITE that breaks SIP's grammar, and so has no exchange. */
+  unreadable: [invite: WireMessage, fault: string];
+}
+
 /** Sorts an account's messages by call. */
-export class Exchanges extends Emitter<{ refused: [exchange: Exchange] }> {
+export class Exchanges extends Emitter<ExchangesEvents> {
   readonly #claimed = new Map<string, Exchange>();
   /** Of INVITEs that have neither become a call nor been refused. */
   readonly #unclaimed = new Map<string, Exchange>();
@@ -150,8 +157,9 @@ export class Exchanges extends Emitter<{ refused: [exchange: Exchange] }> {
     let message: Request | Response;
     try {
       message = parseMessage(wire.bytes);
-    } catch {
-      // The stack says what was wrong with it.
+    } catch (error) {
+      if (wire.direction === 'received' && /^\s*INVITE /.test(wire.bytes.toString('latin1', 0, 16)))
+        this.emit('unreadable', wire, messageOf(error));
       return;
     }
     const isOurs = (wire.direction === 'sent') !== 'status' in message;

@@ -21,7 +21,7 @@ import {
   type Outcome,
   type Transfer,
 } from './outcome.js';
-import { CallError } from './waits.js';
+import { CallError, WaitError } from './waits.js';
 
 /** Of problems, of holds and of transfers. Later ones are left out of the result. */
 const MAX_LISTED = 100;
@@ -234,6 +234,15 @@ export class Line extends Emitter<LineEvents> {
     };
     return outcomeOf(exchange, findings, endedMs);
   }
+}
+
+/** Ends the call of a script that has thrown. One that a caller has left is bound to throw, and that is no fault. */
+export function abandon(line: Line, error: unknown): void {
+  const message = `the script for a call from ${line.core.peer} failed: ${messageOf(error)}`;
+  if (line.core.ended && (error instanceof WaitError || error instanceof CallError))
+    return log.app.debug(message);
+  log.app.warn(message);
+  line.core.hangUp({ reason: 'InternalError', message: messageOf(error) });
 }
 
 function describeEnd(exchange: Exchange, end: CallReason): string {

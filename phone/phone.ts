@@ -17,8 +17,9 @@ import { checkMediaOptions } from '../streaming/media/check-options.js';
 import { bindWildcard } from '../streaming/native/wildcard-socket.js';
 import { PhoneCall } from './call.js';
 import { Pcap } from './capture/pcap.js';
-import { sipMessageOf, type SipMessage } from './capture/sip-message.js';
+import { mask, sipMessageOf, type SipMessage } from './capture/sip-message.js';
 import { Exchanges } from './exchange.js';
+import { abandon } from './line.js';
 import {
   callerOf,
   DTMF_MODES,
@@ -40,6 +41,8 @@ export interface PhoneEvents {
   call: [call: PhoneCall];
   /** A caller was refused with no `call` event: the phone was busy, or the offer was of no use. */
   refused: [outcome: Outcome, messages: readonly SipMessage[]];
+  /** An INVITE came that breaks SIP's grammar. It is no call. */
+  unreadable: [invite: SipMessage, fault: string];
   /** A text message has come. With no listener, its sender gets 480. */
   text: [message: TextMessage];
   /** Each SIP message, also those of no call. */
@@ -152,7 +155,7 @@ export class Phone extends Emitter<PhoneEvents> {
       try {
         await listener(...args);
       } catch (error) {
-        if (args[0] instanceof PhoneCall) abandon(args[0], error);
+        if (args[0] instanceof PhoneCall) abandon(args[0].line, error);
         else log.app.warn(`a listener for "${name}" threw: ${messageOf(error)}`);
       }
     };
@@ -271,6 +274,9 @@ export class Phone extends Emitter<PhoneEvents> {
     this.#exchanges.on('refused', (exchange) =>
       this.emit('refused', refusedOutcome(exchange), exchange.messages.map(sipMessageOf)),
     );
+    this.#exchanges.on('unreadable', (invite, fault) =>
+      this.emit('unreadable', sipMessageOf(invite), mask(fault)),
+    );
     this.#account.on('call', (client) => this.#calls.get(client.path)?.line.setClient(client));
     calls.on('invite', (invite) => {
       if (this.#closing) invite.respond(503);
@@ -387,13 +393,4 @@ export class Phone extends Emitter<PhoneEvents> {
       onPacket: pcap && ((packet) => pcap.addPacket(packet)),
     };
   }
-}
-
-/** Ends the call of a script that has thrown. One that a caller has left is bound to throw, and that is no fault. */
-function abandon({ line }: PhoneCall, error: unknown): void {
-  const message = `the script for a call from ${line.core.peer} failed: ${messageOf(error)}`;
-  if (line.core.ended && (error instanceof WaitError || error instanceof CallError))
-    return log.app.debug(message);
-  log.app.warn(message);
-  line.core.hangUp({ reason: 'InternalError', message: messageOf(error) });
 }

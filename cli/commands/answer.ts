@@ -1,3 +1,4 @@
+import { formatHostPort } from '../../src/sip/message/uri.js';
 import { InputError } from '../../src/util/input-error.js';
 import { messageOf } from '../../src/util/log.js';
 import { defineCommand } from '../command.js';
@@ -47,12 +48,20 @@ async function answerCalls(
       take();
     });
   });
+  // Any stranger can send one, so it neither counts as a call nor fills the screen.
+  let unreadable: string | undefined;
+  phone.on('unreadable', ({ remote }, fault) => {
+    const isFirst = unreadable === undefined;
+    unreadable = `an INVITE from ${formatHostPort(remote)} could not be read: ${fault}`;
+    if (isFirst) display.step(unreadable);
+  });
   await campaign.connect();
   const { port } = phone;
   display.step(`waiting for calls${account ? ` to ${account}` : ''}${port ? ` on port ${port}` : ''}`);
   const inTime = await allTaken;
   await campaign.settled();
-  if (!inTime) throw new Error(`no call came in ${timeoutSeconds} s`);
+  if (!inTime)
+    throw new Error(`no call came in ${timeoutSeconds} s${unreadable ? `, but ${unreadable}` : ''}`);
 }
 
 export const command = defineCommand({

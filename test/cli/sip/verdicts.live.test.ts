@@ -91,6 +91,16 @@ test('`answer` does not say "answered" of a call that it had no codec for', asyn
   expect(callee.stderr).not.toContain('answered');
 });
 
+test('`answer` tells of an INVITE that it could not read', async () => {
+  const peer = await udpPeer();
+  const callee = await answering(['--timeout', 1]);
+  peer.request('INVITE', `${callee.port}`, { 'content-length': 'many' });
+  expect(await callee.result()).toMatchObject({
+    status: 1,
+    error: expect.stringMatching(/an INVITE from 127.0.0.1:\d+ could not be read: bad Content-Length/),
+  });
+});
+
 test('a BYE that gets no reply, and keys that were never sent, fail the call', async () => {
   const peer = await udpPeer();
   const caller = call(peer.uri, '--duration', 0.6, '--dtmf', '1,2');
