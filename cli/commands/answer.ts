@@ -4,7 +4,7 @@ import { messageOf } from '../../src/util/log.js';
 import { defineCommand } from '../command.js';
 import { number, seconds, toggle } from '../flags.js';
 import { Campaign, CAMPAIGN_FLAGS, MAX_COUNT } from '../sip/campaign.js';
-import type { Script } from '../sip/conversation.js';
+import type { Script } from '../sip/scripted-call.js';
 import { drainCalls } from '../sip/drain.js';
 import { watchForStop } from '../stop.js';
 

@@ -10,7 +10,7 @@ import { messageOf } from '../../src/util/log.js';
 import { defineCommand } from '../command.js';
 import { number, repeated, seconds, text, toggle, type FlagValues } from '../flags.js';
 import { Campaign, CAMPAIGN_FLAGS, MAX_COUNT } from '../sip/campaign.js';
-import type { Script } from '../sip/conversation.js';
+import type { Script } from '../sip/scripted-call.js';
 import { watchForStop } from '../stop.js';
 
 const PATIENCE_SECONDS = 60;

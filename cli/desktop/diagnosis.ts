@@ -5,7 +5,7 @@ import { tp } from '../../src/spec/index.js';
 import { CLIENT_NAME } from '../handler-service.js';
 import { dataFolderWith, installedServices, type Installed } from './files.js';
 import { ACCOUNT_MANAGER, MissionControl } from './mission-control.js';
-import { Session } from './session.js';
+import { DesktopBus } from './desktop-bus.js';
 
 const nameOf = ({ manager }: Installed): string => (manager ? `the manager ${manager}` : 'the handler');
 
@@ -15,8 +15,8 @@ function requireInstalled(): Installed[] {
   return services;
 }
 
-export async function inSession(examine: (session: Session) => Promise<string>): Promise<string> {
-  const session = await Session.open().catch(() => {
+export async function inSession(examine: (session: DesktopBus) => Promise<string>): Promise<string> {
+  const session = await DesktopBus.open().catch(() => {
     throw new Error('there is no session bus to ask');
   });
   return examine(session).finally(() => session.close());
@@ -40,7 +40,7 @@ export function examineFiles(): string {
   return `under ${[...new Set(services.map(({ folder }) => folder))].join(' and ')}`;
 }
 
-export async function examineBus(session: Session): Promise<string> {
+export async function examineBus(session: DesktopBus): Promise<string> {
   const services = requireInstalled();
   const known = await session.activatable();
   for (const service of services) {
@@ -56,7 +56,7 @@ export async function examineBus(session: Session): Promise<string> {
   return `it can start ${services.map(nameOf).join(' and ')}`;
 }
 
-export async function examineDispatch(session: Session): Promise<string> {
+export async function examineDispatch(session: DesktopBus): Promise<string> {
   if (!requireInstalled().some(({ busName }) => busName === CLIENT_NAME)) {
     const names = [...(await session.running()), ...(await session.activatable())];
     if (!names.some((name) => name.startsWith(`${tp.Client.name}.`)))
@@ -80,7 +80,7 @@ export async function examineDispatch(session: Session): Promise<string> {
 }
 
 /** The running Mission Control's accounts on our managers. */
-export async function examineAccounts(session: Session): Promise<string> {
+export async function examineAccounts(session: DesktopBus): Promise<string> {
   const managers = requireInstalled().map(({ manager }) => manager);
   const dispatcher = await session.ownerOf(ACCOUNT_MANAGER);
   if (!dispatcher) return 'not asked for, since Mission Control is not running';

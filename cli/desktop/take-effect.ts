@@ -6,15 +6,15 @@ import { CLIENT_NAME } from '../handler-service.js';
 import { examineAccounts, examineBus, examineDispatch } from './diagnosis.js';
 import { installedServices, installedUnder, type Installed } from './files.js';
 import { ACCOUNT_MANAGER } from './mission-control.js';
-import { Session } from './session.js';
+import { DesktopBus } from './desktop-bus.js';
 
-async function handlerHasCalls({ bus }: Session): Promise<boolean> {
+async function handlerHasCalls({ bus }: DesktopBus): Promise<boolean> {
   const handler = await bus.peer(CLIENT_NAME, { selective: true });
   return (await handler.proxy(pathOf(CLIENT_NAME), tp.Handler).get('HandledChannels')).length > 0;
 }
 
 /** Ends what the bus started from a service that has changed or gone, but never a call. */
-async function retire(session: Session, { busName, manager, command }: Installed): Promise<void> {
+async function retire(session: DesktopBus, { busName, manager, command }: Installed): Promise<void> {
   const owner = await session.ownerOf(busName);
   if (!owner || !isDeepStrictEqual(owner.command, command)) return;
   if (!manager && (await handlerHasCalls(session)))
@@ -26,7 +26,7 @@ async function retire(session: Session, { busName, manager, command }: Installed
 }
 
 /** Mission Control lists the services only as it starts; but it notices any client that is running. */
-async function introduceHandler(session: Session): Promise<void> {
+async function introduceHandler(session: DesktopBus): Promise<void> {
   const isNeeded =
     (await session.activatable()).includes(CLIENT_NAME) &&
     (await session.ownerOf(ACCOUNT_MANAGER)) &&
@@ -38,7 +38,7 @@ async function introduceHandler(session: Session): Promise<void> {
 
 /** Brings the running session into line with a folder, which had `before`. Warns of what is left for the user to do. */
 export async function takeEffect(folder: string, before: readonly Installed[]): Promise<void> {
-  const session = await Session.open().catch(() => undefined);
+  const session = await DesktopBus.open().catch(() => undefined);
   if (!session) return console.log('there is no session bus here, so this takes effect at the next login');
   try {
     await session.reload();

@@ -10,7 +10,7 @@ const TAIL_MS = 200;
 /** After the last frame of video, time for what was lost to be sent again. */
 const REPAIR_LIMIT_MS = 3000;
 
-export interface Script {
+export interface SelftestPlan {
   readonly accounts: readonly [Account, Account];
   readonly parties: readonly [Party, Party];
   /** What A plays. The call lasts until all of it has ended. */
@@ -21,13 +21,16 @@ export interface Script {
   say(step: string): void;
 }
 
-export interface Outcome {
+export interface SelftestRun {
   /** From the request for the call until media arrives at both ends. */
   readonly setupMs?: number;
   readonly error?: string;
 }
 
-async function videoDelivered([a, b]: Script['parties'], wait: (ms: number) => Promise<void>): Promise<void> {
+async function videoDelivered(
+  [a, b]: SelftestPlan['parties'],
+  wait: (ms: number) => Promise<void>,
+): Promise<void> {
   await a.videoPlaybackEnded;
   const limitAt = performance.now() + REPAIR_LIMIT_MS;
   while (b.video?.video?.framesReceived !== a.video?.video?.framesSent && performance.now() < limitAt)
@@ -35,7 +38,7 @@ async function videoDelivered([a, b]: Script['parties'], wait: (ms: number) => P
 }
 
 /** A calls B, plays, dials and hangs up. */
-export async function perform(script: Script): Promise<Outcome> {
+export async function perform(script: SelftestPlan): Promise<SelftestRun> {
   const { accounts, parties, plays, digits, durationSeconds, jitterMs = 0 } = script;
   const over = new AbortController();
   const wait = (ms: number): Promise<void> => sleep(ms, undefined, { signal: over.signal });

@@ -5,7 +5,7 @@ import { columns } from '../command.js';
 import { describePair } from '../describe.js';
 import { compare } from './envelope.js';
 import type { Party } from './party.js';
-import type { Outcome } from './script.js';
+import type { SelftestRun } from './script.js';
 
 /** Of the sound that was played. A narrowband codec takes some of it away, and so does loss. */
 const MIN_SHARE_HEARD = 0.2;
@@ -66,7 +66,7 @@ function watch(from: Party, to: Party): Pick<Verdict, 'video'> & { failure?: str
 
 export async function judge(
   [a, b]: readonly [Party, Party],
-  { setupMs, error }: Outcome,
+  { setupMs, error }: SelftestRun,
   dialled = '',
 ): Promise<Verdict> {
   const [there, back] = await Promise.all([listen(a, b), listen(b, a)]);

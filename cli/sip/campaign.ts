@@ -17,7 +17,7 @@ import { RESULT_FLAGS, Results } from '../results.js';
 import { SCALE_FLAGS, serveHandlerMetrics, threadsOf } from '../scale-flags.js';
 import { tuneWhenBusy } from '../tuning.js';
 import { ACCOUNT_FLAGS, accountParameters, PASSWORD_VARIABLE } from './account-flags.js';
-import { Conversation, type ConversationOutcome, type Script } from './conversation.js';
+import { ScriptedCall, type ConversationOutcome, type Script } from './scripted-call.js';
 import { describeOutcome, Display } from './display.js';
 import { MAX_CALLS_FLAG } from './drain.js';
 import { EXPECTATION_FLAGS, failuresOf, hasExpectations, type Expectations } from './expectations.js';
@@ -150,7 +150,7 @@ export class Campaign {
       display?.follow(leg);
       this.#results.followCall(leg, timeline);
     };
-    const conversation = new Conversation(
+    const conversation = new ScriptedCall(
       call,
       { ...script, rateHz: this.#flags['sample-rate'] },
       (step) => display?.step(step),

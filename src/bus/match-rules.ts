@@ -8,14 +8,14 @@ export const DAEMON: Target = { destination: DAEMON_NAME, path: DAEMON_PATH, ifa
 const LINGER_MS = 5000;
 
 /** One user's share of a rule. */
-export interface Match {
+export interface RuleShare {
   /** Settles when the daemon has taken or refused the rule. */
   readonly added: Promise<unknown>;
   /** To be called once. */
   remove(): void;
 }
 
-interface Rule extends Match {
+interface Rule extends RuleShare {
   users: number;
   readonly lapsed?: () => void;
 }
@@ -37,7 +37,7 @@ export class MatchRules {
   }
 
   /** The first user's `lapsed` is called when the rule is no longer in force. */
-  add(text: string, lapsed?: () => void): Match {
+  add(text: string, lapsed?: () => void): RuleShare {
     const rule = this.#rules.get(text) ?? this.#install(text, lapsed);
     rule.users++;
     return rule;

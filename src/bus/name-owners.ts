@@ -1,11 +1,11 @@
-import { DAEMON, type Match, type MatchRules } from './match-rules.js';
+import { DAEMON, type RuleShare, type MatchRules } from './match-rules.js';
 import type { Messenger } from './messenger.js';
 import { DAEMON_NAME, type Message } from './wire.js';
 
 interface Watch {
   readonly name: string;
   readonly owner: string;
-  readonly rule: Match;
+  readonly rule: RuleShare;
   /** Unset once the watch has ended. */
   gone: ((reason: string) => void) | undefined;
 }
@@ -58,7 +58,7 @@ export class NameOwners {
     return () => this.#stop(watch);
   }
 
-  #ruleFor(name: string): Match {
+  #ruleFor(name: string): RuleShare {
     const text = `type='signal',sender='${DAEMON_NAME}',member='NameOwnerChanged',arg0='${name}'`;
     return this.#rules.add(text, () => this.#known.delete(name));
   }

@@ -1,6 +1,6 @@
 import type { Interface } from '../spec/declaration.js';
 import { Emitter } from '../util/emitter.js';
-import type { Match, MatchRules } from './match-rules.js';
+import type { RuleShare, MatchRules } from './match-rules.js';
 import type { Messenger } from './messenger.js';
 import { Proxy, type ProxyHost } from './proxy.js';
 import type { SignalRouter } from './signal-router.js';
@@ -27,7 +27,7 @@ export class Peer extends Emitter<PeerEvents> {
   /** Of the objects that it has subscribed to. */
   readonly #paths = new Set<string>();
   readonly #rules: MatchRules;
-  readonly #matches = new Map<string, Match>();
+  readonly #matches = new Map<string, RuleShare>();
   #release: (() => void) | undefined;
 
   /** @internal */

@@ -9,7 +9,7 @@ import {
   type MediaSettings,
   type Protocol,
 } from '../cm/index.js';
-import { Line } from './line.js';
+import { CallPair } from './call-pair.js';
 
 export interface LoopbackOptions extends Pick<MediaSettings, 'transport' | 'servers'> {
   /** Who streams each account's calls. An account that is not here leaves that to a client. */
@@ -58,7 +58,7 @@ function loopbackProtocol(settings: MediaSettings, online: Map<string, Calls>): 
       const calls = new Calls(connection, {
         ...settings,
         carries: ['headerExtensions', 'feedback', 'extendedReports', 'security'],
-        place: (call) => new Line(call, () => online.get(call.peer)).callerHooks,
+        place: (call) => new CallPair(call, () => online.get(call.peer)).callerHooks,
       });
       return {
         connect() {

@@ -5,6 +5,9 @@ export const MAX_CANDIDATES = 100;
 
 export type TransportKind = 'raw' | 'ice';
 
+/** Where a stream's SRTP keys come from. */
+export type Keying = 'sdes' | 'dtls';
+
 export interface CandidatePair {
   readonly local: Candidate;
   readonly remote: Candidate;

@@ -4,7 +4,7 @@ export const MAX_MESSAGE_BYTES = 32 * 1024;
 export const MAX_HEADERS = 128;
 export const MAX_TRANSACTIONS = 10_000;
 export const MAX_CONNECTIONS = 1024;
-export const MAX_FORKS = 16;
+export const MAX_EARLY_DIALOGS = 16;
 export const MAX_REDIRECTS = 3;
 /** Addresses that a call tries after its first, because redirections named them. */
 export const MAX_TARGETS = 8;

@@ -1,5 +1,5 @@
 import type { AudioCoder, AudioDecoder, AudioEncoder } from '../engine/audio/coder.js';
-import type { FrameOrigin, Sound } from '../engine/audio/origin.js';
+import type { FrameOrigin, SharedSound } from '../engine/audio/origin.js';
 import type { EncodingStatistics } from '../engine/statistics.js';
 import { Block } from '../kernel/block.js';
 import { kernel } from '../kernel/kernel.js';
@@ -38,7 +38,7 @@ class G722 implements AudioEncoder, AudioDecoder {
 /** A call's place in a page, which holds frames of `count` samples of a sound, or of silence. */
 interface Run {
   readonly page: Page;
-  readonly sound: Sound | undefined;
+  readonly sound: SharedSound | undefined;
   readonly count: number;
   /** Of the next frame. */
   slot: number;
@@ -97,7 +97,7 @@ class SharingG722Encoder extends G722 {
     return { reusedPackets: this.#reusedPackets };
   }
 
-  #runOf(sound: Sound | undefined, start: number, count: number): Run {
+  #runOf(sound: SharedSound | undefined, start: number, count: number): Run {
     const run = this.#run;
     const goesOn = run && run.sound === sound && run.start === start && run.count === count;
     if (goesOn && run.slot < PAGE_PACKETS) return run;

@@ -20,7 +20,7 @@ export interface LocalCodec extends Codec {
   readonly promised: boolean;
 }
 
-export interface Match {
+export interface CodecMatch {
   readonly format: Format;
   readonly remote: Codec;
   readonly receiveType: number;
@@ -36,7 +36,7 @@ function ranges(bits: number): string {
     .join(',');
 }
 
-function agreedParameters({ rule }: Format, agreed: number): Match['agreed'] {
+function agreedParameters({ rule }: Format, agreed: number): CodecMatch['agreed'] {
   if (rule === Rule.events) return { events: ranges(agreed) };
   if (rule === Rule.h264) return { 'profile-level-id': agreed.toString(16) };
   return {};
@@ -72,7 +72,7 @@ function writeRecords(codecs: readonly (Codec & Partial<LocalCodec>)[]): Block {
 }
 
 /** The codecs that both ends have, in the far end's order. Empty unless one of them carries media. */
-export function intersect(local: readonly LocalCodec[], offered: readonly Codec[]): Match[] {
+export function intersect(local: readonly LocalCodec[], offered: readonly Codec[]): CodecMatch[] {
   const remotes = offered.slice(0, MAX_REMOTE_CODECS);
   const block = writeRecords([...remotes, ...local]);
   try {

@@ -2,7 +2,7 @@ import type { Codec, MediaDescription, MediaType } from '../../src/model/media.j
 import type { CoderLookup } from '../engine/audio/coder.js';
 import type { Agreement } from '../engine/session.js';
 import { commonFeedback, commonHeaderExtensions, commonReports, offerExtensions } from './extensions.js';
-import { intersect, type LocalCodec, type Match } from './intersect.js';
+import { intersect, type LocalCodec, type CodecMatch } from './intersect.js';
 import { preferredFormats, Rule, withCompanions, type Format } from './table.js';
 
 export { checkCodecs } from './table.js';
@@ -119,7 +119,7 @@ export function withParameterSets(local: MediaDescription, text: string | undefi
 }
 
 /** The offers and answers (RFC 3264) of one content with one contact. */
-export class Negotiation {
+export class CodecNegotiation {
   readonly #type: MediaType;
   #preferred: readonly Format[];
   #formats: readonly Format[];
@@ -137,8 +137,8 @@ export class Negotiation {
   }
 
   /** One that goes on from here by itself, so that an exchange can be tried and thrown away. */
-  copy(): Negotiation {
-    const copy = new Negotiation(this.#type);
+  copy(): CodecNegotiation {
+    const copy = new CodecNegotiation(this.#type);
     copy.#preferred = this.#preferred;
     copy.#formats = this.#formats;
     copy.#told = this.#told;
@@ -147,7 +147,7 @@ export class Negotiation {
   }
 
   /** Takes over from an earlier negotiation of the same stream, whose payload types keep their meanings. */
-  follow(earlier: Negotiation): this {
+  follow(earlier: CodecNegotiation): this {
     this.#spent = earlier.#spent;
     return this;
   }
@@ -239,7 +239,7 @@ export class Negotiation {
   }
 
   /** Those that carry media come first: in the user's order if there is one, else in the far end's. */
-  #match(remote: MediaDescription): Match[] {
+  #match(remote: MediaDescription): CodecMatch[] {
     const numbering = numberAll(this.#type, this.#formats, this.#told, this.#spent);
     const local = this.#formats.map((format): LocalCodec =>
       Object.assign(describe(format, numbering, format.parameters), {
@@ -247,14 +247,14 @@ export class Negotiation {
         promised: this.#promised.has(format),
       }),
     );
-    const rank = ({ format }: Match): number =>
+    const rank = ({ format }: CodecMatch): number =>
       carriesMedia(format) ? this.#preferred.indexOf(format) : this.#formats.length;
     return intersect(local, remote.codecs.map(corrected)).toSorted((a, b) => rank(a) - rank(b));
   }
 
   #rtcp(
     { feedback, extendedReports }: MediaDescription,
-    matches: readonly Match[],
+    matches: readonly CodecMatch[],
     numbering: Numbering,
   ): Pick<Agreement, 'feedback' | 'extendedReports'> {
     const media = matches.filter(({ format }) => carriesMedia(format));

@@ -1,4 +1,4 @@
-import type { Sound } from '../engine/audio/origin.js';
+import type { SharedSound } from '../engine/audio/origin.js';
 import type { Tape } from '../engine/audio/tape.js';
 import type { ClosableSource } from './ends.js';
 import { Reel } from './reel.js';
@@ -89,7 +89,7 @@ export class Clip {
 }
 
 /** A clip played once, or round and round. */
-class ClipSound implements Sound {
+class ClipSound implements SharedSound {
   readonly id: string;
   readonly loops: boolean;
   readonly #clip: Clip;
@@ -121,7 +121,7 @@ class ClipSound implements Sound {
 export class ClipPlayer implements ClosableSource {
   readonly rateHz: number;
   /** Undefined once it is closed. */
-  frameOrigin: { readonly kind: 'sound'; readonly sound: Sound; start: number } | undefined;
+  frameOrigin: { readonly kind: 'sound'; readonly sound: SharedSound; start: number } | undefined;
   readonly #ended: () => void;
   #readHz = 1;
   #position = 0;

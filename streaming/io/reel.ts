@@ -1,4 +1,4 @@
-import type { Sound } from '../engine/audio/origin.js';
+import type { SharedSound } from '../engine/audio/origin.js';
 import type { Tape } from '../engine/audio/tape.js';
 import { Block } from '../kernel/block.js';
 
@@ -14,12 +14,12 @@ let totalBytes = 0;
 export class Reel {
   readonly rateHz: number;
   readonly #key: string;
-  readonly #sound: Sound;
+  readonly #sound: SharedSound;
   readonly #block: Block;
   readonly #filledPieces = new Set<number>();
   #holders = 0;
 
-  private constructor(key: string, sound: Sound, rateHz: number) {
+  private constructor(key: string, sound: SharedSound, rateHz: number) {
     this.rateHz = rateHz;
     this.#key = key;
     this.#sound = sound;
@@ -29,7 +29,7 @@ export class Reel {
   }
 
   /** Undefined if there is no room. The caller releases it once. */
-  static hold(sound: Sound, rateHz: number): Reel | undefined {
+  static hold(sound: SharedSound, rateHz: number): Reel | undefined {
     const key = `${sound.id} at ${rateHz}`;
     const fits = totalBytes + 2 * sound.lengthAt(rateHz) <= MAX_BYTES;
     const reel = reels.get(key) ?? (fits ? new Reel(key, sound, rateHz) : undefined);

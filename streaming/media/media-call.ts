@@ -1,7 +1,7 @@
 import type { TransportKind } from '../../src/model/candidates.js';
 import type { MediaType } from '../../src/model/media.js';
 import { Emitter } from '../../src/util/emitter.js';
-import { checkCodecs, Negotiation } from '../codecs/negotiation.js';
+import { checkCodecs, CodecNegotiation } from '../codecs/negotiation.js';
 import type { AudioPort, AudioSink, AudioSource } from '../engine/audio/port.js';
 import type { PacketLink } from '../engine/link.js';
 import { AudioHub } from '../io/audio-hub.js';
@@ -139,8 +139,8 @@ export class MediaCall extends Emitter<CallEvents> implements Call {
     if (this.#mediaStopped) await files.close();
   }
 
-  negotiation(type: MediaType, codecs: readonly string[] | undefined): Negotiation {
-    return new Negotiation(type, { codecs: type === 'video' ? this.#video?.narrow(codecs) : codecs });
+  negotiation(type: MediaType, codecs: readonly string[] | undefined): CodecNegotiation {
+    return new CodecNegotiation(type, { codecs: type === 'video' ? this.#video?.narrow(codecs) : codecs });
   }
 
   /** Gives the streams another local end: a seat in a conference, or the call's own again. */

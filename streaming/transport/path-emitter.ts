@@ -15,11 +15,11 @@ export const isDtls = (datagram: Buffer): boolean =>
   datagram[1] === 0xfe && datagram.readUInt8(0) >= 20 && datagram.readUInt8(0) <= 63;
 
 /** How the parts of a path raise its events. */
-export type Report = <Name extends keyof PathEvents>(name: Name, ...args: PathEvents[Name]) => void;
+export type RaiseEvent = <Name extends keyof PathEvents>(name: Name, ...args: PathEvents[Name]) => void;
 
 /** What all paths share: they end once, by `close` or by failing, and are silent from then on. */
 export abstract class PathEmitter extends Emitter<PathEvents> {
-  protected readonly report: Report = (name, ...args) => this.emit(name, ...args);
+  protected readonly report: RaiseEvent = (name, ...args) => this.emit(name, ...args);
   #closed = false;
 
   close(): void {

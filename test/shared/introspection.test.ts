@@ -59,12 +59,13 @@ test.each(BUS_KINDS)(
       for (const [, name, body] of xml.matchAll(/<interface name="([^"]+)">(.*?)<\/interface>/gs)) {
         if (name.startsWith('org.freedesktop.DBus')) continue;
         await rig.at(path, tp.Properties).call('GetAll', name);
-        if (name !== tp.Security.name) expect(parseMembers(body).sort(), name).toEqual(SPEC[name].sort());
+        // Our own additions lie outside Telepathy's names.
+        if (!name.startsWith('tpmedia.')) expect(parseMembers(body).sort(), name).toEqual(SPEC[name].sort());
         seen.add(name);
       }
       for (const [, child] of xml.matchAll(/<node name="(\w+)"/g)) await visit(`${path}/${child}`);
     }
     await visit('');
-    expect(seen.size).toBe(25);
+    expect(seen.size).toBe(26);
   },
 );

@@ -1,7 +1,7 @@
 // Video sessions in virtual time, and frames to send through them.
 import { createHash } from 'node:crypto';
 import { onTestFinished, vi } from 'vitest';
-import { Negotiation } from '../../streaming/codecs/negotiation.js';
+import { CodecNegotiation } from '../../streaming/codecs/negotiation.js';
 import { PACKET_BLOCK_BYTES } from '../../streaming/engine/link.js';
 import { VideoSession } from '../../streaming/engine/video/video-session.js';
 import { Block } from '../../streaming/kernel/block.js';
@@ -43,7 +43,7 @@ export function fakeFrames(codec, count, { seed = 1, keyEvery = 25, maxBytes = 4
 
 /** What we agree with an end that offers as we do, but for what is taken out. `without` may hold `rtx`. */
 export async function videoAgreement(codec, { without = [], parameters = {}, minimumIntervalMs } = {}) {
-  const offer = new Negotiation('video', { codecs: [codec] }).offer();
+  const offer = new CodecNegotiation('video', { codecs: [codec] }).offer();
   const codecs = offer.codecs
     .filter(({ name }) => !without.includes(name))
     .map((offered) => ({ ...offered, parameters: { ...offered.parameters, ...parameters } }));
@@ -53,7 +53,7 @@ export async function videoAgreement(codec, { without = [], parameters = {}, min
     messages: messages.filter(({ type, subtype }) => !without.includes(subtype || type)),
   }));
   const remote = { codecs, ssrcs: [], feedback: { avpf: true, codecs: feedback } };
-  return (await new Negotiation('video').accept(remote)).agreement;
+  return (await new CodecNegotiation('video').accept(remote)).agreement;
 }
 
 /** A session that sends `frames` and receives, with a record of all that it does. Its owner closes it. */

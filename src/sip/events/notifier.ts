@@ -1,5 +1,5 @@
 import { Emitter } from '../../util/emitter.js';
-import type { Body, Content } from '../message/message.js';
+import type { Body, MessageParts } from '../message/message.js';
 import { Dialog } from '../stack/dialog.js';
 import type { ServerTransaction } from '../stack/server-transaction.js';
 import { Timer } from '../stack/timer.js';
@@ -98,7 +98,7 @@ export class Notifier extends Emitter<Events> {
     this.#sending = undefined;
   }
 
-  get #content(): Content {
+  get #content(): MessageParts {
     const leftSeconds = Math.max(1, Math.round((this.#expiresAtMs - performance.now()) / 1000));
     const state = this.#ending
       ? `terminated;reason=${this.#ending}`

@@ -1,6 +1,6 @@
 import { Emitter } from '../../util/emitter.js';
 import { bodyOfType } from '../message/body.js';
-import type { Content, Request, Response } from '../message/message.js';
+import type { MessageParts, Request, Response } from '../message/message.js';
 import { parseCount, parseValue } from '../message/syntax.js';
 import { Dialog } from '../stack/dialog.js';
 import { Failure } from '../stack/failure.js';
@@ -91,7 +91,7 @@ export class Subscriber extends Emitter<Events> {
     this.#attempt = this.#dialog = undefined;
   }
 
-  #content(seconds: number): Content {
+  #content(seconds: number): MessageParts {
     return { headers: { Event: this.#package.event, Accept: this.#package.type, Expires: seconds } };
   }
 

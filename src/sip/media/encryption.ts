@@ -1,8 +1,7 @@
 // Which keys go into an offer, and which sections from the far end are safe enough to take.
+import type { Keying } from '../../model/candidates.js';
 import type { MediaDescription } from '../../model/media.js';
 import { profileOf, type RtpSection } from '../../sdp/index.js';
-
-export type Keying = 'sdes' | 'dtls';
 
 export interface EncryptionPolicy {
   /**

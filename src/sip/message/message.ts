@@ -34,7 +34,7 @@ export interface Body {
 }
 
 /** What the sender of a message adds to the headers that the stack writes. */
-export interface Content {
+export interface MessageParts {
   readonly headers?: Fields;
   readonly body?: Body;
 }

@@ -1,5 +1,5 @@
 import type { Address } from '../../model/media.js';
-import { formatFields, formatMessage, type Content, type Request } from './message.js';
+import { formatFields, formatMessage, type MessageParts, type Request } from './message.js';
 import { parseValue } from './syntax.js';
 import { stampVia } from './via.js';
 
@@ -73,7 +73,7 @@ export class Responder {
   }
 
   /** `tag` is used if the request's To has none. */
-  format(status: number, tag: string, { headers, body }: Content = {}): Buffer {
+  format(status: number, tag: string, { headers, body }: MessageParts = {}): Buffer {
     const To = this.#hasTag || status === 100 ? this.#to : this.#to && `${this.#to};tag=${tag}`;
     return formatMessage(statusLine(status), headers, body, this.#echoed + formatFields({ To }));
   }

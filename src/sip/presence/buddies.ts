@@ -7,7 +7,7 @@ import { formatUri } from '../message/uri.js';
 import type { Failure } from '../stack/failure.js';
 import type { UserAgent } from '../stack/user-agent.js';
 import { PRESENCE_EVENT, readPidf } from './pidf.js';
-import type { Status } from './statuses.js';
+import type { PresenceStatus } from './statuses.js';
 
 /** Of subscriptions that end together, this many are ended at the far end too. The others expire. */
 const MAX_FAREWELLS = 200;
@@ -21,11 +21,11 @@ export class Buddies {
   readonly #agent: UserAgent;
   readonly #pacer: Pacer;
   readonly #list: ContactList;
-  readonly #presence: Presence<Status>;
+  readonly #presence: Presence<PresenceStatus>;
   readonly #subscribers = new Map<string, Subscriber>();
   readonly #unfollow: () => void;
 
-  constructor(agent: UserAgent, pacer: Pacer, list: ContactList, presence: Presence<Status>) {
+  constructor(agent: UserAgent, pacer: Pacer, list: ContactList, presence: Presence<PresenceStatus>) {
     this.#agent = agent;
     this.#pacer = pacer;
     this.#list = list;

@@ -5,7 +5,7 @@ import { messageOf } from '../../util/log.js';
 import type { EventPackage } from '../events/subscriber.js';
 import type { Body } from '../message/message.js';
 import { Malformed } from '../message/syntax.js';
-import type { SipPresenceState, Status } from './statuses.js';
+import type { SipPresenceState, PresenceStatus } from './statuses.js';
 
 export const PRESENCE_EVENT: EventPackage = { event: 'presence', type: 'application/pidf+xml' };
 
@@ -64,7 +64,7 @@ export function readPidf(xml: string): SipPresenceState {
   const isDoing = (activities: string[]): boolean =>
     elements.some(({ uri, local }) => uri === RPID && activities.includes(local));
 
-  let status: Status = 'available';
+  let status: PresenceStatus = 'available';
   if (!textsOf('basic', PIDF).includes('open')) status = 'offline';
   else if (isDoing(BUSY)) status = 'busy';
   else if (isDoing(AWAY)) status = 'away';

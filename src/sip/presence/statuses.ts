@@ -10,5 +10,5 @@ export const PRESENCE = definePresence({
   error: { type: 'Error', message: true },
 });
 
-export type Status = keyof typeof PRESENCE.statuses;
-export type SipPresenceState = PresenceState<Status>;
+export type PresenceStatus = keyof typeof PRESENCE.statuses;
+export type SipPresenceState = PresenceState<PresenceStatus>;

@@ -1,7 +1,7 @@
 import { randomInt } from 'node:crypto';
 import { messageOf } from '../../util/log.js';
 import { MAX_RINGING_MS } from '../limits.js';
-import type { Content } from '../message/message.js';
+import type { MessageParts } from '../message/message.js';
 import { Dialog, type DialogId } from '../stack/dialog.js';
 import { Failure } from '../stack/failure.js';
 import type { ServerTransaction } from '../stack/server-transaction.js';
@@ -97,7 +97,7 @@ export class IncomingSession extends Session {
   async #alertReliably(status: number): Promise<void> {
     const offer = this.#answer ? undefined : await this.#describe();
     if (this.ended) return;
-    const content: Content = {
+    const content: MessageParts = {
       headers: { Require: '100rel', RSeq: ++this.#reliableSequence },
       body: sdpBody(offer),
     };

@@ -1,4 +1,4 @@
-import { MAX_FORKS } from '../limits.js';
+import { MAX_EARLY_DIALOGS } from '../limits.js';
 import type { Fields, Response } from '../message/message.js';
 import { tagOf } from '../message/name-address.js';
 import { Dialog, type DialogId } from '../stack/dialog.js';
@@ -90,7 +90,7 @@ export class OutgoingSession extends Session {
   #onProvisional(response: Response): void {
     if (response.status === 100) return;
     const tag = tagOf(response.to);
-    if (!this.#forks.has(tag) && this.#forks.size >= MAX_FORKS) return;
+    if (!this.#forks.has(tag) && this.#forks.size >= MAX_EARLY_DIALOGS) return;
     const fork = this.#forkOf(response);
     if (!fork.acknowledge(response) || this.ended) return;
     if (response.status === FORK_ENDED) return fork.drop();
@@ -100,7 +100,7 @@ export class OutgoingSession extends Session {
 
   #onSuccess(response: Response, flow: Flow, invite: OutgoingRequest): void {
     const isLate = this.#accepted.size > 0;
-    if (isLate && !this.#forks.has(tagOf(response.to)) && this.#forks.size >= MAX_FORKS) return;
+    if (isLate && !this.#forks.has(tagOf(response.to)) && this.#forks.size >= MAX_EARLY_DIALOGS) return;
     const fork = this.#forkOf(response);
     const isRepeat = this.#accepted.has(fork);
     if (!isRepeat) fork.dialog.confirm(response);

@@ -2,7 +2,7 @@ import { DIGITS } from '../../model/keypad.js';
 import { Emitter } from '../../util/emitter.js';
 import { log, messageOf } from '../../util/log.js';
 import { bodyOfType } from '../message/body.js';
-import type { Content, Fields, Message, Request, Response } from '../message/message.js';
+import type { MessageParts, Fields, Message, Request, Response } from '../message/message.js';
 import { parseCount, parseValue } from '../message/syntax.js';
 import type { Dialog, DialogId } from '../stack/dialog.js';
 import type { Flow } from '../stack/environment.js';
@@ -273,7 +273,7 @@ export abstract class Session extends Emitter<Events> {
     );
   }
 
-  #reinvite(dialog: Dialog, content: Content): void {
+  #reinvite(dialog: Dialog, content: MessageParts): void {
     let answered = false;
     const request = dialog.send('INVITE', content, {
       response: (response) => {

@@ -7,7 +7,7 @@ import { isSameAddress, type Way } from './next-hop.js';
 import { T1_MS, T2_MS, TIMEOUT_MS, Timer } from './timer.js';
 
 /** A request that is ready for the wire. */
-export interface Draft {
+export interface ReadyRequest {
   readonly method: string;
   readonly uri: string;
   readonly sequence: number;
@@ -26,7 +26,7 @@ export interface ResponseListener {
   failure(failure: Failure): void;
 }
 
-export function formatDraft({ method, uri, sequence, envelope, headers, body }: Draft): Buffer {
+export function formatDraft({ method, uri, sequence, envelope, headers, body }: ReadyRequest): Buffer {
   return formatMessage(
     `${method} ${uri} SIP/2.0`,
     { ...envelope, CSeq: `${sequence} ${method}`, ...headers },
@@ -58,7 +58,7 @@ export class ClientTransaction {
   #state: 'trying' | 'proceeding' | 'accepted' | 'refused' = 'trying';
 
   constructor(
-    readonly draft: Draft,
+    readonly draft: ReadyRequest,
     flow: Flow,
     listener: ResponseListener,
     surroundings: Surroundings,

@@ -1,10 +1,10 @@
 import { log, messageOf } from '../../util/log.js';
-import type { Content, Fields, Message, Request, Response } from '../message/message.js';
+import type { MessageParts, Fields, Message, Request, Response } from '../message/message.js';
 import { formatNameAddress, parseNameAddress, tagOf } from '../message/name-address.js';
 import { Malformed } from '../message/syntax.js';
 import { formatHostPort, formatUri, hostOf, parseUri, type Uri } from '../message/uri.js';
 import { isTranslated } from '../message/via.js';
-import { formatDraft, type Draft, type ResponseListener } from './client-transaction.js';
+import { formatDraft, type ReadyRequest, type ResponseListener } from './client-transaction.js';
 import type { Flow } from './environment.js';
 import { isSameAddress, waysBack, waysTo, type Source, type Way, type Ways } from './next-hop.js';
 import { OutgoingRequest, type ContentSource, type Sender } from './outgoing-request.js';
@@ -233,7 +233,7 @@ export class Dialog {
   }
 
   /** Responds with what makes or refreshes a dialog: our Contact, and the route that was recorded. */
-  respond(transaction: ServerTransaction, status: number, { headers, body }: Content = {}): void {
+  respond(transaction: ServerTransaction, status: number, { headers, body }: MessageParts = {}): void {
     const { request, flow } = transaction;
     const routes = request.headers.all('record-route');
     transaction.respond(status, {
@@ -306,7 +306,7 @@ export class Dialog {
   }
 
   /** The Contact is that of `flow`, also when a `carrier` takes the request in its place. */
-  #draft(method: string, flow: Flow, sequence: number, branch: string, carrier = flow): Draft {
+  #draft(method: string, flow: Flow, sequence: number, branch: string, carrier = flow): ReadyRequest {
     const { callId, local, remote, routes, target } = this.#state;
     const first = routes[0] && parseNameAddress(routes[0]).uri;
     // A strict router wants its own address as the Request-URI (section 12.2.1.1).

@@ -1,9 +1,9 @@
-import type { Content, Fields, Response } from '../message/message.js';
+import type { MessageParts, Fields, Response } from '../message/message.js';
 import { Authorization } from './authorization.js';
 import {
   formatDraft,
   type ClientTransaction,
-  type Draft,
+  type ReadyRequest,
   type ResponseListener,
 } from './client-transaction.js';
 import type { Login } from './digest.js';
@@ -19,13 +19,13 @@ export interface Sender {
   readonly logins: readonly Login[];
   ways(): Promise<Ways>;
   /** A draft with a new branch and the next sequence number, which is not used up until `count`. */
-  draft(flow: Flow, carrier: Flow): Draft;
+  draft(flow: Flow, carrier: Flow): ReadyRequest;
   count(): void;
   mayAuthenticate(flow: Flow): boolean;
 }
 
 /** Content that may depend on the flow, as a Contact does. */
-export type ContentSource = Content | ((flow: Flow) => Content);
+export type ContentSource = MessageParts | ((flow: Flow) => MessageParts);
 
 /** RFC 3261 section 18.1.1. A larger one may be cut into fragments, which many NATs drop. */
 const LARGEST_DATAGRAM_BYTES = 1300;
@@ -95,7 +95,7 @@ export class OutgoingRequest {
     const { headers, body } = typeof this.#content === 'function' ? this.#content(flow) : this.#content;
     const bare = sender.draft(flow, flow);
     this.#credentials = this.#authorization.headers({ method: bare.method, uri: bare.uri, body: body?.text });
-    const fill = (draft: Draft): Draft => ({
+    const fill = (draft: ReadyRequest): ReadyRequest => ({
       ...draft,
       headers: { ...draft.headers, ...headers, ...this.#credentials },
       body,
@@ -127,7 +127,7 @@ export class OutgoingRequest {
   }
 
   /** A REGISTER has to open the way that it names, and a NAT lets no connection through to a peer behind it. */
-  #prefersTcp(draft: Draft): boolean {
+  #prefersTcp(draft: ReadyRequest): boolean {
     if (!this.#mayUseTcp || this.#rival || draft.method === 'REGISTER') return false;
     return formatDraft(draft).length > LARGEST_DATAGRAM_BYTES;
   }

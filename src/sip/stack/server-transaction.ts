@@ -1,5 +1,5 @@
 import { Emitter } from '../../util/emitter.js';
-import type { Content, Request } from '../message/message.js';
+import type { MessageParts, Request } from '../message/message.js';
 import { tagOf } from '../message/name-address.js';
 import { Responder } from '../message/response.js';
 import type { Flow, TimerClock } from './environment.js';
@@ -17,7 +17,7 @@ interface Events {
 }
 
 /** All that is kept of a transaction that waits for nothing: enough to answer its repeats. */
-export interface Outcome {
+export interface FinishedTransaction {
   readonly branch: string;
   readonly tag: string;
   readonly status: number;
@@ -30,7 +30,7 @@ export class ServerTransaction extends Emitter<Events> {
   /** Our tag in the To of its responses. */
   readonly tag: string;
   readonly #send: (bytes: Buffer) => void;
-  readonly #onEnd: (outcome?: Outcome) => void;
+  readonly #onEnd: (outcome?: FinishedTransaction) => void;
   readonly #resend: Timer;
   readonly #deadline: Timer;
   readonly #responder: Responder;
@@ -43,7 +43,7 @@ export class ServerTransaction extends Emitter<Events> {
     readonly flow: Flow,
     clock: TimerClock,
     send: (bytes: Buffer) => void,
-    onEnd: (outcome?: Outcome) => void,
+    onEnd: (outcome?: FinishedTransaction) => void,
   ) {
     super();
     this.tag = tagOf(request.to) || randomToken();
@@ -65,7 +65,7 @@ export class ServerTransaction extends Emitter<Events> {
   }
 
   /** Does nothing after a final response. */
-  respond(status: number, content?: Content): void {
+  respond(status: number, content?: MessageParts): void {
     if (this.answered) return;
     this.#status = status;
     this.#last = this.#responder.format(status, this.tag, content);
@@ -95,7 +95,7 @@ export class ServerTransaction extends Emitter<Events> {
     if (accepted) this.emit('acknowledged', ack);
   }
 
-  end(outcome?: Outcome): void {
+  end(outcome?: FinishedTransaction): void {
     this.#resend.stop();
     this.#deadline.stop();
     this.#onEnd(outcome);

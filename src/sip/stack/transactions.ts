@@ -1,22 +1,22 @@
 import { log, messageOf } from '../../util/log.js';
 import { MAX_TRANSACTIONS } from '../limits.js';
-import type { Content, Request } from '../message/message.js';
+import type { MessageParts, Request } from '../message/message.js';
 import { tagOf } from '../message/name-address.js';
 import { parseMessage, splitMessage } from '../message/parse.js';
 import { Responder } from '../message/response.js';
 import { Malformed, quote } from '../message/syntax.js';
 import { formatHostPort } from '../message/uri.js';
 import { isTranslated, parseVia, type Via } from '../message/via.js';
-import { ClientTransaction, type Draft, type ResponseListener } from './client-transaction.js';
+import { ClientTransaction, type ReadyRequest, type ResponseListener } from './client-transaction.js';
 import type { Flow, Network, TimerClock } from './environment.js';
 import { Failure } from './failure.js';
 import type { Way } from './next-hop.js';
-import { ServerTransaction, type Outcome } from './server-transaction.js';
+import { ServerTransaction, type FinishedTransaction } from './server-transaction.js';
 import { TIMEOUT_MS, Timer } from './timer.js';
 import { randomToken } from './token.js';
 
 /** A Warning header, which tells a person reading the peer's log why we refused (RFC 3261 section 20.43). */
-export function warning(text: string): Content {
+export function warning(text: string): MessageParts {
   return { headers: { Warning: `399 tpmedia ${quote(text.slice(0, 200))}` } };
 }
 
@@ -29,7 +29,7 @@ export class Transactions {
   readonly #servers = new Map<string, ServerTransaction>();
   /** The last of those INVITEs from each far end. */
   readonly #invites = new Map<string, ServerTransaction>();
-  readonly #outcomes = new Map<string, Outcome & { readonly cancelExpiry: () => void }>();
+  readonly #outcomes = new Map<string, FinishedTransaction & { readonly cancelExpiry: () => void }>();
   readonly #pings = new Set<Timer>();
   readonly #network: Network;
   readonly #clock: TimerClock;
@@ -43,7 +43,7 @@ export class Transactions {
   }
 
   /** Throws a {@link Failure} when too many are open. */
-  start(draft: Draft, flow: Flow, listener: ResponseListener, rival?: Way): ClientTransaction {
+  start(draft: ReadyRequest, flow: Flow, listener: ResponseListener, rival?: Way): ClientTransaction {
     if (this.#closed) throw new Failure('network', 'the account is disconnected');
     if (!makeRoom(this.#clients, ({ finished }) => finished))
       throw new Failure('network', `more than ${MAX_TRANSACTIONS} requests are open`);
@@ -134,7 +134,7 @@ export class Transactions {
     this.#onRequest(transaction);
   }
 
-  #remember(key: string, outcome: Outcome): void {
+  #remember(key: string, outcome: FinishedTransaction): void {
     if (this.#outcomes.size >= MAX_TRANSACTIONS) this.#forget(this.#outcomes.keys().next().value ?? '');
     const cancelExpiry = this.#clock.after(TIMEOUT_MS, () => this.#outcomes.delete(key));
     this.#outcomes.set(key, Object.assign(outcome, { cancelExpiry }));

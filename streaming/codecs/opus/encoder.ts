@@ -1,6 +1,6 @@
 import { BANDWIDTH_PARAMETER } from '../../../src/model/codecs.js';
 import type { Codec } from '../../../src/model/media.js';
-import type { Sound } from '../../engine/audio/origin.js';
+import type { SharedSound } from '../../engine/audio/origin.js';
 import { MAX_PACKET_BYTES } from '../../engine/link.js';
 import { Block } from '../../kernel/block.js';
 import type { LibopusEncoder, OpusLibrary } from '../../native/libopus.js';
@@ -74,7 +74,7 @@ export class OpusEncoder {
   }
 
   /** Brings a new encoder to the state of one that has just encoded `audio` up to the sample `end`. */
-  prime(audio: Pick<Sound, 'fill'>, rateHz: number, end: number, count: number): void {
+  prime(audio: Pick<SharedSound, 'fill'>, rateHz: number, end: number, count: number): void {
     const frames = Math.min(Math.ceil((SETTLE_MS * rateHz) / 1000 / count), Math.floor(end / count));
     for (let start = end - frames * count; start < end; start += count)
       this.encodeAside(audio, rateHz, start, count);
@@ -82,7 +82,7 @@ export class OpusEncoder {
 
   /** Encodes a frame that is not to be sent now. Its payload is left at {@link ASIDE_PAYLOAD}. */
   encodeAside(
-    audio: Pick<Sound, 'fill'>,
+    audio: Pick<SharedSound, 'fill'>,
     rateHz: number,
     start: number,
     count: number,

@@ -1,5 +1,5 @@
 import type { AudioEncoder } from '../../engine/audio/coder.js';
-import type { FrameOrigin, Sound } from '../../engine/audio/origin.js';
+import type { FrameOrigin, SharedSound } from '../../engine/audio/origin.js';
 import type { EncodingStatistics } from '../../engine/statistics.js';
 import { kernel } from '../../kernel/kernel.js';
 import { EchoRelay } from './echo-relay.js';
@@ -8,7 +8,7 @@ import { FULL_RATE_HZ } from './packet.js';
 import { TrackReader } from './track.js';
 
 /** It repeats after 420 ms, as the packets of Opus's DTX do. */
-const SILENCE: Sound = {
+const SILENCE: SharedSound = {
   id: 'silence',
   loops: true,
   lengthAt: (rateHz) => (420 * rateHz) / 1000,
@@ -18,7 +18,7 @@ const SILENCE: Sound = {
 /** Follows which sound a stream is sending, and whether the far end's decoder is ready for that sound's track. */
 class Place {
   /** Of the latest frame. Undefined for audio that is this call's alone. */
-  sound: Sound | undefined = SILENCE;
+  sound: SharedSound | undefined = SILENCE;
   start = 0;
   end = 0;
   #rateHz = 0;
@@ -53,7 +53,7 @@ class Place {
     this.sound = undefined;
   }
 
-  #move(sound: Sound | undefined, start: number, count: number, rateHz: number): void {
+  #move(sound: SharedSound | undefined, start: number, count: number, rateHz: number): void {
     const follows = sound === this.sound && start === this.end && rateHz === this.#rateHz;
     if (follows) this.#unsettledMs -= (1000 * (this.end - this.start)) / rateHz;
     else this.#unsettledMs = start === 0 && this.#isQuiet ? 0 : SETTLE_MS;
@@ -143,7 +143,7 @@ export class ReusingEncoder implements AudioEncoder {
     return length;
   }
 
-  #trackOf(sound: Sound, rateHz: number, count: number, start: number): TrackReader {
+  #trackOf(sound: SharedSound, rateHz: number, count: number, start: number): TrackReader {
     if (this.#track?.holds(sound, rateHz, count, start)) return this.#track;
     this.close();
     this.#rateHz = rateHz;
@@ -151,7 +151,7 @@ export class ReusingEncoder implements AudioEncoder {
   }
 
   /** Starts the stream's own encoder where the last packet left off. After silence, a new one is there already. */
-  #takeOver(sound: Sound | undefined, end: number, count: number, rateHz: number): OpusEncoder {
+  #takeOver(sound: SharedSound | undefined, end: number, count: number, rateHz: number): OpusEncoder {
     const [relay, rateBeforeHz] = [this.#relay, this.#rateHz];
     this.close();
     this.#rateHz = rateHz;

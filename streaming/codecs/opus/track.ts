@@ -1,4 +1,4 @@
-import type { Sound } from '../../engine/audio/origin.js';
+import type { SharedSound } from '../../engine/audio/origin.js';
 import { Page, PAGE_PACKETS } from '../packet-store.js';
 import { FULL_COMPLEXITY } from './complexity.js';
 import { ASIDE_PAYLOAD, type OpusEncoder, type OpusRecipe } from './encoder.js';
@@ -27,7 +27,7 @@ export class TrackReader {
   reused = false;
   complexity: number | undefined;
 
-  readonly #sound: Sound;
+  readonly #sound: SharedSound;
   readonly #recipe: OpusRecipe;
   readonly #key: string | undefined;
   readonly #rateHz: number;
@@ -40,7 +40,7 @@ export class TrackReader {
   #page: Page | undefined;
   #pageNumber = -1;
 
-  constructor(sound: Sound, recipe: OpusRecipe, rateHz: number, count: number, start: number) {
+  constructor(sound: SharedSound, recipe: OpusRecipe, rateHz: number, count: number, start: number) {
     this.#sound = sound;
     this.#recipe = recipe;
     this.#key = recipe.key;
@@ -56,7 +56,7 @@ export class TrackReader {
   }
 
   /** Whether such a frame is of this track, by what the recipe now says. */
-  holds(sound: Sound, rateHz: number, count: number, start: number): boolean {
+  holds(sound: SharedSound, rateHz: number, count: number, start: number): boolean {
     return (
       sound === this.#sound &&
       this.#recipe.key === this.#key &&

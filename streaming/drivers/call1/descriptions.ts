@@ -11,7 +11,7 @@ import {
 } from '../../../src/spec/index.js';
 import { log, messageOf } from '../../../src/util/log.js';
 import { Turns } from '../../../src/util/turns.js';
-import { withParameterSets, type Accepted, type Negotiation } from '../../codecs/negotiation.js';
+import { withParameterSets, type Accepted, type CodecNegotiation } from '../../codecs/negotiation.js';
 import type { MediaCall } from '../../media/media-call.js';
 import type { MediaStream } from '../../media/media-stream.js';
 import { isGone, noCommonCodec, tell } from '../replies.js';
@@ -41,9 +41,9 @@ interface Context {
 
 /** Where the negotiation with one contact stands. */
 interface Contact {
-  readonly negotiation: Negotiation;
+  readonly negotiation: CodecNegotiation;
   /** The one before a change of codecs that has not been agreed yet. */
-  readonly fallback?: Negotiation;
+  readonly fallback?: CodecNegotiation;
   /** Our last description, as the connection manager has it. */
   readonly local: DescriptionProperties;
   readonly agreed?: Accepted;
@@ -261,7 +261,7 @@ export class DescriptionDriver {
   }
 
   /** An offer that went to everyone is answered under each contact's own handle. */
-  #newNegotiation(): Negotiation {
+  #newNegotiation(): CodecNegotiation {
     const negotiation = this.#context.call.negotiation(this.#context.type, this.#codecs);
     if (this.#offered) negotiation.offer();
     return negotiation;

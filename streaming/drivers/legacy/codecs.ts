@@ -3,7 +3,7 @@ import type { MediaDescription } from '../../../src/model/media.js';
 import { descriptionFromWire, toQualified, tp, type Variants } from '../../../src/spec/index.js';
 import { messageOf } from '../../../src/util/log.js';
 import { Turns } from '../../../src/util/turns.js';
-import { withParameterSets, type Negotiation } from '../../codecs/negotiation.js';
+import { withParameterSets, type CodecNegotiation } from '../../codecs/negotiation.js';
 import type { MediaCall } from '../../media/media-call.js';
 import type { MediaStream } from '../../media/media-stream.js';
 import { noCommonCodec, tell } from '../replies.js';
@@ -31,7 +31,7 @@ export class Codecs {
   readonly #owner: Owner;
   readonly #call: MediaCall;
   readonly #turns = new Turns();
-  #negotiation: Negotiation;
+  #negotiation: CodecNegotiation;
   /** The far end's feedback messages and header extensions, which come before its codecs. */
   #remoteExtensions: Variants = {};
   /** Our half of the last agreement. */
@@ -83,7 +83,7 @@ export class Codecs {
     if (this.#local) await this.#report('CodecsUpdated', this.#local);
   }
 
-  #newNegotiation(codecs = this.#call.options.codecs): Negotiation {
+  #newNegotiation(codecs = this.#call.options.codecs): CodecNegotiation {
     return this.#call.negotiation(this.#media.type, codecs);
   }
 

@@ -2,7 +2,7 @@
 // The engine only carries it from the source to the encoder: see codecs/opus/reusing-encoder.ts.
 
 /** Audio that is the same for every call that plays it. */
-export interface Sound {
+export interface SharedSound {
   /** Equal for equal sounds. */
   readonly id: string;
   readonly loops: boolean;
@@ -15,7 +15,7 @@ export interface Sound {
 /** The frame is a piece of a sound, untouched. */
 export interface SoundOrigin {
   readonly kind: 'sound';
-  readonly sound: Sound;
+  readonly sound: SharedSound;
   /** The frame's first sample, at the frame's rate. It goes on rising through the rounds of a loop. */
   readonly start: number;
 }

@@ -1,6 +1,13 @@
 import { BlockType } from './extended-reporter.js';
 import type { OutgoingStream } from './outgoing-stream.js';
-import { PacketType, readEcho, readSections, roundTripMs, type Echo, type RtcpPacket } from './rtcp-wire.js';
+import {
+  PacketType,
+  readEcho,
+  readSections,
+  roundTripMs,
+  type TimeToEcho,
+  type RtcpPacket,
+} from './rtcp-wire.js';
 
 // RFC 3550 section 6.4.1. After the sender's SSRC, and in a sender report its 20 bytes of information:
 //
@@ -33,9 +40,9 @@ export class RemoteReports {
   jitterMs: number | undefined;
   roundTripMs: number | undefined;
   /** The far end's last sender report, which ties its RTP clock to its wall clock. */
-  senderReport: (Echo & { readonly ntpMs: number; readonly timestamp: number }) | undefined;
+  senderReport: (TimeToEcho & { readonly ntpMs: number; readonly timestamp: number }) | undefined;
   /** Its last reference time (RFC 3611 section 4.4), until that is answered. */
-  referenceTime: Echo | undefined;
+  referenceTime: TimeToEcho | undefined;
 
   readonly #outgoing: OutgoingStream;
   readonly #onLoss: (fraction: number) => void;

@@ -13,7 +13,7 @@ const NTP_TO_UNIX_S = 2_208_988_800;
 const MAX_ROUND_TRIP_MS = 60_000;
 
 /** A time that the far end sent, to be echoed with how long it was held. */
-export interface Echo {
+export interface TimeToEcho {
   readonly ssrc: number;
   readonly compact: number;
   readonly arrivalMs: number;
@@ -29,7 +29,7 @@ export function compactDuration(ms: number): number {
 }
 
 /** Reads an SSRC and the NTP time at `ntpAt`. */
-export function readEcho(ssrc: number, bytes: Buffer, ntpAt: number, arrivalMs: number): Echo {
+export function readEcho(ssrc: number, bytes: Buffer, ntpAt: number, arrivalMs: number): TimeToEcho {
   return { ssrc, compact: bytes.readInt32BE(ntpAt + 2), arrivalMs };
 }
 

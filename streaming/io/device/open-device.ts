@@ -9,7 +9,7 @@ import { reasonOf, type ClosableSink, type ClosableSource } from '../ends.js';
 import { LiveQueue } from '../live-queue.js';
 import { RateConverter } from '../rate-converter.js';
 import { SampleAligner, samplesIn } from '../samples.js';
-import { DEVICE_RATE_HZ, SOUND_SYSTEMS, type Command } from './sound-systems.js';
+import { DEVICE_RATE_HZ, SOUND_SYSTEMS, type CommandLine } from './sound-systems.js';
 
 const RETRY_MS = 2000;
 const MAX_COMPLAINT_LENGTH = 300;
@@ -18,13 +18,13 @@ const PROBE_TIMEOUT_MS = 5000;
 
 /** Keeps a recorder or player running while it is wanted, so that a call outlasts a restart of the sound server. */
 class DeviceProgram {
-  readonly #command: Command;
+  readonly #command: CommandLine;
   readonly #stdin: number | 'ignore';
   readonly #failed: (reason: string) => void;
   #child: ChildProcess | undefined;
   #retryAtMs = -Infinity;
 
-  constructor(command: Command, stdin: number | 'ignore', failed: (reason: string) => void) {
+  constructor(command: CommandLine, stdin: number | 'ignore', failed: (reason: string) => void) {
     this.#command = command;
     this.#stdin = stdin;
     this.#failed = failed;
@@ -76,7 +76,7 @@ class Microphone implements ClosableSource {
   readonly #queue = new LiveQueue();
   #unreadSamples = 0;
 
-  constructor(command: Command, problem: (message: string) => void) {
+  constructor(command: CommandLine, problem: (message: string) => void) {
     this.#program = new DeviceProgram(command, 'ignore', (reason) =>
       problem(`the microphone failed: ${reason}`),
     );
@@ -132,7 +132,7 @@ export class Speaker implements ClosableSink {
   #uncheckedSamples = 0;
   #closed = false;
 
-  private constructor(pipe: string, command: Command, problem: (message: string) => void) {
+  private constructor(pipe: string, command: CommandLine, problem: (message: string) => void) {
     this.#ourEnd = openSync(pipe, constants.O_RDWR | constants.O_NONBLOCK);
     this.#playerEnd = openSync(pipe, constants.O_RDONLY);
     this.#program = new DeviceProgram(command, this.#playerEnd, (reason) =>
@@ -140,7 +140,7 @@ export class Speaker implements ClosableSink {
     );
   }
 
-  static async open(command: Command, problem: (message: string) => void): Promise<Speaker> {
+  static async open(command: CommandLine, problem: (message: string) => void): Promise<Speaker> {
     const folder = await mkdtemp(join(tmpdir(), 'telepathy-media-'));
     try {
       const pipe = join(folder, 'speaker');
@@ -181,7 +181,7 @@ export class Speaker implements ClosableSink {
 }
 
 /** Plays nothing. Returns why that failed, if it did. */
-function probe([program, ...args]: Command, debianPackage: string): Promise<string | undefined> {
+function probe([program, ...args]: CommandLine, debianPackage: string): Promise<string | undefined> {
   return new Promise((done) => {
     execFile(
       program,

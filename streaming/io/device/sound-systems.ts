@@ -2,15 +2,15 @@
 export const DEVICE_RATE_HZ = 48_000;
 
 /** A program and its arguments. */
-export type Command = readonly [program: string, ...args: string[]];
+export type CommandLine = readonly [program: string, ...args: string[]];
 
 /** Programs that move raw PCM between a pipe and a device. An empty device name means the default. */
 export interface SoundSystem {
   readonly debianPackage: string;
   /** The ways to say it, for the versions that exist. The first that works is used. */
   readonly dialects: readonly {
-    record(device: string): Command;
-    play(device: string): Command;
+    record(device: string): CommandLine;
+    play(device: string): CommandLine;
   }[];
 }
 
@@ -18,7 +18,7 @@ const named = (option: string, device: string): string[] => (device === '' ? [] 
 
 const pacat =
   (mode: string, latencyMs: number) =>
-  (device: string): Command => [
+  (device: string): CommandLine => [
     'pacat',
     mode,
     '--raw',
@@ -33,7 +33,7 @@ const pacat =
 
 const pwCat =
   (...mode: string[]) =>
-  (device: string): Command => [
+  (device: string): CommandLine => [
     'pw-cat',
     ...mode,
     '--format=s16',
@@ -47,7 +47,7 @@ const pwCat =
 
 const alsa =
   (program: string) =>
-  (device: string): Command => [
+  (device: string): CommandLine => [
     program,
     '--quiet',
     '--file-type=raw',

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import type { Candidate, Component, Credentials } from '../../../src/model/media.js';
-import { COMPONENTS, type Report } from '../path-emitter.js';
+import { COMPONENTS, type RaiseEvent } from '../path-emitter.js';
 import type { EndpointState, RemoteEndpoint } from '../transport.js';
 import { Agent, type Route } from './agent.js';
 import { usableCandidates } from './candidates.js';
@@ -26,7 +26,7 @@ export class IceEndpoint {
   wasConnected = false;
   readonly routes: Record<Component, Route | undefined> = { 1: undefined, 2: undefined };
   readonly #id: string;
-  readonly #report: Report;
+  readonly #report: RaiseEvent;
   readonly #changed: () => void;
   readonly #tieBreaker = randomBytes(8).readBigUInt64BE();
   readonly #states = new Map<Component, EndpointState>();
@@ -38,7 +38,7 @@ export class IceEndpoint {
   #muxed = true;
 
   /** `changed` is called when the routes have changed, before that is reported. */
-  constructor(id: string, report: Report, changed: () => void) {
+  constructor(id: string, report: RaiseEvent, changed: () => void) {
     this.#id = id;
     this.#report = report;
     this.#changed = changed;

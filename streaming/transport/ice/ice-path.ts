@@ -2,7 +2,7 @@ import type { CandidatePair } from '../../../src/model/candidates.js';
 import { log, messageOf } from '../../../src/util/log.js';
 import { Footing, type Inlet, type Outlet } from '../../engine/shortcuts.js';
 import type { Block } from '../../kernel/block.js';
-import { isDtls, PathEmitter, type Report } from '../path-emitter.js';
+import { isDtls, PathEmitter, type RaiseEvent } from '../path-emitter.js';
 import { RawRoutes } from '../raw/raw-routes.js';
 import type { Message } from '../stun/message.js';
 import type {
@@ -254,7 +254,7 @@ export class IcePath extends PathEmitter implements Path {
   }
 
   /** Passes on what endpoints report, and fails the path when none is left. */
-  readonly #reportState: Report = (name, ...args) => {
+  readonly #reportState: RaiseEvent = (name, ...args) => {
     this.emit(name, ...args);
     const endpoints = [...this.#endpoints.values()];
     if (endpoints.length === 0 || !endpoints.every(({ failed }) => failed)) return;

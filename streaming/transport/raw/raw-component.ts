@@ -2,7 +2,7 @@ import { isUnspecified, type CandidatePair } from '../../../src/model/candidates
 import type { Address, Candidate, Component } from '../../../src/model/media.js';
 import { Footing, type Inlet, type Outlet } from '../../engine/shortcuts.js';
 import type { Block } from '../../kernel/block.js';
-import { isDtls, type Report } from '../path-emitter.js';
+import { isDtls, type RaiseEvent } from '../path-emitter.js';
 import { isStun } from '../stun/header.js';
 import type { Correspondent, PathReceiver } from '../transport.js';
 import { familyOf, formatAddress, sameAddress } from '../udp/address.js';
@@ -25,7 +25,7 @@ export interface Destination {
 export interface ComponentOwner {
   readonly receiver: PathReceiver;
   readonly latching: boolean;
-  readonly report: Report;
+  readonly report: RaiseEvent;
   /** Whether a packet from this host may be looked at. */
   trusts(host: string): boolean;
   moved(endpoint: string, pair: CandidatePair): void;

@@ -5,7 +5,7 @@ import type { PacketLink } from '../../engine/link.js';
 import { KEEP_ALIVE } from '../../engine/rtp/unusable.js';
 import type { Inlet, Outlet } from '../../engine/shortcuts.js';
 import type { Block } from '../../kernel/block.js';
-import { COMPONENTS, MAX_USED_CANDIDATES, type Report } from '../path-emitter.js';
+import { COMPONENTS, MAX_USED_CANDIDATES, type RaiseEvent } from '../path-emitter.js';
 import type { PathReceiver } from '../transport.js';
 import { canonicalIp, familyOf, formatAddress, resolveHost, sameAddress } from '../udp/address.js';
 import { RawComponent, type LocalPort } from './raw-component.js';
@@ -39,10 +39,10 @@ async function resolveCandidates(candidates: readonly Candidate[]): Promise<Cand
 export class RawRoutes implements PacketLink {
   readonly #components: Record<Component, RawComponent>;
   readonly #endpoints = new Map<string, Endpoint>();
-  readonly #report: Report;
+  readonly #report: RaiseEvent;
   #listening = false;
 
-  constructor(receiver: PathReceiver, latching: boolean, report: Report) {
+  constructor(receiver: PathReceiver, latching: boolean, report: RaiseEvent) {
     const moved = (id: string, pair: CandidatePair): void => report('selected', id, pair);
     const keptAlive = (): void => report('unusable', KEEP_ALIVE);
     const rtp = new RawComponent(1, { receiver, latching, report, moved, keptAlive, trusts: () => true });

@@ -1,3 +1,4 @@
+import type { Keying } from '../../../src/model/candidates.js';
 import type { Component, Security } from '../../../src/model/media.js';
 import { log, messageOf } from '../../../src/util/log.js';
 import type { PacketLink } from '../../engine/link.js';
@@ -7,8 +8,6 @@ import { Dtls, type DtlsOwner } from './dtls/dtls.js';
 import { Sdes } from './sdes.js';
 import type { SrtpKeys } from './srtp/srtp-keys.js';
 import type { SrtpSender } from './srtp/srtp-sender.js';
-
-export type Keying = 'sdes' | 'dtls';
 
 /** RFC 7983 section 7, by a datagram's first byte. */
 const isRtpOrRtcp = (first: number): boolean => first >> 6 === 2;

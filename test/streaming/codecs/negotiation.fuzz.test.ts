@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { Negotiation } from '../../../streaming/codecs/negotiation.js';
+import { CodecNegotiation } from '../../../streaming/codecs/negotiation.js';
 import { Block } from '../../../streaming/kernel/block.js';
 import { fc } from '../../support/random.js';
 
@@ -21,7 +21,7 @@ const steps = fc.array(fc.option(fc.array(codec, { size: 'medium' }), { freq: 3 
 test('whatever the far end says, in any order, each payload type means one codec', async () => {
   const before = Block.live;
   const property = fc.asyncProperty(fc.constantFrom('audio', 'video'), steps, async (type, descriptions) => {
-    const negotiation = new Negotiation(type);
+    const negotiation = new CodecNegotiation(type);
     for (const codecs of descriptions) {
       const accepted = codecs && (await negotiation.accept({ codecs, ssrcs: [] }));
       const lists = accepted

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { checkCodecs, Negotiation } from '../../../streaming/codecs/negotiation.js';
+import { checkCodecs, CodecNegotiation } from '../../../streaming/codecs/negotiation.js';
 import { Libopus } from '../../../streaming/codecs/opus/libopus.js';
 import { Block } from '../../../streaming/kernel/block.js';
 
@@ -27,13 +27,15 @@ const lines = (codecs) =>
   });
 
 async function answer(type, ...offered) {
-  const accepted = await new Negotiation(type).accept(description(...offered));
+  const accepted = await new CodecNegotiation(type).accept(description(...offered));
   return accepted && lines(accepted.local.codecs);
 }
 
 // First, since nothing unloads libopus.
 test('Opus is loaded only when it is sent or its first packet comes', async () => {
-  const { agreement, coders } = await new Negotiation('audio').accept(description('0', '111 opus/48000/2'));
+  const { agreement, coders } = await new CodecNegotiation('audio').accept(
+    description('0', '111 opus/48000/2'),
+  );
   const decoder = coders(agreement.receive[1]).createDecoder(agreement.receive[1]);
   await new Promise(setImmediate);
   expect(Libopus.loaded).toBeUndefined();
@@ -49,7 +51,7 @@ test('Opus is loaded only when it is sent or its first packet comes', async () =
 
 describe('an offer', () => {
   test('lists every codec but L16, with telephone-event at each clock rate', () => {
-    expect(lines(new Negotiation('audio').offer().codecs)).toEqual([
+    expect(lines(new CodecNegotiation('audio').offer().codecs)).toEqual([
       '96 opus/48000/2 useinbandfec=1',
       '9 G722/8000',
       '0 PCMU/8000',
@@ -61,7 +63,7 @@ describe('an offer', () => {
   });
 
   test('lists L16 once the far end has brought it into use', async () => {
-    const negotiation = new Negotiation('audio');
+    const negotiation = new CodecNegotiation('audio');
     await negotiation.accept(description('110 L16/16000'));
     expect(lines(negotiation.offer().codecs).filter((line) => line.includes('/16000'))).toEqual([
       '110 L16/16000',
@@ -70,9 +72,9 @@ describe('an offer', () => {
   });
 
   test('gives no payload type a second meaning, also after a change of codecs', async () => {
-    const first = new Negotiation('audio');
+    const first = new CodecNegotiation('audio');
     await first.accept(description('0', '96 iLBC/8000', '101 speex/8000', '97 telephone-event/8000'));
-    const next = new Negotiation('audio', { codecs: ['opus'] }).follow(first);
+    const next = new CodecNegotiation('audio', { codecs: ['opus'] }).follow(first);
     expect(lines(next.offer().codecs)).toEqual([
       '98 opus/48000/2 useinbandfec=1',
       '99 telephone-event/48000 events=0-15',
@@ -82,17 +84,17 @@ describe('an offer', () => {
 
   test('follows the preference, for the media types that it names', () => {
     const codecs = ['l16/48000', 'OPUS', 'opus'];
-    expect(lines(new Negotiation('audio', { codecs }).offer().codecs)).toEqual([
+    expect(lines(new CodecNegotiation('audio', { codecs }).offer().codecs)).toEqual([
       '96 L16/48000',
       '97 opus/48000/2 useinbandfec=1',
       '98 telephone-event/48000 events=0-15',
       '101 telephone-event/8000 events=0-15',
     ]);
-    expect(new Negotiation('video', { codecs }).offer()).toEqual(new Negotiation('video').offer());
+    expect(new CodecNegotiation('video', { codecs }).offer()).toEqual(new CodecNegotiation('video').offer());
   });
 
   test('mid-call keeps the numbers in use', async () => {
-    const negotiation = new Negotiation('audio', { codecs: ['opus', 'L16/16000'] });
+    const negotiation = new CodecNegotiation('audio', { codecs: ['opus', 'L16/16000'] });
     await negotiation.accept(description('96 L16/16000'));
     expect(lines(negotiation.offer().codecs).slice(0, 2)).toEqual([
       '97 opus/48000/2 useinbandfec=1',
@@ -102,7 +104,7 @@ describe('an offer', () => {
 
   test('of video shares no payload type with one of audio', () => {
     const types = ['audio', 'video'].flatMap((type) =>
-      new Negotiation(type).offer().codecs.map((codec) => codec.payloadType),
+      new CodecNegotiation(type).offer().codecs.map((codec) => codec.payloadType),
     );
     expect(types).toEqual([...new Set(types)]);
   });
@@ -111,7 +113,7 @@ describe('an offer', () => {
     expect(() => checkCodecs(['PCMU', 'G729'])).toThrow(
       /unknown codec "G729".*opus\/48000, G722\/8000.*H264/,
     );
-    expect(() => new Negotiation('audio', { codecs: ['telephone-event'] })).toThrow(/unknown codec/);
+    expect(() => new CodecNegotiation('audio', { codecs: ['telephone-event'] })).toThrow(/unknown codec/);
   });
 });
 
@@ -183,7 +185,7 @@ describe('an answer', () => {
   });
 
   test("puts the user's order before the far end's", async () => {
-    const { agreement } = await new Negotiation('audio', { codecs: ['PCMA', 'PCMU'] }).accept(
+    const { agreement } = await new CodecNegotiation('audio', { codecs: ['PCMA', 'PCMU'] }).accept(
       description('9', '0', '8'),
     );
     expect(lines(agreement.send)).toEqual(['8 PCMA/8000', '0 PCMU/8000']);
@@ -193,14 +195,14 @@ describe('an answer', () => {
 describe('an agreement', () => {
   test("holds the far end's parameters and packet times", async () => {
     const remote = { ...description('111 opus/48000/2 UseDTX=1;ptime=40;maxptime=60'), ssrcs: [7] };
-    const { agreement, coders } = await new Negotiation('audio').accept(remote);
+    const { agreement, coders } = await new CodecNegotiation('audio').accept(remote);
     expect(lines(agreement.send)).toEqual(['111 opus/48000/2 usedtx=1']);
     expect(agreement).toMatchObject({ packetTimeMs: 40, maxPacketTimeMs: 60, remoteSsrcs: [7] });
     expect(coders(agreement.send[0]).sampleRateHz).toBe(48000);
   });
 
   test('may number a codec differently in the two directions, also after the next offer', async () => {
-    const negotiation = new Negotiation('audio', { codecs: ['opus', 'L16'] });
+    const negotiation = new CodecNegotiation('audio', { codecs: ['opus', 'L16'] });
     negotiation.offer();
     for (let round = 0; round < 2; round++) {
       const { local, agreement } = await negotiation.accept(description('110 L16/16000', '97 L16/8000'));
@@ -213,7 +215,7 @@ describe('an agreement', () => {
   });
 
   test('follows a later offer that renumbers a codec', async () => {
-    const negotiation = new Negotiation('audio');
+    const negotiation = new CodecNegotiation('audio');
     negotiation.offer();
     await negotiation.accept(description('97 L16/16000'));
     const { local, agreement } = await negotiation.accept(description('120 L16/16000'));
@@ -222,7 +224,7 @@ describe('an agreement', () => {
   });
 
   test('numbers RTX and feedback for each direction', async () => {
-    const negotiation = new Negotiation('video', { codecs: ['VP8'] });
+    const negotiation = new CodecNegotiation('video', { codecs: ['VP8'] });
     negotiation.offer();
     const [nack, other] = ['nack', 'transport-cc'].map((type) => ({ type, subtype: '', parameters: '' }));
     const codecs = [96, 50].map((payloadType) => ({
@@ -244,9 +246,9 @@ describe('an agreement', () => {
   });
 
   test('has only the extensions and reports that both ends can do', async () => {
-    const { headerExtensions, extendedReports } = new Negotiation('audio').offer();
+    const { headerExtensions, extendedReports } = new CodecNegotiation('audio').offer();
     const level = { ...headerExtensions[0], id: 5 };
-    const { local, agreement } = await new Negotiation('audio').accept({
+    const { local, agreement } = await new CodecNegotiation('audio').accept({
       ...description('0'),
       headerExtensions: [
         { ...level, id: 1, uri: 'urn:other' },
@@ -258,7 +260,7 @@ describe('an agreement', () => {
       expect(half.headerExtensions).toEqual([{ ...level, direction: 'recvonly' }]);
       expect(half.extendedReports.statistics).toEqual(['loss']);
     }
-    expect((await new Negotiation('audio').accept(description('0'))).local).toEqual(
+    expect((await new CodecNegotiation('audio').accept(description('0'))).local).toEqual(
       description('0 PCMU/8000'),
     );
   });

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { Negotiation } from '../../../streaming/codecs/negotiation.js';
+import { CodecNegotiation } from '../../../streaming/codecs/negotiation.js';
 import { registerCodec } from '../../../streaming/codecs/register.js';
 import { openCoder } from '../../support/coding.js';
 
@@ -18,10 +18,10 @@ const l8 = {
 
 test('a registered codec is offered, agreed and run', async () => {
   registerCodec({ ...l8, parameters: { mode: 'x' } });
-  const offer = new Negotiation('audio', { codecs: ['l8', 'PCMU'] }).offer();
+  const offer = new CodecNegotiation('audio', { codecs: ['l8', 'PCMU'] }).offer();
   expect(offer.codecs[0]).toMatchObject({ payloadType: 96, name: 'L8', parameters: { mode: 'x' } });
 
-  const { agreement, coders } = await new Negotiation('audio').accept(offer);
+  const { agreement, coders } = await new CodecNegotiation('audio').accept(offer);
   const { encode, decode, count } = openCoder(coders(agreement.send[0]));
   const samples = Int16Array.of(-256, 0, 512);
   expect(encode(samples)).toEqual(Buffer.of(127, 128, 130));
@@ -47,5 +47,7 @@ test('the table stops growing while every codec still has a payload type', () =>
   expect(() => {
     for (let i = 1; i < 20; i++) registerCodec({ ...l8, clockRateHz: 9000 + 100 * i });
   }).toThrow(/at most 16 audio codecs/);
-  expect(new Negotiation('audio').offer().codecs.filter(({ payloadType }) => payloadType < 0)).toEqual([]);
+  expect(new CodecNegotiation('audio').offer().codecs.filter(({ payloadType }) => payloadType < 0)).toEqual(
+    [],
+  );
 });

@@ -39,7 +39,7 @@ export interface ConversationOutcome extends Outcome {
 }
 
 /** Takes one call from its start to its end by a script, in the place of a user, and follows it through transfers. */
-export class Conversation {
+export class ScriptedCall {
   readonly #script: Script;
   readonly #step: (text: string) => void;
   /** The call, and those that it has been transferred to. */

@@ -26,7 +26,7 @@ const Stats = declareInterface(`${DAEMON_NAME}.Debug.Stats`, {
 });
 
 /** The program that has a bus name. */
-export interface Owner {
+export interface NameOwner {
   readonly pid: number;
   /** Empty if it cannot be read. */
   readonly command: readonly string[];
@@ -41,16 +41,16 @@ function commandOf(pid: number): string[] {
 }
 
 /** The desktop's session bus. Asking it starts no service. */
-export class Session {
+export class DesktopBus {
   readonly bus: Bus;
   readonly #daemon: Proxy<typeof Daemon>;
   readonly #stats: Proxy<typeof Stats>;
 
   /** Close it after use. */
-  static async open(): Promise<Session> {
+  static async open(): Promise<DesktopBus> {
     const bus = await connectBus({ timeoutMs: TIMEOUT_MS });
     try {
-      return new Session(bus, await bus.peer(DAEMON_NAME, { selective: true }));
+      return new DesktopBus(bus, await bus.peer(DAEMON_NAME, { selective: true }));
     } catch (error) {
       bus.close();
       throw error;
@@ -76,7 +76,7 @@ export class Session {
     return this.#daemon.call('ListNames');
   }
 
-  async ownerOf(name: string): Promise<Owner | undefined> {
+  async ownerOf(name: string): Promise<NameOwner | undefined> {
     const pid = await this.#daemon.call('GetConnectionUnixProcessID', name).catch(() => undefined);
     return pid === undefined ? undefined : { pid, command: commandOf(pid) };
   }
@@ -86,7 +86,7 @@ export class Session {
   }
 
   /** Resolves with whether it has left the bus by the time that a program with no call would have. */
-  async stop(name: string, { pid }: Owner): Promise<boolean> {
+  async stop(name: string, { pid }: NameOwner): Promise<boolean> {
     const peer = await this.bus.peer(name, { selective: true });
     const gone = peer.next('vanished');
     process.kill(pid, 'SIGTERM');

@@ -1,7 +1,7 @@
 import type { Call, CallDescription, CallHooks, CallReason, Calls } from '../cm/index.js';
 
 /** Joins a call to the one that it makes on another account, in place of a network. */
-export class Line {
+export class CallPair {
   readonly #caller: Call;
   readonly #findCallee: () => Calls | undefined;
   #callee: Call | undefined;
