@@ -1,11 +1,10 @@
 // A bad file should stop a command before any call starts, not fail each call.
 import { accessSync, constants, statSync } from 'node:fs';
-import { stat } from 'node:fs/promises';
 import { dirname, resolve } from 'node:path';
 import { InputError } from '../src/util/input-error.js';
 import { messageOf } from '../src/util/log.js';
 import { preferredVideoCodecs } from '../streaming/codecs/table.js';
-import { identityOf } from '../streaming/io/ends.js';
+import { identityOf, stat } from '../streaming/io/ends.js';
 import { checkOptions, openAudio } from '../streaming/io/open-audio.js';
 import type { LocalOptions } from './media-flags.js';
 

@@ -1,4 +1,4 @@
-import { constants, createReadStream, open } from 'node:fs';
+import { close, constants, open, read } from 'node:fs';
 import { Socket } from 'node:net';
 import { resolve } from 'node:path';
 import { pipeline } from 'node:stream/promises';
@@ -81,18 +81,38 @@ async function readNamed(
   return readHeaderless(reader, named.encoding, named.rateHz ?? rateHz ?? assumeRate(path, warn));
 }
 
+/** A file's bytes, as they are asked for. A stream takes 2 ms longer to start, and a first packet waits for this. */
+async function* readPieces(path: string, pieceBytes: number): AsyncGenerator<Buffer, void> {
+  const fd = await promisify(open)(path, 'r');
+  try {
+    for (;;) {
+      const piece = Buffer.allocUnsafe(pieceBytes);
+      const { bytesRead } = await promisify(read)(fd, piece, 0, pieceBytes, null);
+      if (bytesRead === 0) return;
+      yield piece.subarray(0, bytesRead);
+    }
+  } finally {
+    close(fd, () => undefined);
+  }
+}
+
 /** Decodes a file bit by bit, with ffmpeg if it is compressed. It stays open until `signal` aborts. */
 export async function decodeFile(
   path: string,
   signal: AbortSignal,
   { rateHz, readBytes = READ_BYTES }: DecodeOptions = {},
 ): Promise<SampleStream> {
-  const bytes = createReadStream(path, { highWaterMark: readBytes });
-  signal.addEventListener('abort', () => bytes.destroy());
+  const pieces = readPieces(path, readBytes);
+  signal.addEventListener('abort', () => void pieces.return());
+  // To be closed is not to have reached the end, which might be reported as too early.
+  const next = (): ReturnType<typeof pieces.next> => {
+    signal.throwIfAborted();
+    return pieces.next();
+  };
   try {
-    return await readNamed(new ByteReader(bytes), path, rateHz);
+    return await readNamed(new ByteReader({ [Symbol.asyncIterator]: () => ({ next }) }), path, rateHz);
   } catch (error) {
-    bytes.destroy();
+    void pieces.return();
     if (!(error instanceof ForeignFormat)) throw error;
     return readWav(decodeWithFfmpeg(path, error.message, signal), warnAbout(path));
   }

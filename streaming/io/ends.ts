@@ -1,5 +1,5 @@
-import type { Stats } from 'node:fs';
-import { getSystemErrorMap } from 'node:util';
+import { stat as statWithCallback, type Stats } from 'node:fs';
+import { getSystemErrorMap, promisify } from 'node:util';
 import { messageOf } from '../../src/util/log.js';
 import type { AudioSink, AudioSource } from '../engine/audio/port.js';
 
@@ -70,3 +70,6 @@ export function localOfCall<Local extends { readonly record?: string; readonly r
     index === 0 || path === undefined || path === '/dev/null' ? path : `${path}.${index}`;
   return { ...local, record: numbered(local.record), recordVideo: numbered(local.recordVideo) };
 }
+
+/** Loading `node:fs/promises` would delay a spawned handler's first packet by a millisecond. */
+export const stat: (path: string) => Promise<Stats> = promisify(statWithCallback);

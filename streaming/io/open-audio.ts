@@ -1,11 +1,10 @@
 import { fstatSync } from 'node:fs';
-import { stat } from 'node:fs/promises';
 import { Emitter, type EventSource } from '../../src/util/emitter.js';
 import { InputError } from '../../src/util/input-error.js';
 import type { AudioPort, AudioSink, AudioSource } from '../engine/audio/port.js';
 import { RingBack } from './device/ring-back.js';
 import { Echo } from './echo.js';
-import { bothSinks, identityOf, type Closable, type Listener } from './ends.js';
+import { bothSinks, identityOf, stat, type Closable, type Listener } from './ends.js';
 import { openPlayer, openStdin } from './open-player.js';
 import { checkRecordingFormat, openRecorder, openStdout } from './open-recorder.js';
 import { PIPE_RATE_HZ } from './recording-formats.js';

@@ -1,10 +1,9 @@
 import type { Stats } from 'node:fs';
-import { stat } from 'node:fs/promises';
 import { pipeline } from 'node:stream/promises';
 import { InputError } from '../../src/util/input-error.js';
 import { decodeFile, decodePipe, decodeRaw } from './audio-file.js';
 import { Clip, ClipPlayer } from './clip.js';
-import { identityOf, reasonOf, type ClosableSource, type Listener } from './ends.js';
+import { identityOf, reasonOf, stat, type ClosableSource, type Listener } from './ends.js';
 import { extensionOf, headerlessOf } from './headerless.js';
 import { PcmInput } from './pcm-input.js';
 import { bytesOf, type SampleStream } from './samples.js';

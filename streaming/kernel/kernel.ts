@@ -10,7 +10,9 @@ type RawFunction<Export> = Export extends (...args: infer Args) => infer Result
   : never;
 
 /** Raw exports: a record is its pointer, a `u32` or `usize` comes back signed, and a `bool` as 0 or 1. */
-type Kernel = { [Name in keyof Exports]: RawFunction<Exports[Name]> } & { memory: { buffer: ArrayBuffer } };
+type Kernel = { [Name in keyof Exports]: RawFunction<Exports[Name]> } & {
+  memory: { buffer: ArrayBufferLike };
+};
 
 // Node's type definitions leave WebAssembly out.
 declare const WebAssembly: {
@@ -22,7 +24,8 @@ const code = readFileSync(createRequire(import.meta.url).resolve('#kernel'));
 
 /**
  * This thread's Wasm instance. Its memory has a fixed size, so a view of it stays valid for good.
- * The system backs only the pages that are touched.
+ * The system backs only the pages that are touched. No other thread sees it: it is declared as shared because
+ * V8 would otherwise count all of it as allocated, and answer with a full collection while the first call waits.
  */
 export const kernel: Kernel = new WebAssembly.Instance(new WebAssembly.Module(code), { host }).exports;
 

@@ -45,7 +45,7 @@ export function openSystemLibopus(): OpusLibrary {
   const control = declare('int opus_encoder_ctl(uintptr_t, int, ...)');
   const encode = declare('int opus_encode(uintptr_t, uintptr_t, int, uintptr_t, int)');
   const decode = declare('int opus_decode(uintptr_t, uintptr_t, int, uintptr_t, int, int)');
-  const base = Number(koffi.address(heap.buffer));
+  const base = Number(koffi.address(heap));
 
   function newState(bytes: number, init: (address: number) => number): Block {
     const state = new Block(bytes);

@@ -1,4 +1,3 @@
-import { lookup } from 'node:dns/promises';
 import { isIPv4, isIPv6, SocketAddress } from 'node:net';
 import type { Address } from '../../../src/model/media.js';
 
@@ -29,6 +28,7 @@ export async function resolveHost(host: string): Promise<string[]> {
   const ip = canonicalIp(host);
   if (ip !== undefined) return [ip];
   if (host === '') throw new Error('the host name is empty');
+  const { lookup } = await import('node:dns/promises');
   return (await lookup(host, { all: true })).map(({ address }) => address);
 }
 
