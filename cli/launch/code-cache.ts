@@ -1,6 +1,7 @@
 // What V8 compiled in earlier runs of a command. Node's own compile cache needs Node 22.
 import {
   closeSync,
+  existsSync,
   fstatSync,
   mkdirSync,
   openSync,
@@ -28,7 +29,8 @@ function cacheFolder(): string | undefined {
   const { XDG_CACHE_HOME: cache, HOME: home, NODE_DISABLE_COMPILE_CACHE: disabled } = process.env;
   if (disabled) return undefined;
   if (cache?.startsWith('/')) return `${cache}/telepathy-media`;
-  return home?.startsWith('/') ? `${home}/.cache/telepathy-media` : undefined;
+  // A service's home may be a name such as /nonexistent, which root would be able to create.
+  return home?.startsWith('/') && existsSync(home) ? `${home}/.cache/telepathy-media` : undefined;
 }
 
 /** V8 runs damaged code without a check, so a file holds everything twice: Node has no quicker checksum to load. */
@@ -66,8 +68,13 @@ function replaceFile(path: string, bytes: Buffer): void {
   if (statSync(existing).uid !== process.geteuid?.()) return;
   mkdirSync(folder, { recursive: true, mode: 0o700 });
   const draft = `${path}.${process.pid}`;
-  writeFileSync(draft, bytes, { mode: 0o600, flag: 'wx' });
-  renameSync(draft, path);
+  try {
+    writeFileSync(draft, bytes, { mode: 0o600, flag: 'wx' });
+    renameSync(draft, path);
+  } finally {
+    // Half a draft would keep a full disk full.
+    rmSync(draft, { force: true });
+  }
   const files = readdirSync(folder)
     .filter((name) => /\.v8(\.\d+)?$/.test(name))
     .map((name) => join(folder, name));

@@ -1,4 +1,13 @@
-import { chmodSync, existsSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import {
+  chmodSync,
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { CLI, run, scratch } from '../support/process.js';
@@ -49,4 +58,20 @@ test('the cache can be turned off, may be out of reach, and keeps 16 files', asy
   writeFileSync(file, '');
   await launch();
   expect([readdirSync(folder).length, existsSync(file)]).toEqual([16, true]);
+});
+
+test('a home that does not exist is not created', async () => {
+  const { home, launch } = await cached();
+  await launch({ XDG_CACHE_HOME: '', HOME: join(home, 'nonexistent') });
+  expect(existsSync(join(home, 'nonexistent'))).toBe(false);
+  await launch({ XDG_CACHE_HOME: '', HOME: home });
+  expect(readdirSync(join(home, '.cache/telepathy-media'))).toHaveLength(1);
+});
+
+test('a file that cannot be stored leaves no draft behind', async () => {
+  const { folder, file, launch } = await cached();
+  rmSync(file);
+  mkdirSync(file);
+  await launch();
+  expect(readdirSync(folder).map((name) => join(folder, name))).toEqual([file]);
 });
