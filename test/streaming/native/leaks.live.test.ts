@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { run } from '../../support/process.js';
 
 /** More make a soak test. */
-const HANDSHAKES = Number(process.env.HANDSHAKES ?? 300);
+const HANDSHAKES = Number(process.env.HANDSHAKES ?? 400);
 
 /** Keeps 8 handshakes under way, and the last 10 open, each with a context for AES-GCM. */
 const WORKER = `
@@ -39,7 +39,9 @@ async function growthIn(script) {
   expect({ status, stderr }).toEqual({ status: 0, stderr: '' });
   // The first rounds fill caches.
   const levels = JSON.parse(stdout).slice(2);
-  const growth = (levels.at(-1) - levels[0]) / (levels.length - 1);
+  // A leak shows in every round, and what V8 compiles late only in a few, so the median counts.
+  const steps = levels.slice(1).map((level, index) => level - levels[index]);
+  const growth = steps.toSorted((a, b) => a - b)[steps.length >> 1];
   if (process.env.HANDSHAKES)
     console.log(`${Math.round(growth)} bytes a round, over ${levels.length} rounds`);
   return growth;
