@@ -311,7 +311,12 @@ export function ringWithdraw(ring: Ring): void {
   store<u32>(ring.heads + parameters.sqTail, ring.word(parameters.sqHead));
 }
 
-/** Whether the system has work that waits for our `io_uring_enter`. */
+/** Whether some operation waits for its turn, which it gets in our `io_uring_enter`. */
+export function ringOwesTurns(ring: Ring): bool {
+  return (ring.word(ring.parameters.sqFlags) & SQ_TASKRUN) != 0;
+}
+
+/** Whether the system has work that waits for our `io_uring_enter`: turns, or completions that found no room. */
 export function ringIsBehind(ring: Ring): bool {
   return (ring.word(ring.parameters.sqFlags) & (SQ_TASKRUN | SQ_CQ_OVERFLOW)) != 0;
 }

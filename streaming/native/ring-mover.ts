@@ -56,7 +56,7 @@ export class RingMover implements Mover {
     kernel.ringCancel(this.#ring, socket);
     if (this.#enter(1, GETEVENTS) < 1) kernel.ringWithdraw(this.#ring);
     // The cancelled receive holds the port until it has had its turn. What the others complete waits for `receive`.
-    for (let round = 0; round < MAX_ROUNDS && kernel.ringIsBehind(this.#ring); round++)
+    for (let round = 0; round < MAX_ROUNDS && kernel.ringOwesTurns(this.#ring); round++)
       this.#enter(0, GETEVENTS);
   }
 

@@ -1,6 +1,7 @@
 // One set of tests for the three back ends. The far end is always Node's own socket.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { describe, expect, onTestFinished, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { loadLibc } from '../../../../streaming/native/libc.js';
 import { socketCounts } from '../../../../streaming/transport/udp/back-ends.js';
 import { bindPort } from '../../../../streaming/transport/udp/ports.js';
 import { UdpSocket } from '../../../../streaming/transport/udp/udp-socket.js';
@@ -89,6 +90,21 @@ describe.each(SOCKET_BACKENDS)('%s', (sockets) => {
     }
     await peer.hears('bye 49');
     expect([heard, peer.received.length]).toEqual([[], 50]);
+  });
+
+  test('more sockets than the ring has completions close in one turn, cheaply, and free their ports', async () => {
+    const survivor = open(sockets);
+    const all = Array.from({ length: 2500 }, () => bindPort(HOST, { sockets }));
+    const syscall = vi.spyOn(loadLibc(), 'syscall');
+    onTestFinished(() => syscall.mockRestore());
+    for (const [index, socket] of all.entries()) {
+      syscall.mockClear();
+      if (index % 100 === 99) survivor.say('x', survivor);
+      socket.close();
+      expect(syscall.mock.calls.length).toBeLessThan(10);
+      new UdpSocket({ host: HOST, port: socket.port }, sockets).close();
+    }
+    await survivor.hears(25);
   });
 
   test('a listener may close its socket, and others whose datagrams wait', async () => {
