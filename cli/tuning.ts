@@ -3,6 +3,8 @@ import type { Handler } from '../streaming/handler.js';
 /** Cached code is of no use once a V8 flag has changed, so a run of few calls, which must start fast, sets none. */
 const MANY_CALLS = 8;
 const MANY_CALLS_A_SECOND = 20;
+/** So many, taken on at once, would have grown the young generation before the first is set up. */
+const BURST_CALLS = 100;
 
 const V8_FLAGS = [
   // Setting calls up would grow the young generation to 32 MB for good, though a packet's garbage dies at once.
@@ -25,7 +27,7 @@ export function tuneWhenBusy(handler: Handler): void {
   const review = (): void => {
     // Inlining is for the packet path. When most calls end within the second, it only triples the compiler's work.
     const isChurning = started >= MANY_CALLS_A_SECOND && started > 2 * handler.channels.length;
-    if (inlines === isChurning) setFlags([isChurning ? '--no-turbo-inlining' : '--turbo-inlining']);
+    if (inlines === isChurning) void setFlags([isChurning ? '--no-turbo-inlining' : '--turbo-inlining']);
     inlines = !isChurning;
     started = isChurning ? 1 : 0;
     // Only the next review can tell that the calls have stopped coming.
@@ -35,10 +37,16 @@ export function tuneWhenBusy(handler: Handler): void {
     if (started++ === 0) setTimeout(review, 1000).unref();
     if (tuned || (started < MANY_CALLS_A_SECOND && handler.channels.length < MANY_CALLS)) return;
     tuned = true;
-    setFlags(V8_FLAGS);
+    void setFlags(V8_FLAGS);
   });
 }
 
-function setFlags(flags: readonly string[]): void {
-  void import('node:v8').then(({ setFlagsFromString }) => flags.forEach((flag) => setFlagsFromString(flag)));
+/** For a command that knows how many calls it is about to take on. */
+export async function tuneAhead(calls: number): Promise<void> {
+  if (calls >= BURST_CALLS) await setFlags(V8_FLAGS);
+}
+
+async function setFlags(flags: readonly string[]): Promise<void> {
+  const { setFlagsFromString } = await import('node:v8');
+  for (const flag of flags) setFlagsFromString(flag);
 }

@@ -12,7 +12,7 @@ import { LOCAL_FLAGS, localOptions, MEDIA_FLAGS, mediaOptions } from '../media-f
 import { RESULT_FLAGS, Results, type CallSummary } from '../results.js';
 import { SCALE_FLAGS, serveHandlerMetrics, threadsOf } from '../scale-flags.js';
 import { watchForStop } from '../stop.js';
-import { tuneWhenBusy } from '../tuning.js';
+import { tuneAhead, tuneWhenBusy } from '../tuning.js';
 
 export const command = defineCommand({
   synopsis: 'attach BUS_NAME CHANNEL...',
@@ -55,6 +55,7 @@ export const command = defineCommand({
       { threads: threadsOf(flags) },
     );
     tuneWhenBusy(handler);
+    await tuneAhead(channels.length);
     await serveHandlerMetrics(flags, handler, bus);
     const stop = watchForStop(flags.duration);
     void stop.requested.then(() => handler.close());

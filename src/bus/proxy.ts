@@ -24,6 +24,27 @@ export interface ProxyHost {
   subscribe(subscription: Omit<Subscription, 'sender'>): () => void;
 }
 
+/** A call has dozens, so this is one object, where a literal would need a closure and its context too. */
+class SignalSubscription<Args extends readonly unknown[]> implements Omit<Subscription, 'sender'> {
+  readonly path: string;
+  readonly interface: string;
+  readonly member: string;
+  readonly signature: string;
+  readonly #listener: (...args: Args) => void;
+
+  constructor(path: string, iface: Interface, signal: string, listener: (...args: Args) => void) {
+    this.path = path;
+    this.interface = iface.name;
+    this.member = signal;
+    this.signature = signalOf(iface, signal)?.signature ?? '';
+    this.#listener = listener;
+  }
+
+  listener(body: readonly unknown[]): void {
+    Reflect.apply(this.#listener, undefined, body);
+  }
+}
+
 /** One interface of one object in another program. */
 export class Proxy<I extends Interface> {
   readonly path: string;
@@ -44,13 +65,7 @@ export class Proxy<I extends Interface> {
 
   /** Takes effect at once, so subscribe first and then read the properties. Returns a function that ends it. */
   on<S extends SignalName<I>>(signal: S, listener: (...args: SignalArguments<I, S>) => void): () => void {
-    return this.#host.subscribe({
-      path: this.path,
-      interface: this.#iface.name,
-      member: signal,
-      signature: signalOf(this.#iface, signal)?.signature ?? '',
-      listener: (body) => listener(...(body as SignalArguments<I, S>)),
-    });
+    return this.#host.subscribe(new SignalSubscription(this.path, this.#iface, signal, listener));
   }
 
   onPropertiesChanged(listener: (changed: Partial<PropertyValues<I>>) => void): () => void {

@@ -11,15 +11,23 @@ export interface EventSource<Events extends EventMap<Events>> {
 
 type Listener = (...args: never) => void;
 
+const NONE: readonly never[] = [];
+
 /** Typed events. A listener that throws or rejects is logged, and the others still run. */
 export class Emitter<Events extends EventMap<Events>> implements EventSource<Events> {
-  /** Made on first use, since a call has dozens of emitters. A list is replaced, never changed, so `emit` can run through it. */
-  #listeners: Map<keyof Events, readonly Listener[]> | undefined;
+  /**
+   * A name, its listener, a name, its listener... A call has dozens of emitters, and a map of lists is four times
+   * the size. It is replaced, never changed, so `emit` can run through it.
+   */
+  #listeners: readonly (keyof Events | Listener)[] = NONE;
 
   on<Name extends keyof Events>(name: Name, listener: (...args: Events[Name]) => void): () => void {
-    const listeners = (this.#listeners ??= new Map<keyof Events, readonly Listener[]>());
-    listeners.set(name, listeners.get(name)?.concat(listener) ?? [listener]);
-    return () => void listeners.set(name, listeners.get(name)?.filter((other) => other !== listener) ?? []);
+    this.#listeners = this.#listeners.concat(name, listener);
+    return () => {
+      this.#listeners = this.#listeners.filter(
+        (_, at, all) => all[at & ~1] !== name || all[at | 1] !== listener,
+      );
+    };
   }
 
   /** Resolves with the arguments of the next such event. */
@@ -33,11 +41,12 @@ export class Emitter<Events extends EventMap<Events>> implements EventSource<Eve
   }
 
   protected emit<Name extends keyof Events>(name: Name, ...args: Events[Name]): void {
-    const listeners = this.#listeners?.get(name);
-    if (!listeners) return;
-    for (const listener of listeners) {
+    const listeners = this.#listeners;
+    for (let at = 0; at < listeners.length; at += 2) {
+      if (listeners[at] !== name) continue;
+      const listener = listeners[at + 1] as (...args: Events[Name]) => unknown;
       try {
-        const result = (listener as (...args: Events[Name]) => unknown)(...args);
+        const result = listener(...args);
         if (result instanceof Promise) result.catch(complainOf.bind(undefined, name));
       } catch (error) {
         complainOf(name, error);

@@ -63,14 +63,20 @@ export function reserve(length: number, alignment = ALIGNMENT): number {
 /** A zeroed, aligned piece of kernel memory with one owner, who frees it. Make them at set-up, not per packet. */
 export class Block {
   readonly pointer: number;
-  readonly bytes: Buffer;
+  readonly #length: number;
+  #bytes: Buffer | undefined;
   #freed = false;
 
   /** @throws RangeError when the kernel's memory is used up. */
   constructor(length: number) {
     this.pointer = take(sizeClass(length));
-    this.bytes = heap.subarray(this.pointer, this.pointer + length);
+    this.#length = length;
     live++;
+  }
+
+  /** Made on first use, since only the kernel looks into most blocks. */
+  get bytes(): Buffer {
+    return (this.#bytes ??= heap.subarray(this.pointer, this.pointer + this.#length));
   }
 
   /** How many blocks have not been freed. */
@@ -79,9 +85,9 @@ export class Block {
   }
 
   /** A new view of the first `count` 16-bit samples. Its `byteOffset` is its pointer. */
-  samples(count: number = this.bytes.length >> 1): Int16Array {
-    if (count * 2 > this.bytes.length)
-      throw new RangeError(`${count} samples do not fit in a block of ${this.bytes.length} bytes`);
+  samples(count: number = this.#length >> 1): Int16Array {
+    if (count * 2 > this.#length)
+      throw new RangeError(`${count} samples do not fit in a block of ${this.#length} bytes`);
     return new Int16Array(heap.buffer, this.pointer, count);
   }
 

@@ -100,9 +100,9 @@ export class LocalHost implements Host {
       setActive(false);
       countCalls(-1, 0);
     };
-    const attaching = attachChannel(busName, channel, { ...options, bus: this.#bus }, () =>
-      this.#legsOf(busName, channel),
-    );
+    // V8 gives each object that is spread and then added to a hidden class of its own, of nearly 1 KB.
+    const withBus = Object.assign({}, options, { bus: this.#bus });
+    const attaching = attachChannel(busName, channel, withBus, () => this.#legsOf(busName, channel));
     attaching.then(({ closed }) => closed).then(leave, leave);
     const call = await attaching;
     setActive(call.state === 'active');

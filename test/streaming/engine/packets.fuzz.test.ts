@@ -86,7 +86,10 @@ vi.mock('../../../streaming/kernel/block.js', async (original) => {
       this.whole = this.bytes;
       for (const at of [0, CANARY.length + length]) this.whole.set(CANARY, at);
       this.pointer += CANARY.length;
-      this.bytes = this.whole.subarray(CANARY.length, -CANARY.length);
+      Object.defineProperty(this, 'bytes', {
+        value: this.whole.subarray(CANARY.length, -CANARY.length),
+        writable: true,
+      });
     }
 
     free() {
