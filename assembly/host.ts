@@ -59,6 +59,8 @@ export declare function conceal(
 export declare function newWaveform(buffer: usize, rateHz: i32): usize;
 /** Returns this many bytes for a packet queue that has outgrown its place. */
 export declare function newQueue(buffer: usize, bytes: i32): usize;
+/** Returns this many bytes for a delay window that has outgrown its place, or 0 once the playout is freed. */
+export declare function newWindow(playout: usize, bytes: i32): usize;
 /** A payload's turn has come, and the port wants it. */
 export declare function keep(
   buffer: usize,

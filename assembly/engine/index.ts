@@ -24,7 +24,6 @@ export {
   playoutStop,
   playoutTimeOf,
   playoutWaitMs,
-  playoutWindowBytes,
 } from './playout/playout';
 export { waveformBytes } from './playout/waveform';
 export { receiverBytes, receiverInit, receiverTake } from './receiver';

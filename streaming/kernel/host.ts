@@ -19,6 +19,7 @@ const CALLS = [
   'conceal',
   'newWaveform',
   'newQueue',
+  'newWindow',
   'keep',
   'play',
   'skipStall',

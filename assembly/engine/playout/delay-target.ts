@@ -1,3 +1,5 @@
+import { DelayWindow, msAt, setMs, WINDOW_PACKETS } from './delay-window';
+
 /** How long packets wait on a clean link, and at most. */
 export const MIN_WAIT_MS: f64 = 15;
 export const MAX_WAIT_MS: f64 = 500;
@@ -11,7 +13,6 @@ const MIN_EXCESS_MS: f64 = 4;
  * The target is the mean delay that the worst few of the latest packets needed, without the very worst.
  * That lets about 0.7% come late, and is steadier than any single rank.
  */
-const WINDOW_PACKETS = 2000;
 const WORST_PACKETS = 19;
 /** So many are left out, and no more of one burst are counted: a single spike never raises the target. */
 const BURST_PACKETS = 8;
@@ -26,23 +27,12 @@ const JITTERY_PACKETS = 100;
 /** If it comes back, no calm is trusted until so many packets have come in time. */
 const WARY_PACKETS = 2 * WINDOW_PACKETS;
 
-export const WINDOW_BYTES: usize = 4 * WINDOW_PACKETS;
-
 /** Ascending, so the first is the one to beat. */
 const WORST = memory.data(4 * WORST_PACKETS, 4);
-
-function msAt(list: usize, index: i32): f32 {
-  return load<f32>(list + (index << 2));
-}
-
-function setMs(list: usize, index: i32, ms: f32): void {
-  store<f32>(list + (index << 2), ms);
-}
 
 /** Decides how long after its place on the timeline audio should be played. */
 @unmanaged
 export class DelayTarget {
-  count: i64;
   reviewAt: i64;
   alertUntil: i64;
   waryUntil: i64;
@@ -51,11 +41,21 @@ export class DelayTarget {
   burst: i64;
   lowering: bool;
   calm: bool;
-  /** The delay that each of the latest packets needed, in `WINDOW_BYTES`. */
-  window: usize;
+
+  /** Its window follows it, aligned. */
+  static readonly BYTES: usize = (offsetof<DelayTarget>() + 7) & ~7;
+
+  get window(): DelayWindow {
+    return changetype<DelayWindow>(changetype<usize>(this) + DelayTarget.BYTES);
+  }
+
+  private get count(): i64 {
+    return this.window.count;
+  }
 
   reset(): void {
-    memory.fill(changetype<usize>(this), 0, offsetof<DelayTarget>('window'));
+    memory.fill(changetype<usize>(this), 0, DelayTarget.BYTES);
+    this.window.reset();
     this.targetMs = -Infinity;
   }
 
@@ -63,8 +63,7 @@ export class DelayTarget {
   observe(atMs: f64, frameMs: f64): void {
     this.burst = frameMs == this.burstFrameMs ? this.burst + 1 : 1;
     this.burstFrameMs = frameMs;
-    if (this.burst <= BURST_PACKETS)
-      setMs(this.window, i32(this.count++ % WINDOW_PACKETS), f32(frameMs - atMs));
+    if (this.burst <= BURST_PACKETS) this.window.add(f32(frameMs - atMs));
   }
 
   /** Notes that the delay was too short for a packet. Nothing else ever raises it. */
@@ -87,36 +86,34 @@ export class DelayTarget {
     return this.lowering || (alert && correctionMs > 1) ? correctionMs : 0;
   }
 
-  private get filled(): i32 {
-    return i32(min<i64>(this.count, WINDOW_PACKETS));
-  }
-
   private review(): void {
     this.reviewAt = this.count + REVIEW_PACKETS;
-    const worstMs = this.meanOfWorstMs();
-    const latelyMs = this.mostNeededLatelyMs();
+    const list = this.window.list();
+    const worstMs = this.meanOfWorstMs(list);
+    const latelyMs = this.mostNeededLatelyMs(list);
     const slowMs = latelyMs + CALM_MARGIN_MS;
-    this.calm = this.count >= this.waryUntil && worstMs > slowMs && this.countOver(slowMs) >= JITTERY_PACKETS;
+    this.calm =
+      this.count >= this.waryUntil && worstMs > slowMs && this.countOver(list, slowMs) >= JITTERY_PACKETS;
     this.targetMs = this.calm ? latelyMs : worstMs;
   }
 
-  private countOver(ms: f64): i32 {
+  private countOver(list: usize, ms: f64): i32 {
     let count = 0;
-    for (let i = 0, filled = this.filled; i < filled; i++) if (f64(msAt(this.window, i)) > ms) count++;
+    for (let i = 0, filled = this.window.filled; i < filled; i++) if (f64(msAt(list, i)) > ms) count++;
     return count;
   }
 
-  private mostNeededLatelyMs(): f64 {
+  private mostNeededLatelyMs(list: usize): f64 {
     let mostMs: f32 = -Infinity;
     for (let i = max<i64>(0, this.count - CALM_PACKETS); i < this.count; i++)
-      mostMs = max(mostMs, msAt(this.window, i32(i % WINDOW_PACKETS)));
+      mostMs = max(mostMs, msAt(list, i32(i % WINDOW_PACKETS)));
     return mostMs;
   }
 
-  private meanOfWorstMs(): f64 {
+  private meanOfWorstMs(list: usize): f64 {
     for (let place = 0; place < WORST_PACKETS; place++) setMs(WORST, place, -Infinity);
-    for (let i = 0, filled = this.filled; i < filled; i++) {
-      const neededMs = msAt(this.window, i);
+    for (let i = 0, filled = this.window.filled; i < filled; i++) {
+      const neededMs = msAt(list, i);
       if (neededMs <= msAt(WORST, 0)) continue;
       let place = 0;
       for (; place + 1 < WORST_PACKETS && msAt(WORST, place + 1) < neededMs; place++)

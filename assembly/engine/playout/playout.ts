@@ -1,6 +1,6 @@
 // Plays a jitter buffer at a steady pace, and steers its delay.
 //
-//  | Playout | Timeline | DelayTarget |
+//  | Playout | Timeline | DelayTarget | DelayWindow |
 
 import { play } from '../../host';
 import { FRAME } from '../frame';
@@ -8,7 +8,8 @@ import { LevelMeter, levelProcess } from '../level';
 import { Header } from '../rtp';
 import { Tape } from '../tape';
 import { STALL_MS, TICK_MS, tickAfter, tickBefore, Timetable, timetableSet } from '../timetable';
-import { DelayTarget, MAX_WAIT_MS, MIN_WAIT_MS, WINDOW_BYTES } from './delay-target';
+import { DelayTarget, MAX_WAIT_MS, MIN_WAIT_MS } from './delay-target';
+import { DelayWindow } from './delay-window';
 import { JitterBuffer } from './jitter-buffer';
 import { Timeline } from './timeline';
 
@@ -169,11 +170,7 @@ export class Playout {
 }
 
 export function playoutBytes(): usize {
-  return offsetof<Playout>() + offsetof<Timeline>() + offsetof<DelayTarget>();
-}
-
-export function playoutWindowBytes(): usize {
-  return WINDOW_BYTES;
+  return offsetof<Playout>() + offsetof<Timeline>() + DelayTarget.BYTES + DelayWindow.BYTES;
 }
 
 export function playoutInit(
@@ -183,7 +180,6 @@ export function playoutInit(
   buffer: JitterBuffer,
   level: LevelMeter,
   tape: Tape,
-  window: usize,
 ): void {
   playout.timetable = timetable;
   playout.slot = slot;
@@ -193,7 +189,7 @@ export function playoutInit(
   playout.stallEndMs = -Infinity;
   playout.timeline.reset();
   playout.target.reset();
-  playout.target.window = window;
+  playout.target.window.owner = changetype<usize>(playout);
 }
 
 /** While it plays: how long a typical packet waits before it is played. */

@@ -18,6 +18,7 @@ export class Playout extends recordWith({ playing: 'bool' }) {
 
   readonly #port: AudioPort;
   readonly #tape: Tape;
+  #window: Block | undefined;
 
   constructor(lifetime: Lifetime, scheduler: Scheduler, buffer: JitterBuffer, port: AudioPort) {
     super(kernel.playoutBytes());
@@ -27,7 +28,6 @@ export class Playout extends recordWith({ playing: 'bool' }) {
     this.level = lifetime.own(new LevelMeter());
     this.#port = port;
     this.#tape = lifetime.own(new Tape());
-    const window = lifetime.own(new Block(kernel.playoutWindowBytes()));
     const { slot } = lifetime.own(scheduler.kernelAlarm(Ringer.playout, this.pointer, this.fail));
     kernel.playoutInit(
       this.pointer,
@@ -36,7 +36,6 @@ export class Playout extends recordWith({ playing: 'bool' }) {
       buffer.pointer,
       this.level.pointer,
       this.#tape.pointer,
-      window.pointer,
     );
   }
 
@@ -56,7 +55,17 @@ export class Playout extends recordWith({ playing: 'bool' }) {
     this.#tape.recall();
   }
 
-  /** For the kernel. */
+  override free(): void {
+    this.#window?.free();
+    super.free();
+  }
+
+  // The rest is for the kernel.
+
+  newWindow(bytes: number): number {
+    return (this.#window = new Block(bytes)).pointer;
+  }
+
   play(count: number, rateHz: number): void {
     const { sink, encodedSink } = this.#port;
     const { payloads } = this.buffer;

@@ -1,6 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { simulate } from '../../../../bench/playout/simulation.js';
 import { pcmu } from '../../../../streaming/codecs/g711.js';
+import { Block } from '../../../../streaming/kernel/block.js';
 import {
   G722,
   L16,
@@ -338,4 +339,18 @@ test('nothing is heard on hold, and what came meanwhile is neither played nor lo
   far.say(after);
   expect([...a.heard()]).toEqual([...before, ...after]);
   expect(a.received().lost).toBe(0);
+});
+
+test('only a link whose delay often changes takes a block for its history, and gives it back', () => {
+  const blocksWith = (delayMs) => {
+    let blocks;
+    simulate({ voice: vowel(1000), packets: 6000, delayMs, hear: () => (blocks = Block.live) });
+    return blocks;
+  };
+  const clean = blocksWith(() => 20);
+  const idle = Block.live;
+  const slowEvery = (packets) => (index) => (index % packets === packets - 1 ? 45 : 20);
+  expect(blocksWith(slowEvery(100))).toBe(clean);
+  expect(blocksWith(slowEvery(10))).toBe(clean + 1);
+  expect(Block.live).toBe(idle);
 });
