@@ -191,12 +191,15 @@ export class PhoneCall extends Emitter<PhoneCallEvents> {
   /** Sends back what is heard, in the manner of `play`: until `stop` or the end of the call. */
   async echo(options: WaitOptions = {}): Promise<Played> {
     const ear = this.#hearing;
-    return this.#mouth.say(async () => {
-      const { source, sink } = await openAudio({ echo: true });
-      return Object.assign(source ?? { read: () => false }, {
-        close: sink ? ear.add(sink) : () => undefined,
-      });
-    }, options);
+    return this.#mouth.say(
+      async () => {
+        const { source, sink } = await openAudio({ echo: true });
+        return Object.assign(source ?? { read: () => false }, {
+          close: sink ? ear.add(sink) : () => undefined,
+        });
+      },
+      { timeoutMs: Infinity, ...options },
+    );
   }
 
   /** Stops what is being played, and drops all that waits. */

@@ -5,7 +5,7 @@ import type { AudioSource } from '../streaming/engine/audio/port.js';
 import type { ClosableSource, Listener } from '../streaming/io/ends.js';
 import { openPlayer } from '../streaming/io/open-player.js';
 import { PcmInput } from '../streaming/io/pcm-input.js';
-import { CallError, describeMs, waitFor, type WaitOptions } from './waits.js';
+import { CallError, describeMs, describeStall, waitFor, watchProgress, type WaitOptions } from './waits.js';
 
 const MAX_QUEUED = 256;
 
@@ -64,6 +64,8 @@ export class Voice implements AudioSource {
   #lastFile: Turn | undefined;
   /** Silence keeps the rate of the sound before it, so that the encoder can carry on. */
   #lastRateHz = 16_000;
+  /** How often the call has asked for a frame. It does not while it is held. */
+  #reads = 0;
   #closed = false;
 
   /** `problem` hears of a sound that broke off. */
@@ -81,6 +83,7 @@ export class Voice implements AudioSource {
   }
 
   read(frame: Int16Array, rateHz: number): boolean {
+    this.#reads++;
     const turn = this.#turns[0];
     if (!turn?.source?.read(frame, rateHz)) return false;
     this.#lastRateHz = rateHz;
@@ -99,15 +102,15 @@ export class Voice implements AudioSource {
     if (typeof sound === 'string')
       return this.say(
         (listener) => openPlayer(sound, loop, listener, rateHz),
-        options,
+        loop ? { timeoutMs: Infinity, ...options } : options,
         loop ? undefined : sound,
       );
     if (loop) throw new InputError('only a file can be looped');
     return this.say(async (listener) => openPcm(sound, rateHz, listener), options);
   }
 
-  /** Gives any source its turn. */
-  async say(open: Opener, { timeoutMs = Infinity, signal }: WaitOptions, file?: string): Promise<Played> {
+  /** Gives any source its turn. With no `timeoutMs`, only the time in which the call sends nothing is limited. */
+  async say(open: Opener, { timeoutMs, signal }: WaitOptions, file?: string): Promise<Played> {
     if (this.#turns.length >= MAX_QUEUED)
       throw new InputError(`at most ${MAX_QUEUED} sounds can wait to be played`);
     return waitFor<Played>(
@@ -125,13 +128,16 @@ export class Voice implements AudioSource {
           turn.source = source;
           return isWanted() || source.close();
         }, reject);
+        const stalled = (): void => reject(new CallError(describeStall(file ?? 'the sound')));
+        const unwatch = timeoutMs === undefined ? watchProgress(() => this.#reads, stalled) : undefined;
         return () => {
+          unwatch?.();
           this.#turns = this.#turns.filter((other) => other !== turn);
           void turn.source?.close();
         };
       },
-      { timeoutMs, signal },
-      () => new CallError(`${file ?? 'the sound'} had not been played after ${describeMs(timeoutMs)}`),
+      { timeoutMs: timeoutMs ?? Infinity, signal },
+      () => new CallError(`${file ?? 'the sound'} had not been played after ${describeMs(timeoutMs ?? 0)}`),
     );
   }
 

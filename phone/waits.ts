@@ -2,6 +2,7 @@
 import { InputError } from '../src/util/input-error.js';
 
 export const USUAL_TIMEOUT_MS = 10_000;
+const PROGRESS_CHECK_MS = 1000;
 /** Node's timers reach about 24 days. */
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
@@ -52,6 +53,22 @@ export const describeMs = (ms: number): string => `${Number((ms / 1000).toFixed(
 export function describeHeard({ digits, soundMs, audio }: Heard): string {
   const sound = !audio ? 'no audio' : soundMs > 0 ? `${describeMs(soundMs)} of sound` : 'only silence';
   return digits ? `${sound} and the keys ${digits}` : sound;
+}
+
+export const describeStall = (what: string): string =>
+  `${what} could not be played to its end: the call was held or not sending for ${describeMs(USUAL_TIMEOUT_MS)}`;
+
+/** Calls `stalled` once `progress` has given the same for the usual time limit. Returns what stops the watch. */
+export function watchProgress(progress: () => unknown, stalled: () => void): () => void {
+  let [last, stillMs] = [progress(), 0];
+  const timer = setInterval(() => {
+    const now = progress();
+    [last, stillMs] = [now, now === last ? stillMs + PROGRESS_CHECK_MS : 0];
+    if (stillMs < USUAL_TIMEOUT_MS) return;
+    clearInterval(timer);
+    stalled();
+  }, PROGRESS_CHECK_MS);
+  return () => clearInterval(timer);
 }
 
 /** Starts to look out for something, and may give a function that stops doing so. It may settle at once. */

@@ -26,7 +26,7 @@ export {
   playoutWaitMs,
 } from './playout/playout';
 export { waveformBytes } from './playout/waveform';
-export { receiverBytes, receiverInit, receiverTake } from './receiver';
+export { receiverBytes, receiverInit, receiverOverdueMs, receiverTake } from './receiver';
 export { rtpHeader, rtpParse } from './rtp';
 export { senderBytes, senderInit } from './sender';
 export * from './tick';

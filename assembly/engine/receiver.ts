@@ -10,6 +10,11 @@ import { Playout } from './playout/playout';
 import { Header } from './rtp';
 
 const MAX_PACKET_MS: f64 = 240;
+/** Audio may be this far behind before any counts as missing. Opus in DTX sends a packet every 400 ms or so. */
+const OVERDUE_MS: f64 = 500;
+/** An audio payload no longer than this says that silence follows (RFC 7587 section 3.1.3). */
+const DTX_BYTES = 2;
+const OPUS_CLOCK_HZ = 48000;
 
 /** What a packet turned out to be. streaming/engine/audio/receiver.ts has the names. */
 export const enum Verdict {
@@ -25,9 +30,13 @@ export class Receiver {
   // The host shares and explains these.
   packetTimeMs: f64;
   heldUntilMs: f64;
+  dueMs: f64;
+  missedMs: f64;
   audioLevelId: i32;
   on: bool;
   moved: bool;
+  owed: bool;
+  talking: bool;
 
   /** Some senders set the marker on every packet, and then it shows no pause. */
   marked: bool;
@@ -63,6 +72,25 @@ export class Receiver {
     if (skipped > 1 && f64(skipped) * this.packetTimeMs > this.playout.timeline.longestHoleMs(nowMs))
       return stream.restart(header, nowMs);
     return format.kind == Kind.Event ? stream.acceptEvent(header, nowMs) : stream.accept(header, nowMs);
+  }
+
+  overdueMs(nowMs: f64): f64 {
+    return nowMs - this.dueMs > OVERDUE_MS ? nowMs - this.dueMs : 0;
+  }
+
+  /** Sets the audio that came against the time that passed, so that a burst makes up for the delay before it. */
+  account(header: Header, format: Format, durationMs: f64, nowMs: f64): void {
+    const isEvent = format.kind == Kind.Event;
+    const isSpeech = format.kind == Kind.Audio && header.payloadBytes > DTX_BYTES;
+    // Not every Opus sender announces DTX, but the pace of its packets shows it.
+    const endsDtx = format.clockRateHz == OPUS_CLOCK_HZ && nowMs - this.dueMs > OVERDUE_MS / 2;
+    if (isEvent && this.dueMs == Infinity) return;
+    if (!isSpeech || !this.talking || (endsDtx && this.overdueMs(nowMs) == 0)) {
+      this.missedMs += this.overdueMs(nowMs);
+      this.dueMs = isSpeech || isEvent ? nowMs : Infinity;
+    }
+    this.talking = isSpeech;
+    this.dueMs += durationMs;
   }
 
   receiveSound(header: Header, format: Format, sequence: i64, durationMs: f64, nowMs: f64): void {
@@ -108,6 +136,10 @@ export function receiverInit(
   receiver.playout = playout;
 }
 
+export function receiverOverdueMs(receiver: Receiver, nowMs: f64): f64 {
+  return receiver.overdueMs(nowMs);
+}
+
 export function receiverTake(receiver: Receiver, header: Header, nowMs: f64): Verdict {
   const payloadType = header.payloadType;
   const format = receiver.formats.get(payloadType);
@@ -133,6 +165,7 @@ export function receiverTake(receiver: Receiver, header: Header, nowMs: f64): Ve
   if (sequence != UNWANTED) {
     if (!isSameSource) receiver.meetSource();
     if (!isSameSource && isAudio) cadence.observe(header, format, durationMs, nowMs);
+    if (receiver.owed && header.payloadBytes > 0) receiver.account(header, format, durationMs, nowMs);
     if (hasSound) receiver.receiveSound(header, format, sequence, durationMs, nowMs);
     else receiver.soundless++;
   }

@@ -4,6 +4,7 @@ import { messageOf } from '../../src/util/log.js';
 import { defineCommand } from '../command.js';
 import { number, seconds, toggle } from '../flags.js';
 import { Campaign, CAMPAIGN_FLAGS, MAX_COUNT } from '../sip/campaign.js';
+import { endingFiles } from '../sip/expectations.js';
 import type { Script } from '../sip/scripted-call.js';
 import { drainCalls } from '../sip/drain.js';
 import { watchForStop } from '../stop.js';
@@ -102,6 +103,7 @@ export const command = defineCommand({
       ringSeconds: ring,
       reject,
       sounds: flags['expect-sound'],
+      plays: endingFiles(flags),
     };
 
     const campaign = await Campaign.open(

@@ -10,6 +10,7 @@ import { messageOf } from '../../src/util/log.js';
 import { defineCommand } from '../command.js';
 import { number, repeated, seconds, text, toggle, type FlagValues } from '../flags.js';
 import { Campaign, CAMPAIGN_FLAGS, MAX_COUNT } from '../sip/campaign.js';
+import { endingFiles } from '../sip/expectations.js';
 import type { Script } from '../sip/scripted-call.js';
 import { watchForStop } from '../stop.js';
 
@@ -58,8 +59,7 @@ async function endOf(flags: CallFlags): Promise<Pick<Script, 'durationSeconds' |
   if (duration !== undefined) return { durationSeconds: duration };
   const prompts = await Promise.all(sounds.map((file) => loadPrompt(file, flags['sample-rate'])));
   const endsAfter = {
-    audio: Boolean(flags.play && !flags.loop),
-    video: Boolean(flags['play-video'] && !flags['loop-video']),
+    ...endingFiles(flags),
     soundsMs: prompts.reduce((sum, { durationMs }) => sum + durationMs + USUAL_TIMEOUT_MS, 0),
   };
   if (endsAfter.audio || endsAfter.video || sounds.length > 0) return { endsAfter };

@@ -160,11 +160,19 @@ export class Campaign {
       this.#running.delete(done);
       const failures = failuresOf(this.#flags, outcome);
       const messages =
-        timeline || this.#flags.turn
+        timeline || this.#flags.turn || this.#flags.stun
           ? legs.flatMap((leg) => leg.messages).sort((a, b) => a.timeMs - b.timeMs)
           : [];
       if (this.#flags.turn && lacksRelay(messages)) failures.push('the TURN server gave us no relay');
-      this.#record({ ...outcome, ...withFailures(outcome, failures) }, messages, timeline);
+      const problems = [...outcome.problems];
+      if (this.#flags.stun && lacksReflection(outcome, messages)) {
+        const isHidden =
+          this.#flags['ice-backend'] === 'datachannel' &&
+          outcome.streams.some(({ transport }) => transport === 'ice');
+        if (isHidden) problems.push('the datachannel backend does not tell whether the STUN server answered');
+        else failures.push(`the STUN server ${this.#flags.stun} did not tell us our address`);
+      }
+      this.#record({ ...outcome, ...withFailures(outcome, failures), problems }, messages, timeline);
     });
     this.#running.add(done);
   }
@@ -250,6 +258,16 @@ export class Campaign {
     if (this.#flags.record === '-') this.display.step(line);
     else console.log(printable(line));
   }
+}
+
+/** Whether we described our media with no sign that a STUN server had answered on any port. */
+function lacksReflection({ streams }: Outcome, messages: readonly SipMessage[]): boolean {
+  const described = messages.filter(({ direction, text: sent }) => direction === 'sent' && /^m=/m.test(sent));
+  return (
+    described.length > 0 &&
+    !streams.some(({ stunAnswered }) => stunAnswered) &&
+    !described.some((message) => / typ srflx/.test(message.text))
+  );
 }
 
 /** Whether we gave ICE candidates, and no relayed one among them. */

@@ -26,6 +26,14 @@ export function hasExpectations(flags: Expectations): boolean {
   return Object.keys(EXPECTATION_FLAGS).some((name) => name in flags);
 }
 
+/** Which of the files to be played come to an end. */
+export function endingFiles(flags: Expectations): { audio: boolean; video: boolean } {
+  return {
+    audio: Boolean(flags.play && !flags.loop),
+    video: Boolean(flags['play-video'] && !flags['loop-video']),
+  };
+}
+
 /** Says in plain words what was expected of the keys and the audio, and did not happen. */
 export function unmetExpectations(
   flags: Expectations,
@@ -43,11 +51,17 @@ export function unmetExpectations(
   if (heard.length === 0)
     return expectsAudio || maxLoss !== undefined ? [...unmet, explained(NO_AUDIO)] : unmet;
 
-  const loss = Math.max(...heard.map(({ lossPercent }) => lossPercent));
+  const loss = Math.max(
+    ...heard.map(
+      ({ lossPercent, missingPercent = 0 }) => missingPercent + lossPercent * (1 - missingPercent / 100),
+    ),
+  );
+  const missingMs = heard.reduce((sum, received) => sum + (received.missingMs ?? 0), 0);
+  const gap = missingMs > 0 ? ` (none came for ${describeMs(missingMs)})` : '';
   if (expectsAudio && heard.every(({ audibleMs }) => audibleMs < LEAST_SOUND_MS))
     unmet.push(explained('only silence was heard'));
   if (loss > (maxLoss ?? Infinity))
-    unmet.push(`${loss.toFixed(1)}% of the audio was lost, more than ${maxLoss}%`);
+    unmet.push(`${loss.toFixed(1)}% of the audio was lost, more than ${maxLoss}%${gap}`);
   return unmet;
 }
 

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { DialOptions, Outcome, PhoneCall } from '../../phone/index.js';
 import { withFailures } from '../../phone/outcome.js';
-import { describeMs } from '../../phone/waits.js';
+import { describeMs, describeStall, watchProgress } from '../../phone/waits.js';
 import { log, messageOf } from '../../src/util/log.js';
 import type { Call } from '../../streaming/media/call.js';
 
@@ -21,6 +21,8 @@ export interface Script extends DialOptions {
   readonly durationSeconds?: number;
   /** The call ends when the keys and these files have been sent, and the sounds have been heard or are overdue. */
   readonly endsAfter?: { readonly audio: boolean; readonly video: boolean; readonly soundsMs: number };
+  /** Files that have an end, which the call does not wait for. */
+  readonly plays?: { readonly audio: boolean; readonly video: boolean };
   /** How long an outgoing call may go unanswered. */
   readonly patienceSeconds?: number;
   /** How long an incoming call rings, and the status that it then gets in place of an answer. */
@@ -84,11 +86,14 @@ export class ScriptedCall {
     for (const leg of this.#legs) outcomes.push(await leg.ended);
     this.#over.abort();
     const outcome = outcomes.reduce(merge);
-    const { durationSeconds = 0, sounds } = this.#script;
+    const { durationSeconds = 0, sounds, endsAfter } = this.#script;
     const isDropped = outcome.endedBy === 'remote' && outcome.durationMs !== undefined;
     const { durationMs = 0 } = outcome;
     const transfer = outcomes.at(-1)?.transfers.at(-1);
     const isStopped = this.#isUnfinished && outcome.endedBy === 'local' && outcome.error === undefined;
+    const cutShort = [...(isDropped ? this.#unplayed : [])].map(
+      (type) => `the far end hung up before all of the ${type} had been played`,
+    );
     const failures = [
       ...outcome.failures,
       isStopped && `stopped after ${describeMs(durationMs)}, before the call had run its course`,
@@ -96,9 +101,7 @@ export class ScriptedCall {
         transfer?.callId &&
         transfer.error &&
         `the transfer to ${transfer.to} failed: ${transfer.error}`,
-      ...[...this.#unplayed].map(
-        (type) => isDropped && `the far end hung up before all of the ${type} had been played`,
-      ),
+      ...(endsAfter ? cutShort : []),
       await this.#listening,
     ];
     const isEarly = isDropped && durationMs < durationSeconds * 1000 - EARLY_MS;
@@ -108,7 +111,7 @@ export class ScriptedCall {
         outcome,
         failures.filter((failure) => typeof failure === 'string'),
       ),
-      problems: isEarly ? [...outcome.problems, early] : outcome.problems,
+      problems: [...outcome.problems, ...(isEarly ? [early] : []), ...(endsAfter ? [] : cutShort)],
       sounds: sounds && this.#heard,
     };
   }
@@ -144,7 +147,7 @@ export class ScriptedCall {
       );
     if (durationSeconds !== undefined) await this.#sleep(durationSeconds * 1000);
     else if (endsAfter) {
-      for (let played; played !== this.#played;) await (played = this.#played);
+      for (let played; played !== this.#played;) await this.#whileSending((played = this.#played));
       await pressed;
       await Promise.race([this.#listening, this.#sleep(endsAfter.soundsMs)]);
       if (endsAfter.audio || endsAfter.video) await this.#sleep(TAIL_MS);
@@ -153,11 +156,33 @@ export class ScriptedCall {
     await Promise.all(this.#legs.map((leg) => leg.hangUp()));
   }
 
+  /** Waits for the files, but fails and ends a call in which they have stopped moving. */
+  async #whileSending(played: Promise<unknown>): Promise<void> {
+    const call = this.#legs.at(-1) as PhoneCall;
+    let isHeld = false;
+    void call.line.client.then(
+      (client) => (isHeld = client.remoteHeld),
+      () => undefined,
+    );
+    call.on('remoteHold', (held) => (isHeld = held));
+    // A held call may go on sending silence.
+    const progress = (): unknown =>
+      isHeld ||
+      call
+        .statistics()
+        .reduce((sum, { type, sent }) => sum + (this.#unplayed.has(type) ? sent.packets : 0), 0);
+    const unwatch = watchProgress(progress, () => {
+      call.line.fail(describeStall(`the ${[...this.#unplayed].join(' and ')}`));
+      void call.hangUp();
+    });
+    await played.finally(unwatch);
+  }
+
   /** Resolves when this call has played its files, or has its result. */
   async #followPlayback(call: PhoneCall): Promise<void> {
-    const { endsAfter } = this.#script;
+    const { endsAfter, plays = endsAfter } = this.#script;
     const unplayed = (this.#unplayed = new Set(
-      (['audio', 'video'] as const).filter((type) => endsAfter?.[type]),
+      (['audio', 'video'] as const).filter((type) => plays?.[type]),
     ));
     const watch = (media: Call | undefined, resolve: () => void): void => {
       const played = (type: 'audio' | 'video'): unknown =>

@@ -47,6 +47,10 @@ export interface StreamStatistics {
     readonly dropped?: number;
     /** `lost` and `late` together, of the packets expected. */
     readonly lossPercent: number;
+    /** Audio that the far end owed and that no packet, come or lost, accounts for. Unset if there is none. */
+    readonly missingMs?: number;
+    /** That, of all the audio that it owed. */
+    readonly missingPercent?: number;
     /** RFC 3550 interarrival jitter. */
     readonly jitterMs: number;
     /** How long packets now wait in the jitter buffer. */

@@ -48,6 +48,8 @@ export interface StreamReport extends StreamStatistics, Partial<Pick<VideoStatis
   /** For example `none`, or `dtls AEAD_AES_128_GCM`. */
   readonly security: string;
   readonly pair?: CandidatePair;
+  /** Set once a STUN server has told us our address. The `datachannel` backend never sets it. */
+  readonly stunAnswered?: boolean;
 }
 
 export interface StreamEvents {

@@ -154,12 +154,13 @@ export class MediaStream extends Emitter<MediaStreamEvents> {
   }
 
   report(): StreamReport {
-    const { security, pair } = this.transport;
+    const { security, pair, stunAnswered } = this.transport;
     return {
       type: this.type,
       transport: this.kind,
       security,
       ...(pair && { pair }),
+      ...(stunAnswered && { stunAnswered }),
       ...(this.audio?.statistics() ?? withoutAudio(this.session.statistics())),
     };
   }

@@ -84,6 +84,8 @@ export interface Path extends PacketLink, EventSource<PathEvents> {
   relatch(): void;
   /** The pair that carries RTP now. */
   readonly pair: CandidatePair | undefined;
+  /** Whether a STUN server has told any port its address. Unset if this kind of path cannot tell. */
+  readonly stunAnswered?: boolean;
   /** Closes every socket and timer. No event follows. */
   close(): void;
 }

@@ -40,5 +40,5 @@ export async function udpPeer() {
     await gets('ACK');
     return invite;
   };
-  return Object.assign(peer, { uri: `sip:bob@${host}`, packets, sdp, gets, answers });
+  return Object.assign(peer, { uri: `sip:bob@${host}`, rtp, packets, sdp, gets, answers });
 }

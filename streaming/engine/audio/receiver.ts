@@ -18,6 +18,8 @@ import type { AudioPort } from './port.js';
 
 /** How long after a hold the far end may take to send again. */
 const RESUME_MS = 2000;
+/** The time for ICE and DTLS, before the first audio is due. */
+const START_MS = 1000;
 
 /** As in assembly/engine/receiver.ts. */
 const Verdict = {
@@ -42,11 +44,19 @@ export class AudioReceiver extends recordWith({
   packetTimeMs: 'f64',
   /** Until then, any packet may be the first after a hold. */
   heldUntilMs: 'f64',
+  /** When the audio that has come runs out. Infinity while none is owed, or silence has been announced. */
+  dueMs: 'f64',
+  /** By how much audio fell short, before the present stretch. */
+  missedMs: 'f64',
   /** 0 if the extension was not agreed. */
   audioLevelId: 'i32',
   on: 'bool',
   /** Whether the far end has moved since this source began. */
   moved: 'bool',
+  /** Whether the far end should be sending, and we listen. */
+  owed: 'bool',
+  /** Whether a stretch of audio has begun. */
+  talking: 'bool',
 }) {
   readonly digits: DigitReceiver;
   readonly playout: Playout;
@@ -68,6 +78,7 @@ export class AudioReceiver extends recordWith({
     lifetime.own(this).serve(this);
     this.fail = lifetime.fail;
     this.heldUntilMs = -Infinity;
+    this.dueMs = Infinity;
     this.#listener = listener;
     this.#formats = new ReceiveFormats(lifetime, port.sink);
     this.digits = new DigitReceiver(lifetime, listener.digit);
@@ -84,6 +95,19 @@ export class AudioReceiver extends recordWith({
 
   expectMedia(expected: boolean, nowMs: number): void {
     this.heldUntilMs = expected ? Math.min(this.heldUntilMs, nowMs + RESUME_MS) : Infinity;
+  }
+
+  setOwed(owed: boolean, nowMs: number): void {
+    if (owed === this.owed) return;
+    this.missedMs = this.shortfallMs(nowMs);
+    this.dueMs = owed ? nowMs + START_MS : Infinity;
+    this.owed = owed;
+    this.talking = false;
+  }
+
+  /** The time for which audio was owed and none came, be it lost or never sent. */
+  shortfallMs(nowMs: number): number {
+    return this.missedMs + (this.freed ? 0 : kernel.receiverOverdueMs(this.pointer, nowMs));
   }
 
   setReceiving(on: boolean): void {

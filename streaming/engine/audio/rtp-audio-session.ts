@@ -29,7 +29,12 @@ export class RtpAudioSession extends Emitter<AudioSessionEvents> implements Audi
   readonly #toneManner: ToneManner | undefined;
   // The constructor may have failed half-way.
   readonly #lifetime = new Lifetime(
-    [() => this.#sender?.close(), () => this.#receiver?.setReceiving(false), () => this.#rtp?.close()],
+    [
+      () => this.#sender?.close(),
+      () => this.#receiver?.setReceiving(false),
+      () => this.#receiver?.setOwed(false, this.#scheduler.now()),
+      () => this.#rtp?.close(),
+    ],
     (message) => this.emit('failed', message),
   );
 
@@ -96,11 +101,13 @@ export class RtpAudioSession extends Emitter<AudioSessionEvents> implements Audi
     this.#lifetime.command(() => {
       this.#rtp.setReceiving(on);
       this.#receiver.setReceiving(on);
+      this.#receiver.setOwed(this.#rtp.awaitsMedia, this.#scheduler.now());
     });
   }
 
   expectMedia(expected: boolean): void {
     this.#rtp.expectMedia(expected);
+    this.#receiver.setOwed(this.#rtp.awaitsMedia, this.#scheduler.now());
     this.#receiver.expectMedia(expected, this.#scheduler.now());
   }
 
@@ -164,6 +171,7 @@ export class RtpAudioSession extends Emitter<AudioSessionEvents> implements Audi
         late,
         dropped: this.#rtp.incoming.overflowed + dropped,
         lossPercent: this.#lossPercent,
+        ...this.#missing,
         bufferMs: playout.waitMs,
         concealedMs,
         audibleMs: playout.level.audibleMs,
@@ -175,6 +183,19 @@ export class RtpAudioSession extends Emitter<AudioSessionEvents> implements Audi
 
   close(): void {
     this.#lifetime.close();
+  }
+
+  get #missing(): Pick<StreamStatistics['received'], 'missingMs' | 'missingPercent'> {
+    const { lost, packets, overflowed } = this.#rtp.incoming;
+    const { packetTimeMs } = this.#receiver;
+    const missingMs = Math.round(
+      this.#receiver.shortfallMs(this.#scheduler.now()) - (lost + overflowed) * packetTimeMs,
+    );
+    if (missingMs <= 0) return {};
+    return {
+      missingMs,
+      missingPercent: (100 * missingMs) / (missingMs + (packets + lost + overflowed) * packetTimeMs),
+    };
   }
 
   get #lossPercent(): number {

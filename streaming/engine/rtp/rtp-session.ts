@@ -179,6 +179,11 @@ export class RtpSession {
     this.#watchdog.watch(on && this.#expected);
   }
 
+  /** Whether the far end should be sending, and we listen. */
+  get awaitsMedia(): boolean {
+    return this.#receiving && this.#expected;
+  }
+
   expectMedia(expected: boolean): void {
     this.#expected = expected;
     this.#watchdog.watch(this.#receiving && expected);

@@ -69,6 +69,10 @@ export class BundleMember extends Emitter<PathEvents> implements Transport {
     this.#restarts = restarts;
   }
 
+  get stunAnswered(): boolean | undefined {
+    return this.#shared.stunAnswered;
+  }
+
   get pair(): CandidatePair | undefined {
     return this.#shared.pair;
   }

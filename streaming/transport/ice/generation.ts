@@ -22,6 +22,7 @@ export class Generation {
   readonly candidates: Candidate[] = [];
   /** Once gathered: the ports as a far end without ICE is offered them, likeliest first (RFC 8445 section 5.1.4). */
   defaultPorts: readonly LocalPort[] = [];
+  stunAnswered = false;
   readonly #options: PathOptions;
   readonly #listener: PortListener;
   readonly #closing = new AbortController();
@@ -91,6 +92,7 @@ export class Generation {
     found: (candidate: Candidate) => void,
   ): Promise<void> {
     const mapped = await port.client.discover(servers);
+    if (mapped) this.stunAnswered = true;
     if (!mapped || sameAddress(mapped, port.candidate)) return;
     const candidate = localCandidate('srflx', rank, port.candidate.component, mapped, port.candidate);
     this.candidates.push(candidate);

@@ -37,6 +37,7 @@ const correspondent = (port: IcePort, peer: KnownSender): Correspondent => ({
 
 /** ICE (RFC 8445), with trickle, restarts and forks. Media goes straight to the nominated pair's socket. */
 export class IcePath extends PathEmitter implements Path {
+  stunAnswered = false;
   readonly #receiver: PathReceiver;
   readonly #options: PathOptions;
   readonly #endpoints = new Map<string, IceEndpoint>();
@@ -174,6 +175,7 @@ export class IcePath extends PathEmitter implements Path {
       if (isNewest()) this.emit('candidates', [candidate]);
       for (const endpoint of this.#endpoints.values()) endpoint.update();
     });
+    this.stunAnswered ||= generation.stunAnswered;
     if (!isNewest()) return;
     this.emit('gathered');
     this.#plain?.listen(generation.defaultPorts);

@@ -24,6 +24,7 @@ function reflected(candidate: Candidate, mapped: Address | undefined): Candidate
 
 /** Raw_UDP: media goes where signalling says, or where it comes from. */
 export class RawPath extends PathEmitter implements Path {
+  stunAnswered = false;
   readonly #options: PathOptions;
   readonly #routes: RawRoutes;
   readonly #endpoints = new Set<string>();
@@ -90,6 +91,7 @@ export class RawPath extends PathEmitter implements Path {
   async #gather(stun: readonly Address[]): Promise<void> {
     const hosts = this.#bind();
     const mapped = stun.length > 0 ? await this.#askServers(stun) : [];
+    this.stunAnswered = mapped.some(Boolean);
     const defaults = this.#ports.map(({ socket, candidate }, index) => ({
       socket,
       candidate: reflected(candidate, mapped[index]),

@@ -75,6 +75,10 @@ export class SecureTransport extends Emitter<PathEvents> implements Transport {
     return transport;
   }
 
+  get stunAnswered(): boolean | undefined {
+    return this.#path.stunAnswered;
+  }
+
   get pair(): CandidatePair | undefined {
     return this.#path.pair;
   }

@@ -274,3 +274,70 @@ test('many calls end with percentiles, and a report that says what was simulated
     /Failed.*0 of 4 calls.*audio was lost.*Simulated:<\/b> 30%.*Set-up time.*INVITE \(SDP\)/s,
   );
 });
+
+test.each([[[]], [['--ice']]])(
+  '--stun %j passes with no NAT, and fails if the server is silent',
+  async (ice) => {
+    const [{ stun }, silent, phone] = await Promise.all([
+      coturn(`127.0.15.${3 + ice.length}`),
+      udpPeer(),
+      openPhone(),
+    ]);
+    phone.on('call', (incoming) => incoming.answer());
+    const ask = (server) => call(phone.uri, '--stun', server, '--duration', 0.3, ...ice).result();
+    const mute = `127.0.0.1:${silent.rtp.address().port}`;
+    const [good, bad] = await Promise.all([ask(`${stun.host}:${stun.port}`), ask(mute)]);
+    expect(good).toMatchObject({ status: 0, calls: [{ streams: [{ stunAnswered: true }] }] });
+    expect(bad.status).toBe(1);
+    expect(bad.calls[0].failures).toContain(`the STUN server ${mute} did not tell us our address`);
+  },
+);
+
+test.each([
+  ['stops for good fails', 0, 1],
+  ['ends in comfort noise meets', 13, 0],
+])('audio that %s --max-loss', JUDGES_AUDIO, async (_, lastType, status) => {
+  const peer = await udpPeer();
+  const caller = command(['call', peer.uri, '--duration', 2, '--max-loss', 20]);
+  const invite = await peer.gets('INVITE');
+  peer.reply(invite, 200, { body: peer.sdp().replace('AVP 0', 'AVP 0 13') });
+  await peer.gets('ACK');
+  for (let index = 0; index <= 20; index++) {
+    const type = index < 20 ? 0 : lastType;
+    const packet = Buffer.alloc(type === 13 ? 13 : 172, 0x55);
+    packet.writeUInt32BE(0x80000000 + (type << 16) + index);
+    packet.writeUInt32BE(160 * index, 4);
+    peer.rtp.send(packet, Number(/m=audio (\d+)/.exec(invite.text)[1]), '127.0.0.1');
+    await sleep(20);
+  }
+  peer.reply(await peer.gets('BYE'), 200);
+  const result = await caller.result();
+  expect(result.calls[0].failures).toEqual(status ? [expect.stringMatching(/none came for 1\.\d s/)] : []);
+  expect(result.status).toBe(status);
+});
+
+test('a hold that never ends fails --play, and is no missing audio', { timeout: 30_000 }, async () => {
+  const phone = await openPhone();
+  const waiting = call(phone.uri, '--play', prompt('demo-instruct'));
+  const incoming = await phone.waitForCall();
+  await incoming.answer();
+  await incoming.waitForSound();
+  await incoming.hold();
+  const { status, calls } = await waiting.result();
+  expect([status, calls[0].error]).toEqual([1, expect.stringContaining('held or not sending for 10 s')]);
+  expect(calls[0].streams[0].received.missingMs).toBeUndefined();
+  expect((await incoming.ended).streams[0].received.missingMs).toBeUndefined();
+});
+
+test(
+  'a caller who leaves in the middle of `answer --play` is a problem, and no failure',
+  JUDGES_AUDIO,
+  async () => {
+    const callee = await answering(['--play', prompt('demo-instruct')]);
+    await call(`127.0.0.1:${callee.port}`, '--duration', 0.5).result();
+    expect(await callee.result()).toMatchObject({
+      status: 0,
+      calls: [{ problems: ['the far end hung up before all of the audio had been played'] }],
+    });
+  },
+);

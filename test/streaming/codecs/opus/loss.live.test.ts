@@ -32,6 +32,7 @@ test('DTX sends little during silence, and the far end hears no gap and counts n
   const talk = speech(48000).subarray(0, 96_000);
   const { a, b } = call({ usedtx: '1' }, joined([talk, new Int16Array(48 * 6000), talk]), () => false);
   expect(a.sent.length).toBeLessThan(260);
+  expect(b.received().missingMs).toBeUndefined();
   expect(b.heard().length).toBe(48 * 10_000);
   expect(rms(b.heard().subarray(48 * 8000)) / rms(talk)).toBeCloseTo(1, 0);
   expect(b.received()).toMatchObject({ lost: 0, late: 0, concealedMs: 0 });
