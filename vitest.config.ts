@@ -2,6 +2,7 @@ import { existsSync } from 'node:fs';
 import { defineConfig } from 'vitest/config';
 
 const LIVE = 'test/**/*.live.test.ts';
+const ALONE = 'test/**/*.alone.test.ts';
 const ON_EACH_BACKEND = [
   'test/streaming/transport/{raw,ice,bundle,load,packet-faults}.live.test.ts',
   'test/streaming/faults/{closed,misbehaving}.live.test.ts',
@@ -26,7 +27,7 @@ export default defineConfig({
       // Only Node, and no real time. A long fuzz run takes as long as it takes.
       project('unit', 0, {
         include: ['test/**/*.test.ts'],
-        exclude: [LIVE, 'test/{interop,package,shared}/**'],
+        exclude: [LIVE, ALONE, 'test/{interop,package,shared}/**'],
         ...(Number(process.env.FUZZ_RUNS) > 200 && { testTimeout: 0 }),
       }),
       // Our own programs, on real sockets and buses.
@@ -41,6 +42,8 @@ export default defineConfig({
       ...(existsSync(new URL('../shared/spec', import.meta.url))
         ? [project('shared', 2, { include: ['test/shared/**/*.test.ts'] })]
         : []),
+      // Enough calls to need both cores: beside another test, some would be refused as busy.
+      project('alone', 3, { include: [ALONE], maxWorkers: 1 }),
     ],
   },
 });

@@ -1,13 +1,16 @@
 // libopus's own concealment, FEC and DTX, driven by the engine.
-import { beforeAll, expect, test } from 'vitest';
+import { beforeAll, expect, test, vi } from 'vitest';
 import { speech } from '../../../../bench/speech.js';
 import { opus } from '../../../../streaming/codecs/opus/coder.js';
 import { Libopus } from '../../../../streaming/codecs/opus/libopus.js';
 import { codec, connect, joined, party, rms, sourceOf } from '../../../support/engine.js';
+import { seededRandom } from '../../../support/random.js';
 
 beforeAll(() => Libopus.load());
 
 function call(parameters, voice, isLost) {
+  // RTCP's intervals are random, and the loss that each report tells steers the encoder.
+  vi.spyOn(Math, 'random').mockImplementation(seededRandom(1));
   const options = { codecs: [codec(111, 'opus', 48000, parameters)], coders: { opus } };
   const a = party({ ...options, port: { source: sourceOf(voice) } });
   const b = party({ ...options, world: a.world });
