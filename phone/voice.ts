@@ -78,6 +78,7 @@ export class Voice implements AudioSource {
     return source ? source.rateHz : this.#lastRateHz;
   }
 
+  /** @internal */
   get frameOrigin(): AudioSource['frameOrigin'] {
     return this.#turns[0]?.source?.frameOrigin;
   }

@@ -1,7 +1,8 @@
 // The m-line's formats, rtpmap, fmtp, ptime, maxptime and bandwidth.
 import { BANDWIDTH_PARAMETER, isTelephoneEvent } from '../model/codecs.js';
 import type { Codec } from '../model/media.js';
-import { MAX_UINT32, readInteger, readText, SdpError, token, type SectionText } from './fields.js';
+import { MAX_UINT32, readInteger, readText, token, type SectionText } from './fields.js';
+import { SdpError } from './sdp-error.js';
 
 const MAX_PAYLOAD_TYPE = 127;
 

@@ -1,13 +1,9 @@
 import { parse, type MediaDescription, type SessionDescription } from 'sdp-transform';
 import { log } from '../util/log.js';
+import { SdpError } from './sdp-error.js';
 
 export const MAX_PORT = 0xffff;
 export const MAX_UINT32 = 0xffffffff;
-
-/** Text that is not SDP or is past a limit, or a value that SDP cannot hold. The message never quotes a key. */
-export class SdpError extends Error {
-  override readonly name = 'SdpError';
-}
 
 /** The fields of one part of an SDP: the session's own lines, or an m-line and those under it. */
 export class SectionText {

@@ -2,15 +2,8 @@ import { isUnspecified } from '../model/candidates.js';
 import type { Direction } from '../model/media.js';
 import { readHost, readIce, readPlainCandidates } from './candidates.js';
 import { readDescription } from './description.js';
-import {
-  hasControlCharacter,
-  MAX_PORT,
-  readInteger,
-  readText,
-  SdpError,
-  SectionText,
-  traceSdp,
-} from './fields.js';
+import { hasControlCharacter, MAX_PORT, readInteger, readText, SectionText, traceSdp } from './fields.js';
+import { SdpError } from './sdp-error.js';
 import type { MediaSection, SessionDescription } from './session.js';
 
 const MAX_LENGTH = 65_536;

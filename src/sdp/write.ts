@@ -1,6 +1,7 @@
 import { defaultCandidate, ipVersion, writeIce, writeRtcp } from './candidates.js';
 import { writeDescription } from './description.js';
-import { hasControlCharacter, SdpError, token, traceSdp } from './fields.js';
+import { hasControlCharacter, token, traceSdp } from './fields.js';
+import { SdpError } from './sdp-error.js';
 import type { MediaSection, RtpSection, SessionDescription } from './session.js';
 
 /** RFC 8840 section 4.1.1: what stands for an address that is not known yet. */
