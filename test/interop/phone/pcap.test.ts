@@ -6,8 +6,10 @@ import { Pcap } from '../../../phone/capture/pcap.js';
 import { scratch } from '../../support/process.js';
 import { answering, command } from '../../support/sip-commands.js';
 
+// The callee's port is random, and tshark takes many in that range for other protocols'.
+const AS_SIP = ['tcp', 'udp'].flatMap((layer) => ['-d', `${layer}.port==6000-9999,sip`]);
 const tshark = (path, ...args) =>
-  execFileSync('tshark', ['-n', '-r', path, ...args], {
+  execFileSync('tshark', ['-n', ...AS_SIP, '-r', path, ...args], {
     encoding: 'utf8',
     stdio: ['ignore', 'pipe', 'ignore'],
   });
