@@ -6,6 +6,17 @@ import { HOST, bound, sipPort } from './sip-port.js';
 
 export const PASSWORD = 'correct horse';
 
+/** Writes a configuration that asks no DNS, and gives its path. `globals` come before the modules, `rest` after. */
+export function kamailioConfiguration(modules, rest, globals = []) {
+  const file = join(scratch(), 'kamailio.cfg');
+  const loads = modules.split(' ').map((name) => `loadmodule "${name}.so"`);
+  writeFileSync(
+    file,
+    ['#!KAMAILIO', 'auto_aliases=no', 'dns=no', 'rev_dns=no', ...globals, ...loads, rest].join('\n'),
+  );
+  return file;
+}
+
 /** Runs Kamailio on a configuration file, with these `#!define`s. */
 export async function runKamailio(file, port, defines = {}) {
   const folder = scratch();
@@ -29,24 +40,15 @@ export async function runKamailio(file, port, defines = {}) {
 export async function kamailio({ algorithm = 'MD5', subject = `IP:${HOST}` } = {}) {
   const port = await sipPort();
   const folder = scratch();
-  const [certificate, key, file] = ['cert.pem', 'key.pem', 'kamailio.cfg'].map((name) => join(folder, name));
+  const [certificate, key] = ['cert.pem', 'key.pem'].map((name) => join(folder, name));
   const request = 'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2 -subj /CN=test'.split(
     ' ',
   );
   const files = ['-keyout', key, '-out', certificate];
   execFileSync('openssl', [...request, '-addext', `subjectAltName=${subject}`, ...files], { stdio: 'pipe' });
-  const modules = 'tls tm sl rr pv textops siputils xlog usrloc registrar auth kex'.split(' ');
-  writeFileSync(
-    file,
-    `#!KAMAILIO
-auto_aliases=no
-dns=no
-rev_dns=no
-enable_tls=yes
-tcp_accept_aliases=yes
-listen=tls:${HOST}:${port + 1}
-${modules.map((name) => `loadmodule "${name}.so"`).join('\n')}
-modparam("tls", "certificate", "${certificate}")
+  const file = kamailioConfiguration(
+    'tls tm sl rr pv textops siputils xlog usrloc registrar auth kex',
+    `modparam("tls", "certificate", "${certificate}")
 modparam("tls", "private_key", "${key}")
 modparam("tls", "tls_method", "TLSv1.2+")
 modparam("auth", "algorithm", "${algorithm}")
@@ -64,6 +66,7 @@ request_route {
   t_relay();
 }
 `,
+    ['enable_tls=yes', 'tcp_accept_aliases=yes', `listen=tls:${HOST}:${port + 1}`],
   );
   const running = await runKamailio(file, port);
   await bound(port + 1, 'tcp');

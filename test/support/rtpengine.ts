@@ -1,7 +1,5 @@
-import { writeFileSync } from 'node:fs';
-import { join } from 'node:path';
-import { runKamailio } from './kamailio.js';
-import { scratch, start } from './process.js';
+import { kamailioConfiguration, runKamailio } from './kamailio.js';
+import { start } from './process.js';
 import { HOST, bound, sipPort } from './sip-port.js';
 
 /**
@@ -18,16 +16,9 @@ export async function rtpengine(targetPort, flags) {
   ]);
   await Promise.race([bound(port + 2), running.exited.then(() => Promise.reject(new Error(running.stderr)))]);
 
-  const file = join(scratch(), 'kamailio.cfg');
-  const modules = 'tm sl rr pv textops siputils rtpengine'.split(' ');
-  writeFileSync(
-    file,
-    `#!KAMAILIO
-auto_aliases=no
-dns=no
-rev_dns=no
-${modules.map((name) => `loadmodule "${name}.so"`).join('\n')}
-modparam("rtpengine", "rtpengine_sock", "udp:${control}")
+  const file = kamailioConfiguration(
+    'tm sl rr pv textops siputils rtpengine',
+    `modparam("rtpengine", "rtpengine_sock", "udp:${control}")
 request_route {
   if (has_totag()) loose_route(); else { record_route(); $du = "sip:${HOST}:${targetPort}"; }
   if (has_body("application/sdp")) { rtpengine_offer("replace-origin ${flags}"); t_on_reply("ANSWER"); }

@@ -1,9 +1,9 @@
-import { copyFileSync, mkdirSync, writeFileSync } from 'node:fs';
+import { copyFileSync, mkdirSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { beforeEach, expect, test } from 'vitest';
 import { ContactManager } from '../../../src/client/index.js';
 import { baresip } from '../../support/baresip.js';
-import { runKamailio } from '../../support/kamailio.js';
+import { kamailioConfiguration, runKamailio } from '../../support/kamailio.js';
 import { scratch, until } from '../../support/process.js';
 import { sipAccount } from '../../support/sip-cm.js';
 import { becomes, privateDataHome, watchMail } from '../../support/sip-contacts.js';
@@ -57,15 +57,9 @@ test("Kamailio's presence server passes on what is published, and its removal", 
   mkdirSync(join(folder, 'db'));
   for (const table of ['version', 'presentity', 'active_watchers', 'watchers', 'xcap'])
     copyFileSync(`/usr/share/kamailio/dbtext/kamailio/${table}`, join(folder, 'db', table));
-  const modules = 'db_text tm sl pv textops siputils presence presence_xml'.split(' ');
-  writeFileSync(
-    join(folder, 'kamailio.cfg'),
-    `#!KAMAILIO
-auto_aliases=no
-dns=no
-rev_dns=no
-${modules.map((name) => `loadmodule "${name}.so"`).join('\n')}
-modparam("presence|presence_xml", "db_url", "text://${folder}/db")
+  const file = kamailioConfiguration(
+    'db_text tm sl pv textops siputils presence presence_xml',
+    `modparam("presence|presence_xml", "db_url", "text://${folder}/db")
 modparam("presence", "server_address", "sip:${HOST}:${port}")
 modparam("presence", "subs_db_mode", 0)
 modparam("presence_xml", "force_active", 1)
@@ -76,7 +70,7 @@ request_route {
 }
 `,
   );
-  await runKamailio(join(folder, 'kamailio.cfg'), port);
+  await runKamailio(file, port);
   const user = (name, presence) =>
     connected({ account: `${name}@example.org`, 'proxy-host': `${HOST}:${port}`, presence });
   const [alice, bob] = [await user('alice', 'publish'), await user('bob', 'direct')];
