@@ -4,7 +4,7 @@ import { identifierOf } from '../src/sip/identifiers.js';
 import type { Message, Response } from '../src/sip/message/message.js';
 import { parseCount, parseValue } from '../src/sip/message/syntax.js';
 import { Failure } from '../src/sip/stack/failure.js';
-import { KEEP_ALIVE } from '../streaming/engine/rtp/unusable.js';
+import { BEFORE_ANSWER, BEFORE_KEYS, KEEP_ALIVE, UNDECRYPTABLE } from '../streaming/engine/rtp/unusable.js';
 import type { StreamReport } from '../streaming/media/call.js';
 import { mask } from './capture/sip-message.js';
 import type { Exchange } from './exchange.js';
@@ -15,7 +15,9 @@ const MAX_STALLED_PERCENT = 5;
 const HICCUP_MS = 100;
 /** So long a stall before our first packet is let pass: it may be the loading of a codec. */
 const START_MS = 200;
-/** So many may come in the clear, or before the keys, as a call starts: baresip opens its NAT with one. */
+/** Media may overtake the answer or the keys, and baresip opens its NAT with a packet in the clear. */
+const AT_THE_START = [BEFORE_ANSWER, BEFORE_KEYS, UNDECRYPTABLE];
+/** So many of each of those are not worth telling. */
 const FEW_PACKETS = 25;
 /** A shorter call may end before ICE and DTLS have had their time. */
 const CONNECTING_MS = 1000;
@@ -215,7 +217,7 @@ export function failureOfMachine(streams: readonly StreamReport[], talkMs: numbe
 /** Why an answered call could carry no media. The engine's own time limits are longer than many a test call. */
 export function failureOfMedia(streams: readonly StreamReport[], talkMs: number): string | undefined {
   if (streams.length === 0 || streams.some(({ received }) => received.packets > 0)) return undefined;
-  if (streams.some(({ received }) => (received.unusable?.['RTP that does not decrypt'] ?? 0) > FEW_PACKETS))
+  if (streams.some(({ received }) => (received.unusable?.[UNDECRYPTABLE] ?? 0) > FEW_PACKETS))
     return "none of the far end's media could be decrypted";
   if (talkMs < CONNECTING_MS || streams.some(({ sent }) => sent.packets > 0)) return undefined;
   if (streams.every(({ pair }) => !pair)) return 'no path for the media was found';
@@ -226,10 +228,7 @@ export function failureOfMedia(streams: readonly StreamReport[], talkMs: number)
 export function describeUnusable(streams: readonly StreamReport[]): string | undefined {
   const named = streams
     .flatMap(({ received }) => Object.entries(received.unusable ?? {}))
-    .filter(
-      ([name, count]) =>
-        name !== KEEP_ALIVE && (count > FEW_PACKETS || !/before any keys|does not decrypt/.test(name)),
-    )
+    .filter(([name, count]) => name !== KEEP_ALIVE && (count > FEW_PACKETS || !AT_THE_START.includes(name)))
     .map(([name, count]) => `${count} x ${name}`);
   return named.length > 0 ? `packets came that could not be used: ${named.join(', ')}` : undefined;
 }

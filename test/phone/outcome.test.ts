@@ -38,7 +38,12 @@ test.each([
 });
 
 test('packets of no use are named, but for those that any call may see', () => {
-  const harmless = { 'keep-alive': 90, 'RTP before any keys': 3, 'RTP that does not decrypt': 1 };
+  const harmless = {
+    'keep-alive': 90,
+    'RTP before the answer': 9,
+    'RTP before any keys': 3,
+    'RTP that does not decrypt': 1,
+  };
   expect(describeUnusable(audio({}, { unusable: harmless }))).toBeUndefined();
   expect(describeUnusable(audio({}, { unusable: { ...harmless, ZRTP: 4, 'payload type 18': 50 } }))).toMatch(
     /: 4 x ZRTP, 50 x payload type 18$/,

@@ -6,6 +6,10 @@ import { RTP_HEADER_BYTES, type RtpHeader } from './header.js';
 export const KEEP_ALIVE = 'keep-alive';
 export const SRTP = 'SRTP';
 export const MALFORMED_RTP = 'malformed RTP';
+/** The answer has yet to say whether it is encrypted. */
+export const BEFORE_ANSWER = 'RTP before the answer';
+export const BEFORE_KEYS = 'RTP before any keys';
+export const UNDECRYPTABLE = 'RTP that does not decrypt';
 
 /** A byte, a line break or a word. The other form is a bare header of RTP version 0. */
 const MAX_KEEP_ALIVE_BYTES = 8;

@@ -2,7 +2,7 @@ import type { CandidatePair } from '../../../src/model/candidates.js';
 import type { Component, Security } from '../../../src/model/media.js';
 import { Emitter } from '../../../src/util/emitter.js';
 import type { PacketLink, PacketReceiver } from '../../engine/link.js';
-import { nameOfDatagram } from '../../engine/rtp/unusable.js';
+import { BEFORE_ANSWER, BEFORE_KEYS, nameOfDatagram, UNDECRYPTABLE } from '../../engine/rtp/unusable.js';
 import { Footing, type Inlet, type Outlet } from '../../engine/shortcuts.js';
 import type { Block } from '../../kernel/block.js';
 import { PeerLocator } from '../locator.js';
@@ -150,12 +150,8 @@ export class SecureTransport extends Emitter<PathEvents> implements Transport {
     if (this.#link === this.#path) return this.#receiver(packet, length);
     const plainLength = this.#protection?.unprotect(packet, length, component) ?? 0;
     if (plainLength > 0) return this.#receiver(packet, plainLength);
-    const name = nameOfDatagram(
-      packet,
-      length,
-      this.#flowing ? 'RTP that does not decrypt' : 'RTP before any keys',
-    );
-    this.emit('unusable', name);
+    const rtpName = this.#agreed === 'nothing' ? BEFORE_ANSWER : this.#flowing ? UNDECRYPTABLE : BEFORE_KEYS;
+    this.emit('unusable', nameOfDatagram(packet, length, rtpName));
     return false;
   }
 

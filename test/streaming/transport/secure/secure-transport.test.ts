@@ -303,3 +303,17 @@ describe('crypto lines', () => {
     },
   );
 });
+
+test.each([
+  ['clear', () => undefined, []],
+  ['DTLS', ({ dtls }) => ({ cryptos: [], dtls }), ['RTP before any keys']],
+])('RTP that overtakes a %s answer is not blamed on keys', async (_, keysOf, later) => {
+  const [a, b] = [await party(), await party()];
+  const names = [];
+  a.transport.on('unusable', (name) => names.push(name));
+  const offer = await a.transport.negotiateSecurity();
+  a.wire.arrive(rtpPacket(1));
+  await a.agree(await b.agree(keysOf(offer)));
+  a.wire.arrive(rtpPacket(2));
+  expect(names).toEqual(['RTP before the answer', ...later]);
+});
