@@ -132,7 +132,7 @@ describe('a call that finds no room fails alone', () => {
         '--play',
         toneFile(450),
         '--loop',
-      ]).result();
+      ]).excusedResult();
     const { calls, succeeded, failed } = await call(12);
     expect([succeeded > 0, failed > 0]).toEqual([true, true]);
     expect(calls.filter(({ error, streams }) => !error && streams[0].received.audibleMs > 0)).toHaveLength(

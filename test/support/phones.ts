@@ -23,3 +23,7 @@ export async function pair(callerOptions = {}, calleeOptions = callerOptions) {
   const [alice, bob] = await Promise.all([openPhone(callerOptions), openPhone(calleeOptions)]);
   return { alice, bob, ...(await connect(alice, bob)) };
 }
+
+/** A call's failures, but for that of an overloaded machine: in a short call, one hiccup is a large share of the audio. */
+export const faultsOf = ({ failures }) =>
+  failures.filter((text) => !text.startsWith('this machine is overloaded'));

@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { coturn } from '../../support/coturn.js';
-import { CLI, run, scratch, start, until } from '../../support/process.js';
+import { CLI, JUDGES_AUDIO, run, scratch, start, until } from '../../support/process.js';
 import { answering, command, runningCm } from '../../support/sip-commands.js';
 import { toneFile, toneMs } from '../../support/tones.js';
 
@@ -31,36 +31,40 @@ describe('call and answer', () => {
     });
   });
 
-  test('a call over IPv6 lasts as long as its file, and leaves a recording and a report', async () => {
-    const [recording, report] = ['echo.wav', 'call.html'].map((name) => join(scratch(), name));
-    const callee = await answering([
-      '--echo',
-      '--codec',
-      'PCMU',
-      '--expect-dtmf',
-      '42',
-      '--media-address',
-      '::1',
-    ]);
-    const outputs = ['--record', recording, '--report', report, '--media-address', '::1'];
-    const caller = await cli(
-      'call',
-      `[::1]:${callee.port}`,
-      '--play',
-      toneFile(450, { seconds: 4 }),
-      '--dtmf',
-      '42',
-      ...outputs,
-    );
-    expect(caller).toMatchObject({
-      status: 0,
-      stdout: expect.stringMatching(/answered in \d+ ms, ended by us.*loss/),
-    });
-    expect(caller.stderr).toMatch(/calling.*ringing.*answered.*media path \[::1\]/s);
-    expect(await callee.result()).toMatchObject({ status: 0, calls: [{ digits: '42' }] });
-    expect(toneMs(recording, 450)).toBeGreaterThan(0);
-    expect(readFileSync(report, 'utf8')).toContain('<svg');
-  });
+  test(
+    'a call over IPv6 lasts as long as its file, and leaves a recording and a report',
+    JUDGES_AUDIO,
+    async () => {
+      const [recording, report] = ['echo.wav', 'call.html'].map((name) => join(scratch(), name));
+      const callee = await answering([
+        '--echo',
+        '--codec',
+        'PCMU',
+        '--expect-dtmf',
+        '42',
+        '--media-address',
+        '::1',
+      ]);
+      const outputs = ['--record', recording, '--report', report, '--media-address', '::1'];
+      const caller = await cli(
+        'call',
+        `[::1]:${callee.port}`,
+        '--play',
+        toneFile(450, { seconds: 4 }),
+        '--dtmf',
+        '42',
+        ...outputs,
+      );
+      expect(caller).toMatchObject({
+        status: 0,
+        stdout: expect.stringMatching(/answered in \d+ ms, ended by us.*loss/),
+      });
+      expect(caller.stderr).toMatch(/calling.*ringing.*answered.*media path \[::1\]/s);
+      expect(await callee.result()).toMatchObject({ status: 0, calls: [{ digits: '42' }] });
+      expect(toneMs(recording, 450)).toBeGreaterThan(0);
+      expect(readFileSync(report, 'utf8')).toContain('<svg');
+    },
+  );
 
   test('video goes with the call', async () => {
     const [played, recorded] = ['in.ivf', 'out.ivf'].map((name) => join(scratch(), name));
@@ -78,8 +82,8 @@ describe('call and answer', () => {
       played,
     ]);
     const callee = await answering(['--codec', 'PCMU,VP8', '--record-video', recorded]);
-    expect((await cli('call', `127.0.0.1:${callee.port}`, '--play-video', played)).status).toBe(0);
-    expect((await callee.result()).status).toBe(0);
+    const caller = command(['call', `127.0.0.1:${callee.port}`, '--play-video', played]);
+    for (const end of [caller, callee]) expect((await end.excusedResult()).status).toBe(0);
     expect(readFileSync(recorded).subarray(-200)).toEqual(readFileSync(played).subarray(-200));
   });
 
@@ -185,7 +189,7 @@ test('cm: SIGTERM refuses new calls and keeps the running one; a second signal e
   await until('more of the echo', () => toneMs(recording, 450) > heardMs + 300);
 
   running.child.kill('SIGTERM');
-  expect(await caller.result()).toMatchObject({ status: 0, calls: [{ endedBy: 'remote' }] });
+  expect(await caller.excusedResult()).toMatchObject({ status: 0, calls: [{ endedBy: 'remote' }] });
   expect(await running.exited).toBe(0);
 });
 
@@ -199,5 +203,8 @@ test("the account's STUN and TURN servers reach the handler", async () => {
   await caller.prints('media is arriving', 60_000);
   await server.prints(/ALLOCATE processed, success/);
   caller.child.kill('SIGINT');
-  expect(await caller.result()).toMatchObject({ status: 0, calls: [{ streams: [{ transport: 'ice' }] }] });
+  expect(await caller.excusedResult()).toMatchObject({
+    status: 0,
+    calls: [{ streams: [{ transport: 'ice' }] }],
+  });
 });

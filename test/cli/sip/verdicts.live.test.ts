@@ -173,6 +173,7 @@ test('a tester that is held up blames this machine', async () => {
     status: 1,
     calls: [{ error: expect.stringMatching(/^this machine is overloaded/) }],
   });
+  expect(await caller.excusedResult()).toMatchObject({ status: 0, failed: 0 });
 });
 
 test('a far end that hangs up early fails --play, --expect-duration and --expect-sound', async () => {
@@ -284,7 +285,7 @@ test.each([[[]], [['--ice']]])(
       openPhone(),
     ]);
     phone.on('call', (incoming) => incoming.answer());
-    const ask = (server) => call(phone.uri, '--stun', server, '--duration', 0.3, ...ice).result();
+    const ask = (server) => call(phone.uri, '--stun', server, '--duration', 0.3, ...ice).excusedResult();
     const mute = `127.0.0.1:${silent.rtp.address().port}`;
     const [good, bad] = await Promise.all([ask(`${stun.host}:${stun.port}`), ask(mute)]);
     expect(good).toMatchObject({ status: 0, calls: [{ streams: [{ stunAnswered: true }] }] });

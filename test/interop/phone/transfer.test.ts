@@ -2,7 +2,7 @@
 import { describe, expect, test } from 'vitest';
 import { baresip } from '../../support/baresip.js';
 import { linphone } from '../../support/linphone.js';
-import { connect, openPhone } from '../../support/phones.js';
+import { connect, faultsOf, openPhone } from '../../support/phones.js';
 import { JUDGES_AUDIO } from '../../support/process.js';
 import { HOST } from '../../support/sip-port.js';
 import { toneFile } from '../../support/tones.js';
@@ -11,8 +11,6 @@ const phones = (count) => Promise.all(Array.from({ length: count }, () => openPh
 const answering = (phone) => phone.waitForCall().then(async (call) => (await call.answer(), call));
 /** Both peers play this tone. */
 const hearsPeer = (call) => call.hears(toneFile(700, { seconds: 0.4 }));
-/** Whether it ended in order. An overloaded machine is no fault of the transfer's. */
-const faultsOf = ({ failures }) => failures.filter((failure) => !failure.includes('this machine'));
 
 describe.each([
   [

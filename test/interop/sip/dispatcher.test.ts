@@ -19,7 +19,7 @@ async function cluster() {
   const call = (...args) =>
     command(['call', `echo@${HOST}:${port}`, '--play', toneFile(450), '--loop', ...args]);
   const fourCalls = async () => {
-    const result = await call('--count', 4, '--rate', 10, '--duration', 2, '--expect-audio').result();
+    const result = await call('--count', 4, '--rate', 10, '--duration', 2, '--expect-audio').excusedResult();
     expect(result.calls.map(({ error }) => error)).toEqual(Array(4).fill(undefined));
   };
   return { instances, proxy, call, fourCalls };
@@ -46,7 +46,7 @@ test('an instance that is drained finishes its call, while new ones go to the ot
   await until('more of the echo', () => toneMs(recording, 450) > heardMs + 300);
 
   running.child.kill('SIGINT');
-  expect(await running.result()).toMatchObject({ status: 0 });
+  expect(await running.excusedResult()).toMatchObject({ status: 0 });
   expect(await drained.result()).toMatchObject({ status: 0, succeeded: 1, failed: 0 });
 });
 

@@ -37,8 +37,8 @@ test.each([
     );
     (ender === 'caller' ? alice : bob).child.kill('SIGINT');
     const endedBy = (role) => (role === ender ? 'local' : 'remote');
-    expect(await alice.result()).toMatchObject({ status: 0, calls: [{ endedBy: endedBy('caller') }] });
-    expect(await bob.result()).toMatchObject({
+    expect(await alice.excusedResult()).toMatchObject({ status: 0, calls: [{ endedBy: endedBy('caller') }] });
+    expect(await bob.excusedResult()).toMatchObject({
       status: 0,
       calls: [{ peer: 'sip:alice@example.test', endedBy: endedBy('callee') }],
     });

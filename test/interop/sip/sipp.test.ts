@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { faultsOf } from '../../support/phones.js';
 import { answering, command } from '../../support/sip-commands.js';
 import { HOST, bound } from '../../support/sip-port.js';
 import { dropDatagrams, sipp } from '../../support/sipp.js';
@@ -20,9 +21,6 @@ const PATIENT = [
   'all,-abortunexp',
 ];
 const flagsFor = (transport, loss) => ['-m', COUNT, '-t', `${transport[0]}1`, ...(loss ? PATIENT : [])];
-/** These tests are of signalling. In calls so short, one hiccup of the machine is a large share of the audio. */
-const faultsOf = (calls) =>
-  calls.flatMap(({ failures }) => failures).filter((text) => !text.startsWith('this machine'));
 
 test.each(CASES)("sipp's uac completes every call over %s with %i percent lost", async (transport, loss) => {
   const ours = await answering(['--forever', '--media-timeout', 0]);
@@ -49,7 +47,7 @@ test.each(CASES)("sipp's uac completes every call over %s with %i percent lost",
     .split('\n')
     .slice(0, -1)
     .map((line) => JSON.parse(line));
-  expect([calls.length, faultsOf(calls)]).toEqual([COUNT, []]);
+  expect([calls.length, calls.flatMap(faultsOf)]).toEqual([COUNT, []]);
   expect(dropped() > 0).toBe(loss > 0);
 });
 
@@ -60,8 +58,8 @@ test.each(CASES)("sipp's uas completes every call over %s with %i percent lost",
   const load = ['--count', COUNT, '--rate', RATE, '--duration', 0.2, '--transport', transport];
   const { calls } = await command(['call', `service@${HOST}:${uas.port}`, ...load]).result();
   // sipp forgets a call 4 s after its BYE, so now and then every reply to that is lost.
-  const unconfirmed = faultsOf(calls).filter((text) => loss && text === 'our BYE got no reply');
-  expect([calls.length, faultsOf(calls)]).toEqual([COUNT, unconfirmed.slice(0, COUNT / 50)]);
+  const unconfirmed = calls.flatMap(faultsOf).filter((text) => loss && text === 'our BYE got no reply');
+  expect([calls.length, calls.flatMap(faultsOf)]).toEqual([COUNT, unconfirmed.slice(0, COUNT / 50)]);
   expect(await uas.result()).toMatchObject({ succeeded: COUNT, failed: 0 });
   expect(dropped() > 0).toBe(loss > 0);
 });
