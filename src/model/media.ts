@@ -59,6 +59,8 @@ export interface Security {
   readonly dtls?: {
     readonly hash: string;
     readonly fingerprint: string;
+    /** Of further certificates that it may use instead, by the same hash. */
+    readonly otherFingerprints?: readonly string[];
     readonly setup: 'actpass' | 'active' | 'passive';
     /** RFC 8842. Another value asks for a new association. */
     readonly tlsId?: string;

@@ -99,18 +99,22 @@ function writeFeedback(feedback: Feedback): string[] {
 // a=crypto (RFC 4568), and a=fingerprint with a=setup and a=tls-id (RFC 8122, RFC 5763, RFC 8842).
 
 const MAX_CRYPTOS = 16;
+const MAX_FINGERPRINTS = 16;
 /** RFC 8842 section 4 wants 20 characters or more, but a shorter one tells as much. */
 const TLS_ID = /^[\w+/=-]{1,255}$/;
 const WEAKEST_FIRST = ['sha-1', 'sha-224', 'sha-256', 'sha-384', 'sha-512'];
 
 function readDtls(section: SectionText, session: SectionText): Security['dtls'] {
   const own = section.values('fingerprint');
-  const [strongest] = (own.length > 0 ? own : session.values('fingerprint'))
+  const [strongest, ...rest] = (own.length > 0 ? own : session.values('fingerprint'))
     .map((value) => value.split(/\s+/))
     .flatMap(([hash, fingerprint]) =>
       hash && fingerprint ? [{ hash: hash.toLowerCase(), fingerprint }] : [],
     )
     .sort((a, b) => WEAKEST_FIRST.indexOf(b.hash) - WEAKEST_FIRST.indexOf(a.hash));
+  const otherFingerprints = rest
+    .flatMap(({ hash, fingerprint }) => (hash === strongest?.hash ? fingerprint : []))
+    .slice(0, MAX_FINGERPRINTS - 1);
   const tlsId = section.values('tls-id').find((value) => TLS_ID.test(value));
   const setup = section.fields.setup ?? session.fields.setup;
   // RFC 4145 section 4.1 gives an absent setup a different meaning in an offer and in an answer. `actpass`
@@ -118,6 +122,7 @@ function readDtls(section: SectionText, session: SectionText): Security['dtls'] 
   return (
     strongest && {
       ...strongest,
+      ...(otherFingerprints.length > 0 && { otherFingerprints }),
       setup: setup === 'active' || setup === 'passive' ? setup : 'actpass',
       ...(tlsId && { tlsId }),
     }
@@ -134,7 +139,9 @@ function writeSecurity({ cryptos, dtls }: Security): string[] {
   const attributes = cryptos.map((crypto) => `crypto:${crypto}`);
   if (dtls)
     attributes.push(
-      `fingerprint:${token(dtls.hash, "a fingerprint's hash")} ${token(dtls.fingerprint, 'a fingerprint')}`,
+      ...[dtls.fingerprint, ...(dtls.otherFingerprints ?? [])].map(
+        (one) => `fingerprint:${token(dtls.hash, "a fingerprint's hash")} ${token(one, 'a fingerprint')}`,
+      ),
       `setup:${dtls.setup}`,
       ...(dtls.tlsId ? [`tls-id:${token(dtls.tlsId, 'a tls-id')}`] : []),
     );

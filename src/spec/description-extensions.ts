@@ -110,19 +110,28 @@ const extendedReports: Extension = {
 const security: Extension = {
   name: tp.Security.name,
   read(properties) {
-    const { Cryptos = [], Fingerprint = ['', ''], Setup, TlsId } = fromQualified(tp.Security, properties);
+    const {
+      Cryptos = [],
+      Fingerprint = ['', ''],
+      OtherFingerprints: others = [],
+      Setup,
+      TlsId,
+    } = fromQualified(tp.Security, properties);
     const [hash, fingerprint] = Fingerprint;
     if (fingerprint === '') return Cryptos.length > 0 ? { security: { cryptos: Cryptos } } : undefined;
     const setup = Setup === 'active' || Setup === 'passive' ? Setup : 'actpass';
-    return {
-      security: { cryptos: Cryptos, dtls: { hash, fingerprint, setup, ...(TlsId && { tlsId: TlsId }) } },
+    const extras = {
+      ...(others.length > 0 && { otherFingerprints: others }),
+      ...(TlsId && { tlsId: TlsId }),
     };
+    return { security: { cryptos: Cryptos, dtls: { hash, fingerprint, setup, ...extras } } };
   },
   write: ({ security: given }) =>
     given &&
     toQualified(tp.Security, {
       Cryptos: given.cryptos,
       Fingerprint: [given.dtls?.hash ?? '', given.dtls?.fingerprint ?? ''],
+      OtherFingerprints: given.dtls?.otherFingerprints ?? [],
       Setup: given.dtls?.setup ?? '',
       TlsId: given.dtls?.tlsId ?? '',
     }),

@@ -2,7 +2,7 @@ import { declareInterface } from '../declaration.js';
 
 /** Our own addition to MediaDescription, since Call1 has no place for keys. See docs/interfaces.md. */
 export const Security = declareInterface('tpmedia.MediaDescription.Security1', {
-  properties: { Cryptos: 'as', Fingerprint: '(ss)', Setup: 's', TlsId: 's' },
+  properties: { Cryptos: 'as', Fingerprint: '(ss)', OtherFingerprints: 'as', Setup: 's', TlsId: 's' },
 });
 
 /** Our own addition too, since Call1 gives each stream a transport to itself. See docs/interfaces.md. */

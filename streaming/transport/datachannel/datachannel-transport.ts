@@ -8,6 +8,7 @@ import {
   createCertificate,
   fingerprintOf,
   isUsable,
+  signalledFingerprints,
   WRONG_CERTIFICATE,
   type DtlsParameters,
 } from '../secure/dtls/certificate.js';
@@ -172,11 +173,11 @@ export class DatachannelTransport extends PathEmitter implements Transport {
     });
   }
 
-  #authenticate(connection: PeerSession, endpoint: string, { fingerprint }: DtlsParameters): void {
+  #authenticate(connection: PeerSession, endpoint: string, dtls: DtlsParameters): void {
     const { remoteFingerprint, pair } = connection;
     if (remoteFingerprint === undefined || !pair) return;
     clearTimeout(this.#mismatch);
-    if (remoteFingerprint !== fingerprint.toUpperCase()) {
+    if (!signalledFingerprints(dtls).includes(remoteFingerprint)) {
       if (this.#provisional) return;
       if (this.#carrier) this.#mismatch = setTimeout(() => this.#refuse(), MISMATCH_MS);
       else this.#refuse();

@@ -43,6 +43,16 @@ describe.each([
     expect([...a.events, ...b.events].join()).not.toContain('failed');
   });
 
+  test('takes a certificate that matches any of the fingerprints', async () => {
+    const [a, b] = await ends();
+    await offerAndAnswer(a, b, ({ dtls }) => ({
+      cryptos: [],
+      dtls: { ...dtls, fingerprint: Array(32).fill('AB').join(':'), otherFingerprints: [dtls.fingerprint] },
+    }));
+    await Promise.all([a, b].map((end) => end.sees(/connected/)));
+    await expectMedia(a, b);
+  });
+
   test('refuses a wrong fingerprint', async () => {
     const [a, b] = await ends();
     await offerAndAnswer(a, b, ({ dtls }) => ({

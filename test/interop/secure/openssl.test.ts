@@ -177,6 +177,27 @@ describe.each(['client', 'server'])('as a DTLS %s', (role) => {
   });
 });
 
+describe('a far end with an Ed25519 certificate', () => {
+  const key = ['ed25519'];
+
+  test('may be the client', async () => {
+    await (await meet('server', { key })).expectSameKeys();
+  });
+
+  // OpenSSL 3.0 counts such a certificate towards its ECDSA cipher suites in TLS 1.2, but not in DTLS, and so has
+  // "no shared cipher" even with its own client. A second certificate gives it the suites; it signs with the first.
+  test('may be the server', async () => {
+    const flags = [
+      '-dcert',
+      identity(curve('P-256')).file,
+      '-sigalgs',
+      'ed25519:ECDSA+SHA256',
+      '-serverpref',
+    ];
+    await (await meet('client', { key, flags })).expectSameKeys();
+  });
+});
+
 test('a far end that closes DTLS in mid-call fails the stream', async () => {
   const { us, openssl, expectSameKeys } = await meet('server');
   await expectSameKeys();

@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { applyBundle, decline, parseSdp, profileOf, SdpError, writeSdp } from '../../../src/sdp/index.js';
+import { descriptionFromWire, descriptionToWire, tp } from '../../../src/spec/index.js';
 import { BROWSER, HEAD, PHONE, sdp } from './samples.js';
 
 const audio = (...lines) => parseSdp(sdp(...HEAD, 'm=audio 4000 RTP/AVP 0', ...lines)).media[0];
@@ -8,6 +9,16 @@ const written = (...media) =>
 const places = (candidates) => candidates.map(({ component, host, port }) => `${component} ${host} ${port}`);
 
 describe('reading', () => {
+  test('every fingerprint with the strongest hash is kept, on the bus too', () => {
+    const lines = ['sha-256 AA', 'sha-1 BB', 'SHA-256 CC'].map((value) => `a=fingerprint:${value}`);
+    const section = audio(...lines);
+    const { description } = section;
+    expect(description.security.dtls).toMatchObject({ fingerprint: 'AA', otherFingerprints: ['CC'] });
+    expect(written(section).join()).toContain('a=fingerprint:sha-256 AA,a=fingerprint:sha-256 CC');
+    const wire = descriptionToWire({ description, contact: 1, updated: [], interfaces: [tp.Security.name] });
+    expect(descriptionFromWire(wire).description.security).toEqual(description.security);
+  });
+
   test("a phone's offer", () => {
     const [section, fax, video] = parseSdp(PHONE).media;
     expect(section).toMatchObject({

@@ -79,14 +79,19 @@ export function fingerprintOf(certificate: Buffer, hash: string): string {
   return hex.toUpperCase().replace(/..(?!$)/g, '$&:');
 }
 
-export function isCertificateOf({ hash, fingerprint }: DtlsParameters, certificate: Buffer): boolean {
-  return fingerprintOf(certificate, hash) === fingerprint.toUpperCase();
+/** Those of all the certificates that a party may use (RFC 8122 section 5), in upper case and sorted. */
+export function signalledFingerprints({ fingerprint, otherFingerprints = [] }: DtlsParameters): string[] {
+  return [...new Set([fingerprint, ...otherFingerprints].map((one) => one.toUpperCase()))].sort();
+}
+
+export function isCertificateOf(party: DtlsParameters, certificate: Buffer): boolean {
+  return signalledFingerprints(party).includes(fingerprintOf(certificate, party.hash));
 }
 
 /** False if the two are of different associations for certain (RFC 8842 section 3.1). */
 export function mayShareKeys(a: DtlsParameters, b: DtlsParameters): boolean {
   return (
-    a.fingerprint.toUpperCase() === b.fingerprint.toUpperCase() &&
+    signalledFingerprints(a).join() === signalledFingerprints(b).join() &&
     (a.tlsId === b.tlsId || !a.tlsId || !b.tlsId)
   );
 }

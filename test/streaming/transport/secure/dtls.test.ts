@@ -105,6 +105,23 @@ test('the certificate is valid X.509, signed by itself', () => {
 describe.each(['client', 'server'])('as the %s', (role) => {
   const otherRole = role === 'client' ? 'server' : 'client';
 
+  test('any of several fingerprints will do, and their order is no news', async () => {
+    const us = await end();
+    const far = await answerer(us, role);
+    const naming = (fingerprint, ...otherFingerprints) => ({
+      answer: changed(far.answer, { fingerprint, otherFingerprints }),
+    });
+    const [spare, used] = [fingerprintOf(createCertificate().der, 'sha-256'), far.answer.dtls.fingerprint];
+    far.start();
+    await hear(us, far, naming(spare, used.toLowerCase()));
+    await pass();
+    await expectTalk(us, far);
+    await hear(us, far, naming(used, spare));
+    await expectTalk(us, far);
+    await hear(us, far, naming(spare));
+    expect(await carries(far, us)).toBe(false);
+  });
+
   test('a handshake takes two round trips, and leaves no timer or native object behind', async () => {
     await call(role);
     const before = Owned.live;
