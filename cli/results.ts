@@ -68,10 +68,16 @@ export class Results {
       noteProblem(call.channel, message, timeline);
       if (problems.length < MAX_PROBLEMS) problems.push(message);
     });
-    const result = await call.closed;
-    this.conclude(timeline, { failures: result.error ? [result.error] : [] });
-    if (result.error) log.app.warn(`${call.channel}: ${result.error}`);
-    return { channel: call.channel, ...result, problems };
+    const first: { fileProblem?: string; streamFailure?: string } = {};
+    call.on('fileProblem', (message) => (first.fileProblem ??= message));
+    call.on('streamFailed', (message) => (first.streamFailure ??= message));
+    const { error, streams } = await call.closed;
+    const hasCarried = streams.some(({ sent, received }) => sent.packets + received.packets > 0);
+    const failures = [error, first.fileProblem, first.streamFailure, ...(hasCarried ? [] : problems)];
+    this.conclude(timeline, { failures: [...new Set(failures)].filter((one) => one !== undefined) });
+    if (error) log.app.warn(`${call.channel}: ${error}`);
+    // A failed stream is no error here: the connection manager has been told, and acts on it. Of a file it knows nothing.
+    return { channel: call.channel, error: error ?? first.fileProblem, streams, problems };
   }
 
   /** As `watch`, for a call of a phone, or one that it was transferred to. */

@@ -164,6 +164,9 @@ export class Line extends Emitter<LineEvents> {
     media.on('digit', (digit) => this.emit('digit', digit));
     media.on('problem', (message) => this.problem(message));
     media.on('fileProblem', (message) => this.#addFailure(message));
+    media.on('streamFailed', (message, type) =>
+      this.#addFailure(type === 'video' ? `the video failed: ${message}` : message),
+    );
     return media.closed;
   }
 
@@ -224,7 +227,8 @@ export class Line extends Emitter<LineEvents> {
         error,
         mediaFailure,
         failureOfMachine(streams, talkMs),
-        ...this.#failures,
+        // The failure of the last stream is also why the call ended.
+        ...this.#failures.filter((failure) => !endFailure?.includes(failure)),
       ].filter((one) => one !== undefined),
       digits: digits(),
       holds,

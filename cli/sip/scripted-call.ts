@@ -189,10 +189,16 @@ export class ScriptedCall {
         unplayed.delete(type) && unplayed.size === 0 && resolve();
       media?.on('playbackEnded', () => played('audio'));
       media?.on('videoPlaybackEnded', () => played('video'));
+      const videoRemoved = (): void => {
+        // Of video that was declined, the result says that none was sent.
+        if (unplayed.has('video') && call.statistics().some(({ video }) => video?.framesSent))
+          call.line[endsAfter ? 'fail' : 'problem']('the video was removed before all of it had been played');
+        played('video');
+      };
       void call.line.client.then((client) =>
         client.on(
           'contentRemoved',
-          ({ type }) => type === 'video' && call.state !== 'ended' && played('video'),
+          ({ type }) => type === 'video' && call.state !== 'ended' && videoRemoved(),
         ),
       );
       if (unplayed.size === 0) resolve();

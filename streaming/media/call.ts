@@ -80,6 +80,8 @@ export interface CallEvents extends StreamEvents {
   problem: [message: string];
   /** Follows a `problem` that lies with a file or a device: what was to be played or recorded is not whole. */
   fileProblem: [message: string];
+  /** Follows a `problem` that has ended a stream. One that was only declined has not failed. */
+  streamFailed: [message: string, type: MediaType];
 }
 
 export interface CallResult {

@@ -192,6 +192,11 @@ export class MediaCall extends Emitter<CallEvents> implements Call {
     this.emit('problem', message);
   }
 
+  streamFailed(message: string, type: MediaType): void {
+    this.problem(message);
+    this.emit('streamFailed', message, type);
+  }
+
   /** The channel is gone, or no longer ours. Only the first call counts. */
   close(error?: string): void {
     this.#resolveClosed(

@@ -31,6 +31,7 @@ const EVENTS: Readonly<Record<keyof CallEvents, true>> = {
   videoPlaybackEnded: true,
   problem: true,
   fileProblem: true,
+  streamFailed: true,
 };
 
 /** A worker's side of a {@link ThreadCall}. */

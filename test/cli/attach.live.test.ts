@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { CLI, run, scratch, start, until } from '../support/process.js';
 import { CHANNEL, CM_NAME, NO_REASON, scriptedCm } from '../support/scripted-cm.js';
@@ -38,6 +39,23 @@ test('a channel that cannot be had does not stop the others', async () => {
   expect(bad.error).toMatch(/cannot attach to \/nonesuch/);
   expect(good.streams[0].received.packets).toBeGreaterThan(5);
   expect(Number((await run('soxi', ['-D', record])).stdout)).toBeGreaterThan(0.1);
+});
+
+test('a recording that is not whole is an error', async () => {
+  const { cm, running } = await attached([...ATTACH, '--json', '--record', '/dev/full']);
+  cm.channel.emit('Closed');
+  expect(await running.exited).toBe(1);
+  expect(JSON.parse(running.stdout).calls[0].error).toMatch('no space left on device');
+});
+
+test('a stream that fails is left to the connection manager, but the report does not say "Passed"', async () => {
+  const report = `${scratch()}/call.html`;
+  const { cm, running, endpoint } = await attached([...ATTACH, '--report', report]);
+  endpoint.emit('EndpointStateChanged', 1, 4);
+  await running.prints('the path to the far end is lost');
+  cm.channel.emit('Closed');
+  expect(await running.exited).toBe(0);
+  expect(readFileSync(report, 'utf8')).toMatch(/<h2>Failed.*\n.*<li>the path to the far end is lost/);
 });
 
 test('a signal stops the media and leaves the call alone', async () => {

@@ -218,7 +218,7 @@ export class StreamDriver implements DescribedStream, ToneStream {
     if (wasClosed || isGone(error)) return;
     if (error instanceof AlreadyHandled) return this.#content.call.close(error.message);
     const failure = MediaFailure.from(error);
-    this.#content.call.problem(failure.message);
+    this.#content.call.streamFailed(failure.message, this.#content.type);
     this.#sending.abandon(failure);
     this.#receiving.abandon(failure);
     tell(this.#proxy.call('Fail', failure.reason));

@@ -175,9 +175,11 @@ export class StreamHandlerDriver {
 
   #fail(error: unknown): void {
     if (this.#closed) return;
+    const opened = this.#parts?.media;
     this.#remove();
     if (isGone(error)) return;
-    this.#call.problem(messageOf(error));
+    if (opened) this.#call.streamFailed(messageOf(error), opened.type);
+    else this.#call.problem(messageOf(error));
     tell(this.#handler.call('Error', codeOf(error), messageOf(error)));
   }
 }

@@ -2,12 +2,13 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { coturn } from '../../support/coturn.js';
-import { openPhone, prompt } from '../../support/phones.js';
+import { faultsOf, openPhone, prompt } from '../../support/phones.js';
 import { CLI, JUDGES_AUDIO, run, scratch } from '../../support/process.js';
 import { answering, command } from '../../support/sip-commands.js';
 import { udpPeer } from '../../support/udp-peer.js';
+import { videoFile, VP8 } from '../../support/video-files.js';
 
 const [HELLO, GOODBYE] = [prompt('hello-world'), prompt('vm-goodbye')];
 const call = (target, ...args) => command(['call', target, '--codec', 'PCMU', ...args]);
@@ -342,3 +343,31 @@ test(
     });
   },
 );
+
+describe('while the audio goes on,', () => {
+  const film = () => videoFile('film.ivf', VP8, { seconds: 5, size: '64x48' });
+
+  test('video that fails fails the call', async () => {
+    const peer = await udpPeer();
+    const caller = command(['call', peer.uri, '--play-video', film(), '--duration', 2, '--media-timeout', 1]);
+    const video = [`m=video ${peer.rtp.address().port} RTP/AVP 120`, 'a=rtpmap:120 VP8/90000'];
+    await peer.answers({ more: ['a=recvonly', ...video] });
+    peer.reply(await peer.gets('BYE'), 200);
+    const { status, calls } = await caller.result();
+    expect([status, faultsOf(calls[0])]).toEqual([1, [expect.stringMatching(/^the video failed: no RTP/)]]);
+  });
+
+  test('video that the far end removes has not been played to its end', async () => {
+    const phone = await openPhone({ media: { codecs: ['PCMU', 'VP8'], recordVideo: '/dev/null' } });
+    const caller = call(phone.uri, '--play-video', film());
+    const incoming = await phone.waitForCall();
+    const flowing = (await incoming.line.media).next('videoFlowing');
+    await Promise.all([incoming.answer(), flowing]);
+    await (await incoming.line.client).contents.find(({ type }) => type === 'video').remove();
+    const { status, calls } = await caller.result();
+    expect([status, faultsOf(calls[0])]).toEqual([
+      1,
+      ['the video was removed before all of it had been played'],
+    ]);
+  });
+});
