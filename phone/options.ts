@@ -12,7 +12,7 @@ import type { VideoOptions } from '../streaming/io/video/open-video.js';
 import type { MediaOptions } from '../streaming/media/call.js';
 
 /** Who we are when there is no account. */
-export const NOBODY = 'telepathy-media@anonymous.invalid';
+export const ANONYMOUS_ACCOUNT = 'telepathy-media@anonymous.invalid';
 export const DTMF_MODES = ['events', 'info', 'tones'] as const;
 
 const MAX_HEADERS = 32;
@@ -75,13 +75,14 @@ export interface DialOptions {
   readonly followRedirects?: boolean;
 }
 
+export const holdsPassword = (account = ''): boolean => /:.*@/.test(account.replace(/sips?:/i, ''));
+
 export function parametersOf(options: PhoneOptions): Record<string, ParameterValue | undefined> {
   const { account, register = true, media, parameters = {} } = options;
-  if (/:.*@/.test(account?.replace(/sips?:/i, '') ?? ''))
-    throw new InputError('the account cannot hold a password');
+  if (holdsPassword(account)) throw new InputError('the account cannot hold a password');
   const { encryption, keying } = media ?? {};
   return {
-    account: account ?? NOBODY,
+    account: account ?? ANONYMOUS_ACCOUNT,
     password: options.password,
     'auth-user': options.authUser,
     'use-registrar': account !== undefined && register,

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { loadPrompt } from '../../phone/hearing/prompt.js';
-import { callerOf, fieldsOf, NOBODY, targetOf } from '../../phone/options.js';
+import { callerOf, fieldsOf, ANONYMOUS_ACCOUNT, targetOf } from '../../phone/options.js';
 import { describeMs, USUAL_TIMEOUT_MS } from '../../phone/waits.js';
 import { isNumber, parseAddress } from '../../src/sip/identifiers.js';
 import { cut } from '../../src/sip/message/syntax.js';
@@ -42,7 +42,7 @@ const FLAGS = {
 type CallFlags = FlagValues<typeof FLAGS>;
 
 /** @throws InputError */
-function headersOf(lines: readonly string[] = []): Record<string, string[]> {
+function parseHeaders(lines: readonly string[] = []): Record<string, string[]> {
   const headers = new Map<string, string[]>();
   for (const line of lines) {
     const [name, value] = cut(line, ':');
@@ -83,9 +83,9 @@ async function scriptOf(flags: CallFlags): Promise<Script> {
   );
   if (status >= 300 && needsAnswer)
     throw new InputError(`--${needsAnswer} needs an answer, and --expect-status ${status} is none`);
-  const headers = headersOf(flags.header);
+  const headers = parseHeaders(flags.header);
   fieldsOf(headers);
-  if (from !== undefined) callerOf(from, domainOf(flags.account) ?? parseAddress(NOBODY));
+  if (from !== undefined) callerOf(from, domainOf(flags.account) ?? parseAddress(ANONYMOUS_ACCOUNT));
   const followRedirects = status < 300 || status >= 400;
   return {
     dtmf,

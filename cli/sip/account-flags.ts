@@ -1,6 +1,6 @@
 // The flags that describe a SIP account, and the connection parameters that they stand for.
 import { closeSync, openSync, readSync } from 'node:fs';
-import { NOBODY } from '../../phone/options.js';
+import { holdsPassword, parametersOf } from '../../phone/options.js';
 import type { ParameterValue } from '../../src/client/index.js';
 import { sipProtocol } from '../../src/sip/index.js';
 import { InputError } from '../../src/util/input-error.js';
@@ -94,13 +94,11 @@ export const ACCOUNT_FLAGS = {
   set: list('NAME=VALUE,...', 'any other parameters of the account'),
 };
 
-export type Parameters = Record<string, ParameterValue | undefined>;
-
 export function accountParameters(
   flags: FlagValues<typeof ACCOUNT_FLAGS & typeof MEDIA_FLAGS> & { readonly play?: string },
-): Parameters {
+): Record<string, ParameterValue | undefined> {
   const { account, turn, security, encryption, 'password-file': passwordFile } = flags;
-  if (account && /:.*@/.test(account.replace(/sips?:/i, ''))) throw secretRefused('--account', 'a password');
+  if (holdsPassword(account)) throw secretRefused('--account', 'a password');
   if (passwordFile === '-' && flags.play === '-')
     throw new InputError('--password-file - and --play - both want stdin');
   const [, turnUser, turnServer] = /^(?:(.*)@)?(.+)$/s.exec(turn ?? '') ?? [];
@@ -109,15 +107,7 @@ export function accountParameters(
   // The variable may be left over from another command, and whoever asks for a login gets a digest to crack.
   const namesUser = [account, flags['auth-user'], others['account'], others['auth-user']].some(Boolean);
   const inherited = namesUser ? process.env[PASSWORD_VARIABLE] : undefined;
-  return {
-    account: account ?? NOBODY,
-    password: passwordFile === undefined ? inherited : readPasswordFile(passwordFile),
-    'auth-user': flags['auth-user'],
-    'use-registrar': account !== undefined && !flags['no-register'],
-    'proxy-host': flags.proxy ?? (flags['no-register'] ? account : undefined),
-    transport: flags.transport,
-    'local-ip-address': flags.address,
-    'local-port': flags.port,
+  const parameters = {
     'bare-hash': flags['bare-hash'],
     ice: flags.ice || turn ? 'offered' : undefined,
     'stun-server': flags.stun,
@@ -126,9 +116,19 @@ export function accountParameters(
     'turn-password': turn && process.env[TURN_PASSWORD_VARIABLE],
     'media-encryption': encryption ?? (security && (keying ? 'required' : 'off')),
     'media-keying': keying,
-    presence: 'off',
     ...others,
   };
+  return parametersOf({
+    account,
+    password: passwordFile === undefined ? inherited : readPasswordFile(passwordFile),
+    authUser: flags['auth-user'],
+    register: !flags['no-register'],
+    proxy: flags.proxy,
+    transport: flags.transport,
+    address: flags.address,
+    port: flags.port,
+    parameters,
+  });
 }
 
 function assignment(given: string): [string, string] {
