@@ -5,8 +5,9 @@ import type { Address } from '../../src/model/media.js';
 import type { WireMessage } from '../../src/sip/network/tap.js';
 import { InputError } from '../../src/util/input-error.js';
 import { log } from '../../src/util/log.js';
+import { isRtcp } from '../../streaming/engine/rtp/header.js';
 import { reasonOf } from '../../streaming/io/ends.js';
-import { isRtcp, type TappedPacket } from '../../streaming/media/packet-tap.js';
+import type { TappedPacket } from '../../streaming/media/packet-tap.js';
 import { tcpPacket, udpPacket } from './frames.js';
 import { maskedBytes } from './sip-message.js';
 

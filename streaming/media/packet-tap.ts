@@ -1,6 +1,7 @@
 import type { CandidatePair } from '../../src/model/candidates.js';
 import type { Address } from '../../src/model/media.js';
 import type { PacketLink } from '../engine/link.js';
+import { isRtcp } from '../engine/rtp/header.js';
 import type { Block } from '../kernel/block.js';
 import type { Transport } from '../transport/transport.js';
 
@@ -21,9 +22,6 @@ export interface TappedPacket {
 const MAX_EARLY_PACKETS = 100;
 
 type Unplaced = Omit<TappedPacket, 'local' | 'remote' | 'security'>;
-
-/** RFC 5761 section 4. */
-export const isRtcp = ([, type = 0]: Uint8Array): boolean => type >= 192 && type <= 223;
 
 /** Shows a stream's packets to a listener. It allocates as it likes. */
 export class PacketTap {

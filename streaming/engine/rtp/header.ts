@@ -3,6 +3,12 @@ import type { Arrival } from '../link.js';
 
 export const RTP_HEADER_BYTES = 12;
 
+/** By a packet's second byte (RFC 5761 section 4). */
+export function isRtcp(bytes: Uint8Array): boolean {
+  const type = bytes[1] ?? 0;
+  return type >= 192 && type <= 223;
+}
+
 const KINDS = ['junk', 'rtp', 'rtcp'] as const;
 const fields = new Int32Array(heap.buffer, kernel.rtpHeader(), 7);
 

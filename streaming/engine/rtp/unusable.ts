@@ -1,6 +1,6 @@
 // Names for the datagrams that a stream cannot use, as its report gives them.
 import type { Block } from '../../kernel/block.js';
-import { RTP_HEADER_BYTES, type RtpHeader } from './header.js';
+import { isRtcp, RTP_HEADER_BYTES, type RtpHeader } from './header.js';
 
 /** Sent only to keep a NAT open (RFC 6263). It shows that the far end is there. */
 export const KEEP_ALIVE = 'keep-alive';
@@ -38,8 +38,7 @@ export function nameOfDatagram({ bytes }: Block, length: number, rtpName?: strin
   if (first >= 20 && first <= 63 && bytes.readUInt8(1) === 0xfe) return 'DTLS';
   if (first >> 6 !== 2) return 'not RTP';
   if (rtpName) return rtpName;
-  const second = bytes.readUInt8(1);
-  if (second < 192 || second > 223) return MALFORMED_RTP;
+  if (!isRtcp(bytes)) return MALFORMED_RTP;
   return isSrtcp(bytes, Math.min(length, bytes.length)) ? SRTP : 'malformed RTCP';
 }
 

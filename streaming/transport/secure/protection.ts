@@ -2,6 +2,7 @@ import type { Keying } from '../../../src/model/candidates.js';
 import type { Component, Security } from '../../../src/model/media.js';
 import { log, messageOf } from '../../../src/util/log.js';
 import type { PacketLink } from '../../engine/link.js';
+import { isRtcp } from '../../engine/rtp/header.js';
 import { Footing, type Inlet, type Outlet } from '../../engine/shortcuts.js';
 import type { Block } from '../../kernel/block.js';
 import { Dtls, type DtlsOwner } from './dtls/dtls.js';
@@ -11,8 +12,6 @@ import type { SrtpSender } from './srtp/srtp-sender.js';
 
 /** RFC 7983 section 7, by a datagram's first byte. */
 const isRtpOrRtcp = (first: number): boolean => first >> 6 === 2;
-/** RFC 5761 section 4, by its second. */
-const isRtcp = (second: number): boolean => second >= 192 && second <= 223;
 
 /** Idle senders must see a packet now and then: well within half of the sequence numbers' span. */
 const MAX_UNCOUNTED_PACKETS = 4096;
@@ -110,7 +109,7 @@ export class Protection implements PacketLink {
   unprotect(packet: Block, length: number, component: Component): number {
     const receiver = this.#keys(component)?.receiver;
     if (!receiver || !isRtpOrRtcp(packet.bytes.readUInt8(0))) return 0;
-    return isRtcp(packet.bytes.readUInt8(1))
+    return isRtcp(packet.bytes)
       ? receiver.unprotectRtcp(packet, length)
       : receiver.unprotectRtp(packet, length);
   }
