@@ -9,7 +9,7 @@ import { checkOptions, openAudio } from '../streaming/io/open-audio.js';
 import type { LocalOptions } from './media-flags.js';
 
 /** Leaves a file that is there as it is. @throws InputError */
-export function checkWritable(path: string): void {
+function checkWritable(path: string): void {
   try {
     const found = statSync(path, { throwIfNoEntry: false });
     if (found?.isDirectory()) throw new Error('it is a folder');

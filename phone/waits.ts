@@ -50,7 +50,7 @@ export class CallError extends Error {
 
 export const describeMs = (ms: number): string => `${Number((ms / 1000).toFixed(ms < 1000 ? 2 : 1))} s`;
 
-export function describeHeard({ digits, soundMs, audio }: Heard): string {
+function describeHeard({ digits, soundMs, audio }: Heard): string {
   const sound = !audio ? 'no audio' : soundMs > 0 ? `${describeMs(soundMs)} of sound` : 'only silence';
   return digits ? `${sound} and the keys ${digits}` : sound;
 }

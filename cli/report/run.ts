@@ -5,7 +5,7 @@ const MAX_KEPT_CALLS = 20;
 const MAX_REASONS = 20;
 
 /** A call that was answered and received nothing counts as all lost. */
-export function lossOf({ tracks }: CallTimeline): number {
+function lossOf({ tracks }: CallTimeline): number {
   const received = tracks[0]?.latest?.received;
   return received?.packets ? received.lossPercent : 100;
 }

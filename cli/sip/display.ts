@@ -9,13 +9,7 @@ const MAX_PROBLEMS_SHOWN = 3;
 const CLEAR_LINE = '\r\x1b[K';
 
 /** A stream's quality in one line. */
-export function describeQuality({
-  sent,
-  received,
-  security,
-  roundTripMs,
-  estimatedMos,
-}: StreamReport): string {
+function describeQuality({ sent, received, security, roundTripMs, estimatedMos }: StreamReport): string {
   const figures = [
     sent.codec ?? received.codec,
     security !== 'none' && security,

@@ -37,7 +37,7 @@ export interface Recorder {
   stop(): Promise<void>;
 }
 
-type Outlet = AudioSink & { close?(): Promise<void> | void };
+type Branch = AudioSink & { close?(): Promise<void> | void };
 /** The samples are lent, and the first is heard at `atMs`. */
 type Listener = (samples: Int16Array, atMs: number) => void;
 
@@ -48,7 +48,7 @@ export class Ear implements AudioSink {
   /** A ring. */
   readonly #recent = new Int16Array(LOOK_BACK_MS * SAMPLES_PER_MS);
   readonly #listeners = new Set<Listener>();
-  readonly #outlets = new Set<Outlet>();
+  readonly #branches = new Set<Branch>();
   #sampleCount = 0;
   /** What came before this sample has been recognised already. */
   #spentCount = 0;
@@ -68,12 +68,12 @@ export class Ear implements AudioSink {
   }
 
   get echo(): object | undefined {
-    for (const { echo } of this.#outlets) if (echo) return echo;
+    for (const { echo } of this.#branches) if (echo) return echo;
     return undefined;
   }
 
   write(frame: Int16Array, rateHz: number): void {
-    for (const outlet of this.#outlets) outlet.write(frame, rateHz);
+    for (const branch of this.#branches) branch.write(frame, rateHz);
     this.#converter.write(frame, rateHz);
   }
 
@@ -83,14 +83,14 @@ export class Ear implements AudioSink {
     return () => ({ soundMs: Math.round(this.#soundMs - soundMs), audio: this.#sampleCount > sampleCount });
   }
 
-  /** Passes the audio on until the call ends, or the function that this gives is called. Either closes the outlet. */
-  add(outlet: Outlet): () => Promise<void> {
+  /** Passes the audio on until the call ends, or the function that this gives is called. Either closes the branch. */
+  add(branch: Branch): () => Promise<void> {
     const remove = async (): Promise<void> => {
-      if (!this.#outlets.delete(outlet)) return;
+      if (!this.#branches.delete(branch)) return;
       this.#updateRate();
-      await outlet.close?.();
+      await branch.close?.();
     };
-    this.#outlets.add(outlet);
+    this.#branches.add(branch);
     this.#updateRate();
     if (this.#closed) void remove();
     return remove;
@@ -175,10 +175,10 @@ export class Ear implements AudioSink {
 
   /** Resolves when the recordings are complete. */
   async finish(): Promise<void> {
-    const outlets = [...this.#outlets];
+    const branches = [...this.#branches];
     this.#closed = true;
-    this.#outlets.clear();
-    await Promise.all(outlets.map(async (outlet) => outlet.close?.()));
+    this.#branches.clear();
+    await Promise.all(branches.map(async (branch) => branch.close?.()));
   }
 
   #listen(listener: Listener): () => void {
@@ -187,7 +187,7 @@ export class Ear implements AudioSink {
   }
 
   #updateRate(): void {
-    const highestHz = Math.max(RATE_HZ, ...[...this.#outlets].map(({ rateHz = Infinity }) => rateHz));
+    const highestHz = Math.max(RATE_HZ, ...[...this.#branches].map(({ rateHz = Infinity }) => rateHz));
     this.#rateHz = highestHz < Infinity ? highestHz : undefined;
   }
 

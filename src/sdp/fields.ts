@@ -45,7 +45,7 @@ export function token(value: string, what: string): string {
 export const hasControlCharacter = (line: string): boolean => /[\p{Cc}\p{Zl}\p{Zp}]/u.test(line);
 
 /** The text with its keys and ICE passwords masked, so that it can be logged. */
-export function maskSecrets(sdp: string): string {
+function maskSecrets(sdp: string): string {
   return sdp.replace(/^([ \t]*(?:a=crypto:(?:\d+[ \t]+\w+[ \t]+)?|a=ice-pwd:|a=key-mgmt:|k=)).*/gim, '$1***');
 }
 

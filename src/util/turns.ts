@@ -2,7 +2,7 @@
 export class Turns {
   #last: Promise<unknown> = Promise.resolve();
 
-  take(task: () => Promise<void>): Promise<void> {
+  take<Result>(task: () => Promise<Result>): Promise<Result> {
     const turn = this.#last.then(task);
     this.#last = turn.catch(() => undefined);
     return turn;

@@ -38,7 +38,7 @@ const IMMUTABLE = constants({
 });
 
 /** What a conversation needs of its connection's `Texts`. */
-export interface Owner {
+interface Owner {
   /** The report on it comes later. @throws BusError */
   send(text: string, wantsSuccess: boolean): SentMessage;
   /** Its last channel has closed. */

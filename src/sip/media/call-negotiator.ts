@@ -4,7 +4,7 @@ import type { Negotiator } from '../session/negotiator.js';
 import type { MediaLines, RemoteOffer } from './media-lines.js';
 
 /** What one far end has said to our INVITE so far. */
-interface Fork {
+interface ForkState {
   readonly lines: MediaLines;
   /** Its last answer that could be read. */
   answer?: string;
@@ -15,14 +15,14 @@ interface Fork {
 }
 
 /** A response may repeat an answer that an UPDATE has replaced (RFC 6337 section 3.1.1). */
-function isNews(sdp: string, { lines, answer, updated }: Fork): boolean {
+function isNews(sdp: string, { lines, answer, updated }: ForkState): boolean {
   return sdp !== answer && !(updated && lines.isOvertaken(sdp));
 }
 
 /** Joins a session's SDP to a call of the core. */
 export class CallNegotiator implements Negotiator {
   readonly #call: Call;
-  readonly #forks = new Map<string, Fork>();
+  readonly #forks = new Map<string, ForkState>();
   #lines: MediaLines;
   /** The INVITE's offer, which had to be read before there could be a call. */
   #first?: RemoteOffer;
@@ -90,7 +90,7 @@ export class CallNegotiator implements Negotiator {
     this.#call.negotiation.withdrawOffer({ refused });
   }
 
-  #forkOf(name: string): Fork {
+  #forkOf(name: string): ForkState {
     const fork = this.#forks.get(name) ?? { lines: this.#lines.fork() };
     this.#forks.set(name, fork);
     return fork;

@@ -5,7 +5,7 @@ import type { PacketReceiver } from '../../engine/link.js';
 import type { Agreement } from '../../engine/session.js';
 import type { Inlet, Outlet } from '../../engine/shortcuts.js';
 import type { Block } from '../../kernel/block.js';
-import type { IceServers, PathEvents, RemoteEndpoint, Transport } from '../transport.js';
+import type { IceServers, PathEvents, RemoteEndpoint, RemoteKeying, Transport } from '../transport.js';
 
 /** What tells one stream's packets from the others' on a shared transport. SSRCs are signed, as the engine's are. */
 class Sources {
@@ -90,7 +90,7 @@ export class BundleMember extends Emitter<PathEvents> implements Transport {
     return this.#gathering;
   }
 
-  negotiateSecurity(remote?: { readonly security?: Security }): Promise<Security | undefined> {
+  negotiateSecurity(remote?: RemoteKeying): Promise<Security | undefined> {
     return this.#shared.negotiateSecurity(remote);
   }
 

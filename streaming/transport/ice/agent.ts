@@ -2,7 +2,7 @@ import type * as Werift from 'werift';
 import type { CandidatePair } from '../../../src/model/candidates.js';
 import type { Address, Candidate, Component, Credentials } from '../../../src/model/media.js';
 import { log } from '../../../src/util/log.js';
-import { Class, createMessage, Method, type Message } from '../stun/message.js';
+import { Class, createMessage, Method, type StunMessage } from '../stun/message.js';
 import type { EndpointState } from '../transport.js';
 import { formatAddress, sameAddress } from '../udp/address.js';
 import { localCandidate, pairPriority } from './candidates.js';
@@ -100,7 +100,7 @@ export class Agent {
   }
 
   /** Takes an authenticated check from this far end. */
-  check(port: IcePort, from: Address, request: Message): void {
+  check(port: IcePort, from: Address, request: StunMessage): void {
     if (this.state === 'failed') return;
     const conflict =
       request.attributes[this.#connection.iceControlling ? 'controlling' : 'controlled'] !== undefined;

@@ -4,7 +4,7 @@ import { Footing, type Inlet, type Outlet } from '../../engine/shortcuts.js';
 import type { Block } from '../../kernel/block.js';
 import { isDtls, PathEmitter, type RaiseEvent } from '../path-emitter.js';
 import { RawRoutes } from '../raw/raw-routes.js';
-import type { Message } from '../stun/message.js';
+import type { StunMessage } from '../stun/message.js';
 import type {
   Correspondent,
   IceServers,
@@ -194,7 +194,7 @@ export class IcePath extends PathEmitter implements Path {
     return undefined;
   }
 
-  #check(generation: Generation, port: IcePort, peer: KnownSender, request: Message): void {
+  #check(generation: Generation, port: IcePort, peer: KnownSender, request: StunMessage): void {
     if (this.#removed.includes(peer.username)) return;
     const endpoint = this.#endpointNamed(peer.username);
     if (endpoint?.credentials?.username === peer.username) {

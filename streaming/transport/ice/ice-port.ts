@@ -1,7 +1,7 @@
 import type { Address, Candidate, Credentials } from '../../../src/model/media.js';
 import type { Inlet, Outlet } from '../../engine/shortcuts.js';
 import { isStun } from '../stun/header.js';
-import { Class, decode, encode, Method, type Message } from '../stun/message.js';
+import { Class, decode, encode, Method, type StunMessage } from '../stun/message.js';
 import { StunClient } from '../stun/stun-client.js';
 import type { Family } from '../udp/address.js';
 import type { DatagramListener, DatagramWire } from '../udp/wire.js';
@@ -13,12 +13,12 @@ export interface KnownSender extends Address {
   /** Its username fragment, which tells forks apart. */
   username: string;
   /** A check that came before signalling told whose it is. */
-  earlyCheck?: Message;
+  earlyCheck?: StunMessage;
 }
 
 export interface PortListener {
   /** Gets only checks that carry our username and are signed with our password. */
-  check(port: IcePort, peer: KnownSender, request: Message): void;
+  check(port: IcePort, peer: KnownSender, request: StunMessage): void;
   media(port: IcePort, peer: KnownSender, datagram: Buffer): void;
 }
 
@@ -59,7 +59,7 @@ export class IcePort implements DatagramWire {
   }
 
   /** Answers a check with success (RFC 8445 section 7.3.1.2). */
-  confirm(request: Message, to: Address): void {
+  confirm(request: StunMessage, to: Address): void {
     const bytes = encode(
       { ...request, class: Class.Success, attributes: { xorMappedAddress: to } },
       this.#key,

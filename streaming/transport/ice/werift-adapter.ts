@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import type * as Werift from 'werift';
 import type { Address, Candidate, Credentials } from '../../../src/model/media.js';
 import { log } from '../../../src/util/log.js';
-import { Class, decode, encode, type Message } from '../stun/message.js';
+import { Class, decode, encode, type StunMessage } from '../stun/message.js';
 import { formatAddress } from '../udp/address.js';
 import type { IcePort } from './ice-port.js';
 
@@ -81,7 +81,7 @@ export function toWerift({ foundation, priority, host, port, type }: Candidate):
   return new WeriftCandidate(foundation, 1, 'udp', priority, host, port, type === 'prflx' ? 'srflx' : type);
 }
 
-function outcomeOf(answer: Message | undefined): string {
+function outcomeOf(answer: StunMessage | undefined): string {
   if (!answer) return 'no answer';
   return answer.class === Class.Success ? 'success' : `error ${answer.attributes.error?.join(' ')}`;
 }
@@ -109,7 +109,7 @@ export class CheckLink implements Werift.Protocol {
   }
 
   /** Hands werift a check that has been authenticated. */
-  receive(request: Message, { host, port }: Address): void {
+  receive(request: StunMessage, { host, port }: Address): void {
     const bytes = encode(request);
     const message = parseMessage(bytes);
     if (message) this.onRequestReceived.execute(message, [host, port], bytes);

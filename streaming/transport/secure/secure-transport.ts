@@ -1,6 +1,7 @@
 import type { CandidatePair } from '../../../src/model/candidates.js';
 import type { Component, Security } from '../../../src/model/media.js';
 import { Emitter } from '../../../src/util/emitter.js';
+import { Turns } from '../../../src/util/turns.js';
 import type { PacketLink, PacketReceiver } from '../../engine/link.js';
 import { BEFORE_ANSWER, BEFORE_KEYS, nameOfDatagram, UNDECRYPTABLE } from '../../engine/rtp/unusable.js';
 import { Footing, type Inlet, type Outlet } from '../../engine/shortcuts.js';
@@ -33,7 +34,7 @@ export class SecureTransport extends Emitter<PathEvents> implements Transport {
   #link: PacketLink | undefined;
   /** `open`: a later description may still be clear. */
   #agreed: 'nothing' | 'open' | 'encrypted' = 'nothing';
-  #negotiations: Promise<unknown> = Promise.resolve();
+  readonly #negotiations = new Turns();
   readonly #locator = new PeerLocator();
   /** The components of each endpoint that have connected, and are reported once media can flow. */
   readonly #waiting = new Map<string, Set<Component>>();
@@ -88,9 +89,7 @@ export class SecureTransport extends Emitter<PathEvents> implements Transport {
   }
 
   negotiateSecurity(remote?: RemoteKeying): Promise<Security | undefined> {
-    const result = this.#negotiations.then(() => this.#negotiate(remote));
-    this.#negotiations = result.catch(() => {});
-    return result;
+    return this.#negotiations.take(() => this.#negotiate(remote));
   }
 
   gather(servers: IceServers): void {

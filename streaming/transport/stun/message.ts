@@ -23,7 +23,7 @@ const FINGERPRINT_BYTES = 4;
 const FINGERPRINT_MASK = 0x5354554e;
 const ATTRIBUTE_HEADER_BYTES = 4;
 
-export interface Message {
+export interface StunMessage {
   readonly method: number;
   readonly class: number;
   readonly id: Buffer;
@@ -54,12 +54,12 @@ export function createMessage(
   method: number,
   attributes: Attributes = {},
   kind: number = Class.Request,
-): Message {
+): StunMessage {
   return { method, class: kind, id: randomBytes(HEADER_BYTES - ID_OFFSET), attributes };
 }
 
 /** With a key, the message is signed and gets the FINGERPRINT that ICE requires. */
-export function encode(message: Message, key?: Buffer): Buffer {
+export function encode(message: StunMessage, key?: Buffer): Buffer {
   const header = Buffer.alloc(HEADER_BYTES);
   header.writeUInt16BE(message.method | message.class);
   header.writeUInt32BE(COOKIE, COOKIE_OFFSET);
@@ -88,12 +88,12 @@ export function encode(message: Message, key?: Buffer): Buffer {
 }
 
 /** Undefined for what is malformed or, when a key is given, not signed with it. */
-export function decode(datagram: Buffer, key?: Buffer): Message | undefined {
+export function decode(datagram: Buffer, key?: Buffer): StunMessage | undefined {
   if (!isStun(datagram) || datagram.readUInt16BE(LENGTH_OFFSET) !== datagram.length - HEADER_BYTES)
     return undefined;
   const type = datagram.readUInt16BE();
   const id = datagram.subarray(ID_OFFSET, HEADER_BYTES);
-  const message: Message = { method: type & ~Class.Error, class: type & Class.Error, id, attributes: {} };
+  const message: StunMessage = { method: type & ~Class.Error, class: type & Class.Error, id, attributes: {} };
   const mask = datagram.subarray(COOKIE_OFFSET, HEADER_BYTES);
   for (let at = HEADER_BYTES; at + ATTRIBUTE_HEADER_BYTES <= datagram.length;) {
     const start = at + ATTRIBUTE_HEADER_BYTES;

@@ -5,7 +5,7 @@ import { log } from '../../../src/util/log.js';
 import { familyOf, formatAddress, resolveHost, sameAddress } from '../udp/address.js';
 import type { DatagramWire } from '../udp/wire.js';
 import { HEADER_BYTES, ID_OFFSET, isStun } from './header.js';
-import { Class, createMessage, decode, encode, Method, type Message } from './message.js';
+import { Class, createMessage, decode, encode, Method, type StunMessage } from './message.js';
 
 /** The wait after each transmission. RFC 8489's 39.5 s in all is too long to hold up a call. */
 const DISCOVERY_WAITS_MS = [100, 200, 400, 800];
@@ -30,7 +30,7 @@ interface Transaction {
   readonly options: RequestOptions;
   timer?: NodeJS.Timeout;
   hurried?: boolean;
-  finish(response?: Message): void;
+  finish(response?: StunMessage): void;
 }
 
 /** Sends STUN requests on a wire and matches the responses (RFC 8489 section 6). */
@@ -46,11 +46,11 @@ export class StunClient {
   }
 
   /** Resolves with the response, success or error; or with nothing if none comes or the client closes. */
-  request(request: Message, to: Address, options: RequestOptions): Promise<Message | undefined> {
+  request(request: StunMessage, to: Address, options: RequestOptions): Promise<StunMessage | undefined> {
     if (this.#closed) return Promise.resolve(undefined);
     return new Promise((resolve) => {
       const id = request.id.toString('hex');
-      const finish = (response?: Message): void => {
+      const finish = (response?: StunMessage): void => {
         clearTimeout(transaction.timer);
         this.#pending.delete(id);
         resolve(response);

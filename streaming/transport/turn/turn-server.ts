@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import type { Address, Relay } from '../../../src/model/media.js';
 import type { Inlet, Outlet } from '../../engine/shortcuts.js';
 import type { Attributes } from '../stun/attributes.js';
-import { Class, createMessage, encode, type Message } from '../stun/message.js';
+import { Class, createMessage, encode, type StunMessage } from '../stun/message.js';
 import { StunClient } from '../stun/stun-client.js';
 import { familyOf, type Family } from '../udp/address.js';
 import { bindPort, type PortOptions } from '../udp/ports.js';
@@ -85,11 +85,11 @@ export class TurnServer {
     this.#wire.close();
   }
 
-  #message(method: number, attributes: Attributes): Message {
+  #message(method: number, attributes: Attributes): StunMessage {
     return createMessage(method, { ...attributes, ...this.#proof?.attributes });
   }
 
-  async #attempt(method: number, attributes: Attributes): Promise<Message> {
+  async #attempt(method: number, attributes: Attributes): Promise<StunMessage> {
     const response = await this.#client.request(this.#message(method, attributes), this.#address, {
       waitsMs: WAITS_MS[this.#relay.protocol],
       key: this.#proof?.key,
