@@ -34,7 +34,8 @@ function installDebianPackages(packages) {
 function installNpmPackages() {
   const installed = statSync('node_modules/.package-lock.json', { throwIfNoEntry: false });
   if (installed && installed.mtimeMs >= statSync('package-lock.json').mtimeMs) return;
-  run('npm', 'ci', '--ignore-scripts', '--no-audit', '--no-fund');
+  // An npm that runs this script passes its own options down, such as --omit=dev and --global.
+  run('npm', 'ci', '--include=dev', '--no-global', '--ignore-scripts', '--no-audit', '--no-fund');
 }
 
 process.chdir(root);

@@ -153,9 +153,10 @@ test("installed as the README says, the manual's commands and programs work and 
     });
 
   const [inClone, inProject] = blocksOf('README.md', 'Install');
+  // The project goes first, since its reader need not have run anything in the clone.
+  expect(shell(project, inProject.code)).toMatch(/ok +Wasm/);
   expect(shell(clone, inClone.code)).toContain('PASS');
   expect(shell(folder, `${prefix}/bin/telepathy-media --help`)).toContain('selftest');
-  expect(shell(project, inProject.code)).toMatch(/ok +Wasm/);
   rmSync(clone, { recursive: true });
 
   const { status, stdout, stderr } = await run(
