@@ -11,10 +11,15 @@ const ARABIC_DIGITS = /[\u0660-\u0669\u06f0-\u06f9]/g;
 
 /** The zero that is dialled only at home, in brackets after a country code: `+44 (0)20`, or `+44 (020)`. */
 const TRUNK_ZERO = /^(\(?(?:\+|00|011)([1-9]\d{0,2})\)?\()0/;
+/** The same once a spreadsheet has dropped the plus: `44 (0)20`. A single digit may be that of an outside line. */
+const TRUNK_ZERO_WITHOUT_PLUS = /^(([2-9]\d{1,2})\()0(?=\))/;
 /** Italy, San Marino, Ivory Coast, Benin, Gabon and Congo, where the zero is part of the number. */
 const KEEP_THEIR_ZERO = ['39', '378', '225', '229', '241', '242'];
 /** The same where that prefix is not a lone zero: Hungary's 06, and the 8 of Russia, Lithuania and Belarus. */
 const OTHER_TRUNK_PREFIX = /(?<=^\(?(?:\+|00|011))(?:(36)\)?\(06\)|(7|370|375)\)?\(8\))/;
+
+const withoutZero = (whole: string, before: string, country: string): string =>
+  KEEP_THEIR_ZERO.includes(country) ? whole : before;
 
 /** What is dialled for this text, or undefined if it is no number. */
 export function dialledNumber(text: string): string | undefined {
@@ -23,9 +28,8 @@ export function dialledNumber(text: string): string | undefined {
     .replace(ARABIC_DIGITS, (digit) => String(digit.charCodeAt(0) & 15))
     .replace(SEPARATORS, '')
     .replace(OTHER_TRUNK_PREFIX, '$1$2')
-    .replace(TRUNK_ZERO, (whole, before: string, country: string) =>
-      KEEP_THEIR_ZERO.includes(country) ? whole : before,
-    )
+    .replace(TRUNK_ZERO, withoutZero)
+    .replace(TRUNK_ZERO_WITHOUT_PLUS, withoutZero)
     .replace(/[()]/g, '');
   return /^\+?[\d*#]+$/.test(number) ? number : undefined;
 }
