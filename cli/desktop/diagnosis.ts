@@ -45,7 +45,10 @@ export async function examineBus(session: DesktopBus): Promise<string> {
   const known = await session.activatable();
   for (const service of services) {
     if (!known.includes(service.busName))
-      throw new Error(`the running bus has not read ${join(service.folder, 'dbus-1/services')}`);
+      throw new Error(
+        `the running bus has not read ${join(service.folder, 'dbus-1/services')}. ` +
+          'It looks only under the XDG_DATA_HOME and XDG_DATA_DIRS that it was started with',
+      );
     const { pid, command: [program] = [], command = [] } = (await session.ownerOf(service.busName)) ?? {};
     if (program && !command.some((part) => part.includes('telepathy-media')))
       throw new Error(
