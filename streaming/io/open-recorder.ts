@@ -3,9 +3,10 @@ import { Socket } from 'node:net';
 import { isatty } from 'node:tty';
 import { promisify } from 'node:util';
 import { InputError } from '../../src/util/input-error.js';
+import { log } from '../../src/util/log.js';
 import { identityOf, reasonOf, type ClosableSink, type Listener } from './ends.js';
 import { recordToPipe } from './pipe-recording.js';
-import { PIPE_RATE_HZ, recordingFormatOf } from './recording-formats.js';
+import { misnamesWav, PIPE_RATE_HZ, recordingFormatOf } from './recording-formats.js';
 import { Recording } from './recording.js';
 import { wavHeader } from './wav-writer.js';
 
@@ -30,7 +31,11 @@ async function startRecording(
     // A pipe's reader would leave if nobody held it open until ffmpeg does.
     return closingWith(sink, () => close(fd, () => undefined));
   }
-  if (!format && !isPipe) return new Recording(path, fd, rateHz, problem);
+  if (!format && !isPipe) {
+    if (misnamesWav(path))
+      log.io.warn(`${path}: its extension is not one that we know, so it is written as WAV`);
+    return new Recording(path, fd, rateHz, problem);
+  }
   const streamHz = format?.rateHz ?? rateHz ?? PIPE_RATE_HZ;
   const stream = isPipe ? new Socket({ fd, readable: false }) : createWriteStream('', { fd });
   if (!format) stream.write(wavHeader(streamHz, Infinity));

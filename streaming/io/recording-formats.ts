@@ -19,9 +19,9 @@ const ENCODED: readonly (readonly [extensions: string, options: string, rateHz?:
   ['ogg oga', '-f ogg -c:a libvorbis'],
   ['opus', '-f opus -c:a libopus'],
   ['spx', '-f spx -c:a libspeex'],
-  ['webm', '-f webm -c:a libopus'],
+  ['webm weba', '-f webm -c:a libopus'],
   ['mka mkv', '-f matroska -c:a flac'],
-  ['m4a mp4 mov', '-f mp4 -c:a aac'],
+  ['m4a m4b mp4 mov', '-f mp4 -c:a aac'],
   ['aac', '-f adts'],
   ['ac3', '-f ac3'],
   ['wma', '-f asf -c:a wmav2 -b:a 32k'],
@@ -38,6 +38,9 @@ const ENCODED: readonly (readonly [extensions: string, options: string, rateHz?:
 
 /** WAV under one of these names would be a trap. */
 const UNWRITTEN = /^(3gp|ape|avi|awb|g7\d\d|ilbc|la|lu|siren\d+|sph|voc|vox)$/;
+
+/** Whether a name that gets WAV may have asked for something else. The `.1` of a further call's name does not. */
+export const misnamesWav = (path: string): boolean => /[^/]\.(?!(wav\w*|rf64|bwf|\d+)$)\w+$/i.test(path);
 
 /** Undefined for WAV, which any name that is no other format's gets. @throws InputError */
 export function recordingFormatOf(path: string, chosenHz: number | undefined): RecordingFormat | undefined {

@@ -78,6 +78,7 @@ test.each([
   ['PCMA', 'al', 8000],
   ['sln16', 's16', 16_000],
   ['sln44', 's16', 44_100],
+  ['slin48', 's16', 48_000],
 ])('.%s has no header, and is read as sox reads %s at %i Hz', async (extension, type, rateHz) => {
   const folder = folderWith(noise(rateHz / 5), rateHz);
   shell(folder, `sox -V1 -D in.wav -t ${type} out.${extension}`);

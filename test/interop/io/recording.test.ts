@@ -2,6 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { openSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
+import { setLog } from '../../../src/util/log.js';
 import { openAudio } from '../../../streaming/io/open-audio.js';
 import { WavWriter } from '../../../streaming/io/wav-writer.js';
 import { PYTHON, run, scratch, start, until } from '../../support/process.js';
@@ -219,6 +220,17 @@ test.each([
   const played = await playToEnd(await openAudio({ play: record }), 8000);
   expect(amplitudeOf(played.subarray(2000, 6000), 400, 8000) / 8000).toBeCloseTo(1, 0.8);
   expect(problems).toEqual([]);
+});
+
+test('a name with an unknown extension gets WAV, and a warning that says so', async () => {
+  const [folder, warnings] = [scratch(), []];
+  setLog({ write: ({ message }) => warnings.push(message) });
+  onTestFinished(() => setLog({}));
+  for (const name of ['out.tta', 'out.tta.1', 'out.WAV', 'out.wav16', 'out', 'out.1', '.hidden']) {
+    await (await openAudio({ record: join(folder, name) })).close();
+    expect(readFileSync(join(folder, name), 'latin1')).toMatch(/^RIFF/);
+  }
+  expect(warnings).toEqual([expect.stringMatching(/out\.tta: .* written as WAV/)]);
 });
 
 test('a format that cannot be written is refused, and the older recording is kept', async () => {
