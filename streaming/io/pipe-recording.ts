@@ -15,8 +15,10 @@ export function recordToPipe(
 ): ClosableSink {
   const output = new PcmOutput(rateHz);
   output.once('overrun', () => problem(`audio is missing from ${name}: its reader is too slow`));
+  let isOver = false;
   pipe.on('error', (error) => {
-    if (!output.destroyed) problem(`cannot go on recording to ${name}: ${reasonOf(error)}`);
+    if (!isOver) problem(`cannot go on recording to ${name}: ${reasonOf(error)}`);
+    isOver = true;
     output.destroy();
   });
   output.pipe(pipe);
@@ -29,6 +31,7 @@ export function recordToPipe(
       await finished(pipe, { readable: false, signal }).catch(() => {
         if (signal.aborted) problem(`the end is missing from ${name}: its reader has stopped`);
       });
+      isOver = true;
       output.destroy();
       pipe.destroy();
     },
