@@ -1,5 +1,5 @@
-import type { CandidatePair } from '../../../src/model/candidates.js';
-import type { Credentials, Security } from '../../../src/model/media.js';
+import { sameCredentials, type CandidatePair } from '../../../src/model/candidates.js';
+import type { Security } from '../../../src/model/media.js';
 import { messageOf } from '../../../src/util/log.js';
 import type { PacketReceiver } from '../../engine/link.js';
 import type { Block } from '../../kernel/block.js';
@@ -19,9 +19,6 @@ import { PeerSession } from './peer-session.js';
 
 /** In mid-call, a far end's new certificate and the description that names it may come in either order. */
 const MISMATCH_MS = 4000;
-
-const same = (a: Credentials, b: Credentials | undefined): boolean =>
-  a.username === b?.username && a.password === b.password;
 
 /**
  * ICE and DTLS-SRTP by libdatachannel, to the newest endpoint. It cannot restart ICE, so a restart is a new
@@ -161,9 +158,10 @@ export class DatachannelTransport extends PathEmitter implements Transport {
     const credentials = endpoint?.credentials;
     if (!endpoint || !credentials || !dtls || !servers) return;
     this.#guard(() => {
-      if (this.#newest?.remote && !same(credentials, this.#newest.remote)) this.#open(servers);
+      if (this.#newest?.remote && !sameCredentials(credentials, this.#newest.remote)) this.#open(servers);
       const newest = this.#newest;
-      if (!newest || (newest !== this.#carrier && same(credentials, this.#carrier?.remote))) return;
+      if (!newest || (newest !== this.#carrier && sameCredentials(credentials, this.#carrier?.remote)))
+        return;
       if (!newest.remote) {
         newest.connect({ credentials, controlled: endpoint.controlling || endpoint.iceLite, dtls });
         if (!this.#carrier) this.emit('state', endpoint.id, 1, 'connecting');
