@@ -4,6 +4,7 @@ import { tagOf } from '../src/sip/message/name-address.js';
 import { parseMessage } from '../src/sip/message/parse.js';
 import type { WireMessage } from '../src/sip/network/tap.js';
 import type { DialogId } from '../src/sip/stack/dialog.js';
+import { ChurnMap } from '../src/util/churn.js';
 import { Emitter } from '../src/util/emitter.js';
 import { messageOf } from '../src/util/log.js';
 
@@ -137,9 +138,9 @@ interface ExchangesEvents {
 
 /** Sorts an account's messages by call. */
 export class Exchanges extends Emitter<ExchangesEvents> {
-  readonly #claimed = new Map<string, Exchange>();
+  readonly #claimed = new ChurnMap<string, Exchange>();
   /** Of INVITEs that have neither become a call nor been refused. */
-  readonly #unclaimed = new Map<string, Exchange>();
+  readonly #unclaimed = new ChurnMap<string, Exchange>();
   /** Their repeats are no new calls. */
   readonly #pastInvites = new Set<string>();
 
@@ -187,6 +188,6 @@ export class Exchanges extends Emitter<ExchangesEvents> {
   }
 }
 
-function dropOldest(known: Set<string> | Map<string, unknown>, limit: number): void {
+function dropOldest(known: Set<string> | ChurnMap<string, Exchange>, limit: number): void {
   if (known.size > limit) known.delete(known.keys().next().value as string);
 }

@@ -7,6 +7,7 @@ import { formatHostPort, formatUri } from '../src/sip/message/uri.js';
 import { useWildcardSockets } from '../src/sip/network/datagrams.js';
 import type { Session } from '../src/sip/session/session.js';
 import type { ServerTransaction } from '../src/sip/stack/server-transaction.js';
+import { ChurnMap } from '../src/util/churn.js';
 import { Emitter } from '../src/util/emitter.js';
 import { InputError } from '../src/util/input-error.js';
 import { log, messageOf } from '../src/util/log.js';
@@ -61,7 +62,7 @@ export class Phone extends Emitter<PhoneEvents> {
   readonly #bus: MemoryBus;
   readonly #exchanges = new Exchanges();
   /** By channel, until each has its result. */
-  readonly #calls = new Map<string, PhoneCall>();
+  readonly #calls = new ChurnMap<string, PhoneCall>();
   readonly #replacements = new WeakSet<PhoneCall>();
   readonly #listenerCounts = new Map<keyof PhoneEvents, number>();
   // These three are set by `#start`, before anybody has the phone.

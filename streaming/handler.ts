@@ -1,5 +1,6 @@
 import type { Bus } from '../src/bus/index.js';
 import { BusError, tp } from '../src/spec/index.js';
+import { ChurnMap } from '../src/util/churn.js';
 import { Emitter } from '../src/util/emitter.js';
 import { InputError } from '../src/util/input-error.js';
 import { log } from '../src/util/log.js';
@@ -41,7 +42,7 @@ export class Handler extends Emitter<HandlerEvents> {
   readonly #options: CallOptions | OptionsOfCall;
   readonly #maxCalls: number;
   readonly #pool: ThreadPool;
-  readonly #calls = new Map<string, Promise<Call>>();
+  readonly #calls = new ChurnMap<string, Promise<Call>>();
   /** The sinks that a call has closed, or will. */
   readonly #spentSinks = new WeakSet<object>();
   #count = 0;

@@ -5,6 +5,7 @@ import { checkedKeys } from '../../phone/keys.js';
 import { DTMF_MODES } from '../../phone/options.js';
 import { outcomeOf, withFailures } from '../../phone/outcome.js';
 import { BusError, errorName } from '../../src/spec/index.js';
+import { ChurnSet } from '../../src/util/churn.js';
 import { InputError } from '../../src/util/input-error.js';
 import { messageOf, printable } from '../../src/util/log.js';
 import { checkApart, checkLocal } from '../check-files.js';
@@ -70,7 +71,7 @@ export class Campaign {
   readonly #results: Results;
   readonly #planned: number;
   readonly #hasPassword: boolean;
-  readonly #running = new Set<Promise<void>>();
+  readonly #running = new ChurnSet<Promise<void>>();
   /** Empty in an endless run, which prints each call as it ends. */
   readonly #outcomes: ConversationOutcome[] = [];
   readonly #reasons = new Reasons();
@@ -189,7 +190,7 @@ export class Campaign {
 
   /** Resolves when no call is running. */
   async settled(): Promise<void> {
-    while (this.#running.size > 0) await Promise.all(this.#running);
+    while (this.#running.size > 0) await Promise.all(this.#running.all);
   }
 
   /** Ends what is still running, prints the result and gives the exit status. `error` is why the run broke off. */

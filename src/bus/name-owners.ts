@@ -1,3 +1,4 @@
+import { ChurnSet } from '../util/churn.js';
 import { DAEMON, type RuleShare, type MatchRules } from './match-rules.js';
 import type { Messenger } from './messenger.js';
 import { DAEMON_NAME, type Message } from './wire.js';
@@ -6,8 +7,7 @@ interface Watch {
   readonly name: string;
   readonly owner: string;
   readonly rule: RuleShare;
-  /** Unset once the watch has ended. */
-  gone: ((reason: string) => void) | undefined;
+  readonly gone: (reason: string) => void;
 }
 
 /** Who owns the names that we care about, and when they leave. */
@@ -16,7 +16,7 @@ export class NameOwners {
   readonly #rules: MatchRules;
   /** Only while a rule is in force that would tell of a change. */
   readonly #known = new Map<string, string>();
-  readonly #watches = new Set<Watch>();
+  readonly #watches = new ChurnSet<Watch>();
 
   constructor(messenger: Messenger, rules: MatchRules) {
     this.#messenger = messenger;
@@ -24,7 +24,7 @@ export class NameOwners {
     messenger.on('signal', (signal) => this.#follow(signal));
     messenger.on('closed', (error) => {
       this.#known.clear();
-      for (const watch of this.#watches)
+      for (const watch of this.#watches.all)
         this.#report(watch, error?.message ?? 'the bus connection was closed');
     });
   }
@@ -55,7 +55,7 @@ export class NameOwners {
         (now) => now === owner || this.#report(watch),
         (error: Error) => this.#report(watch, error.message),
       );
-    return () => this.#stop(watch);
+    return () => void this.#stop(watch);
   }
 
   #ruleFor(name: string): RuleShare {
@@ -67,18 +67,18 @@ export class NameOwners {
     if (sender !== DAEMON_NAME || member !== 'NameOwnerChanged' || signature !== 'sss') return;
     const [name, oldOwner] = body as [string, string];
     this.#known.delete(name);
-    for (const watch of this.#watches)
+    for (const watch of this.#watches.all)
       if (watch.name === name && watch.owner === oldOwner) this.#report(watch);
   }
 
   #report(watch: Watch, reason = `${watch.name} has left the bus`): void {
-    const { gone } = watch;
-    this.#stop(watch);
-    gone?.(reason);
+    if (this.#stop(watch)) watch.gone(reason);
   }
 
-  #stop(watch: Watch): void {
-    if (this.#watches.delete(watch)) watch.rule.remove();
-    watch.gone = undefined;
+  /** False if it had ended already. */
+  #stop(watch: Watch): boolean {
+    if (!this.#watches.delete(watch)) return false;
+    watch.rule.remove();
+    return true;
   }
 }

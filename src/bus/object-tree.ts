@@ -1,6 +1,7 @@
 import { methodOf, propertyOf, signalOf, type Arguments, type Interface } from '../spec/declaration.js';
 import { BusError } from '../spec/errors.js';
 import { Introspectable, Peer } from '../spec/interfaces/dbus.js';
+import { ChurnMap } from '../util/churn.js';
 import { log, messageOf } from '../util/log.js';
 import { withoutStack } from '../util/stackless.js';
 import { isInterfaceName, isObjectPath } from './conform.js';
@@ -58,8 +59,7 @@ function failing(call: Message, error: unknown): Reply {
 /** The objects that one connection exports, and the calls that come for them. */
 export class ObjectTree {
   readonly #messenger: Messenger;
-  /** A slot is emptied when its object goes: a table that the Map has outgrown would keep the whole call alive. */
-  readonly #slots = new Map<string, { object?: ExportedObject }>();
+  readonly #objects = new ChurnMap<string, ExportedObject>();
 
   constructor(messenger: Messenger) {
     this.#messenger = messenger;
@@ -68,13 +68,10 @@ export class ObjectTree {
 
   export(path: string): ExportedObject {
     if (!isObjectPath(path)) throw new TypeError(`"${path}" is not an object path`);
-    if (this.#slots.has(path)) throw new Error(`${path} is exported already`);
-    const slot: { object?: ExportedObject } = { object: undefined };
-    this.#slots.set(path, slot);
-    return (slot.object = new ExportedObject(path, this.#messenger, () => {
-      slot.object = undefined;
-      this.#slots.delete(path);
-    }));
+    if (this.#objects.has(path)) throw new Error(`${path} is exported already`);
+    const object = new ExportedObject(path, this.#messenger, () => this.#objects.delete(path));
+    this.#objects.set(path, object);
+    return object;
   }
 
   #serve(call: Message): void {
@@ -138,16 +135,16 @@ export class ObjectTree {
         { methods: { Introspect: () => this.#introspect(path) } },
         noSignals,
       );
-    return this.#slots.get(path)?.object?.serviceFor(iface, member);
+    return this.#objects.get(path)?.serviceFor(iface, member);
   }
 
   #introspect(path: string): string {
     const prefix = path === '/' ? path : `${path}/`;
-    const children = [...this.#slots.keys()]
+    const children = [...this.#objects.keys()]
       .filter((other) => other !== path && other.startsWith(prefix))
       .map((other) => other.slice(prefix.length).replace(/\/.*/, ''));
     return introspect(
-      [Introspectable, ...(this.#slots.get(path)?.object?.interfaces ?? [])],
+      [Introspectable, ...(this.#objects.get(path)?.interfaces ?? [])],
       new Set(children),
     );
   }

@@ -1,5 +1,6 @@
 import type { Invocation, Service } from '../bus/index.js';
 import { BusError, tp, type Variants } from '../spec/index.js';
+import { ChurnSet } from '../util/churn.js';
 import { Emitter } from '../util/emitter.js';
 import {
   classesToWire,
@@ -32,7 +33,7 @@ export class Requests extends Emitter<RequestsEvents> {
   readonly #connection: Connection;
   readonly #service: Service<typeof tp.Requests>;
   readonly #managers: ChannelManager[] = [];
-  readonly #channels = new Set<Channel>();
+  readonly #channels = new ChurnSet<Channel>();
 
   constructor(connection: Connection) {
     super();
@@ -57,7 +58,7 @@ export class Requests extends Emitter<RequestsEvents> {
 
   /** Those that clients know of. */
   get channels(): Channel[] {
-    return [...this.#channels].filter((channel) => channel.announced);
+    return this.#channels.all.filter((channel) => channel.announced);
   }
 
   get classes(): ChannelClass[] {
@@ -107,6 +108,6 @@ export class Requests extends Emitter<RequestsEvents> {
 
   /** @internal */
   close(): void {
-    for (const channel of this.#channels) channel.close();
+    for (const channel of this.#channels.all) channel.close();
   }
 }

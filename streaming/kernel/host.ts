@@ -1,4 +1,5 @@
 // The kernel's calls into JavaScript, which assembly/host.ts declares and explains. Each goes to the owner of a record.
+import { ChurnMap } from '../../src/util/churn.js';
 
 const CALLS = [
   'datagram',
@@ -40,7 +41,7 @@ export type Owner = Partial<Record<(typeof CALLS)[number], HostCall>> & {
 };
 
 /** By the pointers of their records. */
-export const owners = new Map<number, Owner>();
+export const owners = new ChurnMap<number, Owner>();
 
 let culprit: Owner | undefined;
 let depth = 0;

@@ -1,5 +1,6 @@
 import type { Bus } from '../../src/bus/index.js';
 import { BusError } from '../../src/spec/index.js';
+import { ChurnMap } from '../../src/util/churn.js';
 import { attachChannel } from '../drivers/attach-channel.js';
 import type { Legs } from '../drivers/conference/conference-driver.js';
 import type { AttachOptions } from '../media/call.js';
@@ -51,7 +52,7 @@ export class LocalHost implements Host {
   readonly #bus: Bus;
   readonly #owner: ConferenceOwner;
   readonly #turnstile = new Turnstile(SETUPS_AT_ONCE, SETUP_PATIENCE_MS);
-  readonly #calls = new Map<string, Promise<MediaCall>>();
+  readonly #calls = new ChurnMap<string, Promise<MediaCall>>();
 
   constructor(bus: Bus, owner: ConferenceOwner) {
     this.#bus = bus;

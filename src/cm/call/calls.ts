@@ -1,5 +1,6 @@
 import type { TransportKind } from '../../model/candidates.js';
 import { BusError, fromQualified, HandleType, tp } from '../../spec/index.js';
+import { ChurnSet } from '../../util/churn.js';
 import { callClasses, type ChannelRequest, type Target } from '../channel-request.js';
 import { Channel, type ChannelOptions } from '../channel.js';
 import type { Connection } from '../connection.js';
@@ -30,7 +31,7 @@ export class Calls {
   readonly #connection: Connection;
   readonly #options: CallsOptions;
   readonly #media: Media | undefined;
-  readonly #calls = new Set<Call>();
+  readonly #calls = new ChurnSet<Call>();
   readonly #extensions: ((call: Call) => void)[] = [];
 
   constructor(connection: Connection, options: CallsOptions) {
@@ -53,7 +54,7 @@ export class Calls {
 
   /** The calls that have not ended. */
   get all(): Call[] {
-    return [...this.#calls];
+    return this.#calls.all;
   }
 
   /** @internal Whether the manager has a handler of its own for these calls. */

@@ -1,5 +1,6 @@
 import { BusError, Calls, type Call, type CallHooks, type Connection, type Servers } from '../../cm/index.js';
 import { HandleType, toQualified, tp } from '../../spec/index.js';
+import { ChurnSet } from '../../util/churn.js';
 import { within } from '../../util/deadline.js';
 import { Emitter } from '../../util/emitter.js';
 import { log, messageOf } from '../../util/log.js';
@@ -44,7 +45,7 @@ export class SipCalls extends Emitter<Events> {
   readonly #agent: UserAgent;
   readonly #settings: Settings;
   readonly #surroundings: Surroundings;
-  readonly #sessions = new Set<Session>();
+  readonly #sessions = new ChurnSet<Session>();
   readonly #invitations = new WeakMap<Call, Invitation>();
 
   constructor(connection: Connection, agent: UserAgent, settings: Settings, surroundings: Surroundings) {

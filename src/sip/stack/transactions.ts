@@ -1,3 +1,4 @@
+import { ChurnMap } from '../../util/churn.js';
 import { log, messageOf } from '../../util/log.js';
 import { MAX_TRANSACTIONS } from '../limits.js';
 import type { MessageParts, Request } from '../message/message.js';
@@ -25,10 +26,10 @@ export const KEEP_ALIVE_MS = 25_000;
 
 /** The open transactions of one account. Matches each message to its own, and passes new requests up. */
 export class Transactions {
-  readonly #clients = new Map<string, ClientTransaction>();
-  readonly #servers = new Map<string, ServerTransaction>();
+  readonly #clients = new ChurnMap<string, ClientTransaction>();
+  readonly #servers = new ChurnMap<string, ServerTransaction>();
   /** The last of those INVITEs from each far end. */
-  readonly #invites = new Map<string, ServerTransaction>();
+  readonly #invites = new ChurnMap<string, ServerTransaction>();
   readonly #outcomes = new Map<string, FinishedTransaction & { readonly cancelExpiry: () => void }>();
   readonly #pings = new Set<Timer>();
   readonly #network: Network;
@@ -183,7 +184,7 @@ function isCopy(a: Request, b: Request): boolean {
 
 /** Forgets the oldest finished transaction if need be, so that a flood cannot shut other calls out. */
 function makeRoom<Transaction extends { end(): void }>(
-  open: ReadonlyMap<string, Transaction>,
+  open: ChurnMap<string, Transaction>,
   isFinished: (transaction: Transaction) => boolean,
 ): boolean {
   if (open.size < MAX_TRANSACTIONS) return true;

@@ -1,4 +1,5 @@
 import type { Address } from '../../model/media.js';
+import { ChurnMap } from '../../util/churn.js';
 import { log, messageOf } from '../../util/log.js';
 import type { Fields } from '../message/message.js';
 import { formatNameAddress, tagOf } from '../message/name-address.js';
@@ -44,7 +45,7 @@ export class UserAgent {
   /** The way to the server that holds our registration. Its fellows in DNS may know nothing of us. */
   home?: Flow;
   readonly #handlers = new Map<string, MethodHandler>();
-  readonly #dialogs = new Map<string, RequestHandler>();
+  readonly #dialogs = new ChurnMap<string, RequestHandler>();
   readonly #knownServers = new Set<string>();
 
   constructor(

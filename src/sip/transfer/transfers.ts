@@ -1,4 +1,5 @@
 import { BusError, errorName, type Call, type CallReason } from '../../cm/index.js';
+import { ChurnMap } from '../../util/churn.js';
 import { Emitter } from '../../util/emitter.js';
 import { log, messageOf } from '../../util/log.js';
 import { parseAddress } from '../identifiers.js';
@@ -55,7 +56,7 @@ export class Transfers extends Emitter<Events> {
   answersReplacements: boolean;
   readonly #agent: UserAgent;
   readonly #dialler: Dialler;
-  readonly #legs = new Map<Call, Leg>();
+  readonly #legs = new ChurnMap<Call, Leg>();
   readonly #refusals = new WeakMap<Call, number>();
   readonly #replaced = new WeakMap<ServerTransaction, Leg>();
   /** How many REFERs have been followed, shared by a call and all that have come of it. */

@@ -1,5 +1,6 @@
 import { isPort } from '../../../src/model/candidates.js';
 import type { Address } from '../../../src/model/media.js';
+import { ChurnSet } from '../../../src/util/churn.js';
 import { log, messageOf } from '../../../src/util/log.js';
 import type { Inlet, Outlet } from '../../engine/shortcuts.js';
 import { NativeSocket } from '../../native/native-socket.js';
@@ -16,7 +17,7 @@ const FEW_SOCKETS = 16;
 /** A bound UDP socket. It is not connected, so that it can hear a far end that has moved. */
 export class UdpSocket implements DatagramWire {
   /** The first few sockets that no back end was forced on. Unset once there have been more. */
-  static #few: Set<UdpSocket> | undefined = new Set();
+  static #few: ChurnSet<UdpSocket> | undefined = new ChurnSet();
 
   readonly family: Family;
   readonly port: number;
@@ -43,7 +44,7 @@ export class UdpSocket implements DatagramWire {
     if (few && few.size < FEW_SOCKETS) return undefined;
     const best = bestNativeBackend();
     UdpSocket.#few = undefined;
-    if (best && few) for (const socket of few) socket.#moveTo(best);
+    if (best && few) for (const socket of few.all) socket.#moveTo(best);
     return best;
   }
 
