@@ -1,3 +1,5 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { Account } from '../src/client/index.js';
 import type { Call as CoreCall } from '../src/cm/index.js';
 import { isNumber, parseAddress } from '../src/sip/identifiers.js';
 import { formatNameAddress } from '../src/sip/message/name-address.js';
@@ -14,7 +16,7 @@ import { setHold } from './hold.js';
 import { Keypad, KeysHeard, type DigitsOptions } from './keys.js';
 import { Line } from './line.js';
 import { fieldsOf, targetOf, type ExtraHeaders, type PhoneMedia, type PhoneOptions } from './options.js';
-import { headersOf, type Outcome, type Transfer } from './outcome.js';
+import { headerOf, type Outcome, type Transfer } from './outcome.js';
 import { handOver, refer, replacing } from './transfer.js';
 import { Voice, type Played, type PlayOptions, type Sound } from './voice.js';
 import { CallError, describeMs, waitFor, Waits, type WaitOptions, type Watch } from './waits.js';
@@ -65,10 +67,10 @@ export class PhoneCall extends Emitter<PhoneCallEvents> {
   readonly #holdChanges = new Set<Promise<void>>();
 
   /** @internal */
-  constructor(core: CoreCall, sip: SipAccount, options: PhoneOptions) {
+  constructor(core: CoreCall, sip: SipAccount, account: Account, options: PhoneOptions) {
     super();
     const { ends = { voice: true, ear: true } } = options;
-    const line = (this.line = new Line(core, () => this.#keys.all));
+    const line = (this.line = new Line(core, account, () => this.#keys.all));
     if (!options.patient) line.hurry();
     this.#sip = sip;
     this.#options = options;
@@ -138,7 +140,7 @@ export class PhoneCall extends Emitter<PhoneCallEvents> {
 
   /** A header of the far end's INVITE, or of its response to ours, by its long name in any case. */
   header(name: string): string | undefined {
-    return new Map(Object.entries(headersOf(this.line.exchange.farMessage))).get(name.toLowerCase());
+    return headerOf(this.line.exchange.farMessage, name.toLowerCase());
   }
 
   statistics(): StreamReport[] {
@@ -148,9 +150,10 @@ export class PhoneCall extends Emitter<PhoneCallEvents> {
   /** Tells the caller that the phone is ringing. Rejects with a CallError if the call ends before that. */
   async ring(): Promise<void> {
     this.#requireUnanswered('ring');
-    await Promise.race([this.line.client.then((client) => client.ring()), this.ended]).catch(() => undefined);
-    if (this.line.core.ended && !this.line.exchange.ringing)
-      throw new CallError('the call ended before it rang');
+    const { core, exchange } = this.line;
+    if (!core.ended) core.alert('ringing');
+    await nextTurn();
+    if (core.ended && !exchange.ringing) throw new CallError('the call ended before it rang');
   }
 
   /** Resolves when the caller has confirmed the answer. Rejects with a CallError if the call fails first. */
@@ -280,14 +283,16 @@ export class PhoneCall extends Emitter<PhoneCallEvents> {
   /** Rejects with a CallError if the call fails. When the time (60 s) runs out or the signal aborts, it hangs up. */
   async waitForAnswer({ timeoutMs = ANSWER_TIMEOUT_MS, signal }: WaitOptions = {}): Promise<void> {
     const { core, established } = this.line;
-    const message = `no ${this.outgoing ? 'answer' : 'ACK'} in ${describeMs(timeoutMs)}`;
+    const describe = (): string => `no ${this.outgoing ? 'answer' : 'ACK'} in ${describeMs(timeoutMs)}`;
     await waitFor<void>(
       (resolve, reject) => void established.then(resolve, reject),
       { timeoutMs, signal },
-      () => new CallError(message),
+      () => new CallError(describe()),
     ).catch((error: unknown) => {
       if (!this.#isAnswered)
-        core.hangUp(signal?.aborted ? { reason: 'UserRequested' } : { reason: 'NoAnswer', message });
+        core.hangUp(
+          signal?.aborted ? { reason: 'UserRequested' } : { reason: 'NoAnswer', message: describe() },
+        );
       throw error;
     });
   }

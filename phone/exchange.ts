@@ -70,6 +70,14 @@ export class Exchange extends Emitter<ExchangeEvents> {
     this.emit('message');
   }
 
+  /** Goes on from the exchange that an INVITE had until it became a call, which is before its final response. */
+  takeOver(earlier: Exchange): void {
+    const { messages, invite, ringing, provisional, closing, leftByFarEnd } = earlier;
+    Object.assign(this, { invite, ringing, provisional, closing, leftByFarEnd });
+    this.#lastInvite = invite;
+    this.messages.push(...messages);
+  }
+
   #addRequest(request: Timed<Request>, isOurs: boolean): void {
     const { method } = request;
     if (method === 'INVITE' && !tagOf(request.to)) {
@@ -147,10 +155,10 @@ export class Exchanges extends Emitter<ExchangesEvents> {
   /** Follows a call, until the function that comes with its exchange is called. */
   claim(exchange: Exchange, { callId, localTag, remoteTag }: DialogId): () => void {
     const key = keyOf(exchange.outgoing, callId, exchange.outgoing ? localTag : remoteTag);
-    const earlier = this.#unclaimed.get(key)?.messages ?? [];
+    const earlier = this.#unclaimed.get(key);
+    if (earlier) exchange.takeOver(earlier);
     this.#unclaimed.delete(key);
     this.#claimed.set(key, exchange);
-    for (const wire of earlier) this.take(wire);
     return () => this.#claimed.get(key) === exchange && this.#claimed.delete(key);
   }
 

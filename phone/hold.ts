@@ -20,7 +20,8 @@ export async function setHold(line: Line, waits: Waits, held: boolean, options: 
   if (line.core.held === held && !line.core.ended) return;
   try {
     await waits.for<void>(`the far end to accept the ${what}`, options, (resolve, reject) => {
-      line.client
+      line
+        .client()
         .then((client) => client.hold(held))
         .catch((error) => line.core.ended || reject(new CallError(messageOf(error))));
       return line.exchange.on('reply', (offer, response) => {
@@ -36,7 +37,11 @@ export async function setHold(line: Line, waits: Waits, held: boolean, options: 
     line.noteHold('local', held);
   } catch (error) {
     line.problem(messageOf(error));
-    if (!line.core.ended) await (await line.client).hold(!held).catch(() => undefined);
+    if (!line.core.ended)
+      await line
+        .client()
+        .then((client) => client.hold(!held))
+        .catch(() => undefined);
     throw error;
   }
 }

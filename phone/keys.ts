@@ -158,7 +158,7 @@ export class Keypad {
   /** The core passes over a key that the handler cannot send, so the engine's own count decides. */
   async #sendTones(keys: string, sent: string[], signal: AbortSignal): Promise<void> {
     const line = this.#line;
-    const client = await unlessAborted(line.client, signal);
+    const client = await unlessAborted(line.client(), signal);
     await unlessAborted(client.active(), signal);
     const log = (): string => line.statistics().findLast(({ type }) => type === 'audio')?.sent.digits ?? '';
     const [before, wanted] = [log(), keys.replaceAll(',', '')];

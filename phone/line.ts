@@ -1,4 +1,5 @@
-import type { ClientCall } from '../src/client/index.js';
+import { CallContent, ClientCall } from '../src/client/client-call.js';
+import type { Account } from '../src/client/index.js';
 import type { Call as CoreCall, CallReason } from '../src/cm/index.js';
 import type { Session } from '../src/sip/session/session.js';
 import type { ServerTransaction } from '../src/sip/stack/server-transaction.js';
@@ -43,14 +44,12 @@ function deferred<Value>(): [Promise<Value>, (value: Value | Promise<Value>) => 
 }
 
 /**
- * The parts of one call: the core's call, its SIP session and messages, its channel as a client sees it, and its media.
+ * The parts of one call: the core's call, its SIP session and messages, and its media.
  * They come in no fixed order. It follows them all to the end, and then gives the result.
  */
 export class Line extends Emitter<LineEvents> {
   readonly core: CoreCall;
   readonly exchange: Exchange;
-  /** Never settles if the call goes first. */
-  readonly client: Promise<ClientCall>;
   /** Undefined if the call ended before it had any. */
   readonly media: Promise<MediaCall | undefined>;
   readonly mediaClosed: Promise<CallResult | undefined>;
@@ -58,7 +57,6 @@ export class Line extends Emitter<LineEvents> {
   readonly established: Promise<void>;
   /** Never rejects. */
   readonly result: Promise<Outcome>;
-  readonly setClient: (client: ClientCall | Promise<ClientCall>) => void;
   readonly setMedia: (media: Promise<MediaCall | undefined> | undefined) => void;
   /** From now on the far end has 4 s to answer our BYE, in place of SIP's 32. */
   readonly hurry: (value: void) => void;
@@ -66,6 +64,7 @@ export class Line extends Emitter<LineEvents> {
   invite?: ServerTransaction;
   /** The status with which the script has turned the call down, which is then no failure. */
   rejectedWith?: number;
+  readonly #account: Account;
   readonly #hurried: Promise<void>;
   readonly #madeMs = wallClockMs();
   readonly #failures: string[] = [];
@@ -73,19 +72,20 @@ export class Line extends Emitter<LineEvents> {
   readonly #transfers: Transfer[] = [];
   readonly #holds: (Omit<Hold, 'durationMs'> & { endMs?: number })[] = [];
   readonly #pending = new Set<Promise<unknown>>();
+  #client: Promise<ClientCall> | undefined;
   #media: MediaCall | undefined;
   #finished: Promise<unknown> | undefined;
 
   /** `digits` tells which keys have come. */
-  constructor(core: CoreCall, digits: () => string) {
+  constructor(core: CoreCall, account: Account, digits: () => string) {
     super();
     this.core = core;
     this.exchange = new Exchange(core.outgoing);
-    [this.client, this.setClient] = deferred();
+    this.#account = account;
     [this.media, this.setMedia] = deferred();
     [this.#hurried, this.hurry] = deferred<void>();
     this.mediaClosed = this.media.then((media) => media && this.#followMedia(media));
-    this.client.then((client) => this.#followClient(client), ignore);
+    this.#actAsUser();
     this.established = this.#establishment();
     this.established.catch(ignore);
     this.result = core.next('ended').then(([end]) => this.#conclude(end, digits));
@@ -94,6 +94,12 @@ export class Line extends Emitter<LineEvents> {
   /** From the start of the call. */
   get nowMs(): number {
     return Math.round(wallClockMs() - (this.exchange.invite?.timeMs ?? this.#madeMs));
+  }
+
+  /** The channel as a client sees it, which few calls have a use for. Rejects if the call goes first. */
+  client(): Promise<ClientCall> {
+    const { channel } = this.core;
+    return (this.#client ??= ClientCall.open(this.#account, channel.path, channel.properties));
   }
 
   setSession(session: Session, invite: ServerTransaction | undefined): void {
@@ -170,14 +176,19 @@ export class Line extends Emitter<LineEvents> {
     return media.closed;
   }
 
-  #followClient(client: ClientCall): void {
-    const held = (isHeld: boolean): void => {
-      this.noteHold('remote', isHeld);
-      this.emit('remoteHold', isHeld);
-    };
-    client.on('remoteHold', held);
-    client.on('contentAdded', (content) => void content.setSending(true).catch(ignore));
-    if (client.remoteHeld) held(true);
+  /** The core tells of a change while it is making it, so what may act on the core waits for a turn. */
+  #actAsUser(): void {
+    const { core } = this;
+    core.on('remoteHold', (held) => {
+      this.noteHold('remote', held);
+      setImmediate(() => this.emit('remoteHold', held));
+    });
+    core.on('content', ({ path }) => {
+      CallContent.open(this.#account.peer, path)
+        .then((content) => content.setSending(true))
+        .catch(ignore);
+    });
+    core.on('ended', () => setImmediate(() => core.channel.close()));
   }
 
   /** Resolves when the far end has confirmed the end, or has had its time. */

@@ -93,11 +93,17 @@ export function withFailures(outcome: Outcome, failures: readonly string[]): Out
   return { ...outcome, error: failures.join('; ') || undefined, failures };
 }
 
-export function headersOf(message: Message | undefined): Record<string, string> {
-  const { headers } = message ?? {};
-  const valueOf = (name: string): string =>
-    (headers?.all(name) ?? []).map((value) => mask(`${name}:${value}`).slice(name.length + 1)).join(', ');
-  return Object.fromEntries(headers?.names.map((name) => [name, valueOf(name)]) ?? []);
+/** Masked, with its lines joined. `name` is in lower case. */
+export function headerOf(message: Message | undefined, name: string): string | undefined {
+  const values = message?.headers.all(name) ?? [];
+  if (values.length === 0) return undefined;
+  return values.map((value) => mask(`${name}:${value}`).slice(name.length + 1)).join(', ');
+}
+
+function headersOf(message: Message | undefined): Record<string, string> {
+  return Object.fromEntries(
+    message?.headers.names.map((name) => [name, headerOf(message, name) ?? '']) ?? [],
+  );
 }
 
 export function outcomeOf(exchange: Exchange, findings: Findings, endedMs = wallClockMs()): Outcome {
@@ -121,7 +127,7 @@ export function outcomeOf(exchange: Exchange, findings: Findings, endedMs = wall
     status: final?.status,
     statusText: final && mask(final.reason),
     headers: headersOf(exchange.farMessage),
-    endReason: closing?.isOurs ? undefined : headersOf(closing)['reason'],
+    endReason: closing?.isOurs ? undefined : headerOf(closing, 'reason'),
     ringMs: sinceInvite(ringing),
     setupMs: sinceInvite(answer),
     durationMs: answer && Math.max(0, Math.round((closing?.timeMs ?? endedMs) - answer.timeMs)),

@@ -1,4 +1,3 @@
-import { ClientCall } from '../src/client/client-call.js';
 import { Account, MemoryBus, type Bus, type TextMessage } from '../src/client/index.js';
 import { ConnectionManager, type Call as CoreCall } from '../src/cm/index.js';
 import type { SipAccount } from '../src/sip/cm/account.js';
@@ -250,10 +249,11 @@ export class Phone extends Emitter<PhoneEvents> {
       protocols: [sipProtocol],
       media: { handleChannel: (busName, channel) => this.#stream(busName, channel) },
       maxCalls,
+      isPrivate: true,
     });
     const made = this.#manager.next('connection');
     const parameters = parametersOf(this.#options);
-    this.#account = await Account.request(await this.#bus.connect(), {
+    this.#account = await Account.requestIgnoringCalls(await this.#bus.connect(), {
       manager: MANAGER_NAME,
       protocol: sipProtocol.name,
       parameters,
@@ -278,7 +278,6 @@ export class Phone extends Emitter<PhoneEvents> {
     this.#exchanges.on('unreadable', (invite, fault) =>
       this.emit('unreadable', sipMessageOf(invite), mask(fault)),
     );
-    this.#account.on('call', (client) => this.#calls.get(client.path)?.line.setClient(client));
     calls.on('invite', (invite) => {
       if (this.#closing) invite.respond(503);
       else if (!this.#takesCalls && !calls.transfers.replacesCall(invite)) invite.respond(486);
@@ -350,10 +349,9 @@ export class Phone extends Emitter<PhoneEvents> {
     const { channel } = core;
     const known = this.#calls.get(channel.path);
     if (known) return known;
-    const call = new PhoneCall(core, this.#sip, this.#options);
+    const call = new PhoneCall(core, this.#sip, this.#account, this.#options);
     this.#calls.set(channel.path, call);
     void call.ended.then(() => this.#calls.delete(channel.path));
-    if (core.outgoing) call.line.setClient(ClientCall.open(this.#account, channel.path, channel.properties));
     return call;
   }
 

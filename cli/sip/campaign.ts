@@ -257,7 +257,7 @@ export class Campaign {
   /** Results go to stdout, unless the recording does. */
   #say(line: string): void {
     if (this.#flags.record === '-') this.display.step(line);
-    else console.log(printable(line));
+    else process.stdout.write(`${printable(line)}\n`);
   }
 }
 

@@ -46,7 +46,6 @@ export class ScriptedCall {
   readonly #step: (text: string) => void;
   /** The call, and those that it has been transferred to. */
   readonly #legs: PhoneCall[] = [];
-  readonly #over = new AbortController();
   readonly #startMs = performance.now();
   readonly #heard: NonNullable<ConversationOutcome['sounds']>[number][] = [];
   /** What the present call has yet to play. */
@@ -55,6 +54,9 @@ export class ScriptedCall {
   #listening: Promise<string | undefined> = Promise.resolve(undefined);
   /** The script has an end of its own, and has not come to it. */
   #isUnfinished = false;
+  #isOver = false;
+  /** Made only if the script sleeps, since to abort takes as long as to read a SIP message. */
+  #sleeps: AbortController | undefined;
 
   /** `watch` is given each call of the conversation. */
   constructor(
@@ -84,7 +86,8 @@ export class ScriptedCall {
     this.#perform().catch((error: unknown) => log.app.debug(messageOf(error)));
     const outcomes: Outcome[] = [];
     for (const leg of this.#legs) outcomes.push(await leg.ended);
-    this.#over.abort();
+    this.#isOver = true;
+    this.#sleeps?.abort();
     const outcome = outcomes.reduce(merge);
     const { durationSeconds = 0, sounds, endsAfter } = this.#script;
     const isDropped = outcome.endedBy === 'remote' && outcome.durationMs !== undefined;
@@ -159,15 +162,9 @@ export class ScriptedCall {
   /** Waits for the files, but fails and ends a call in which they have stopped moving. */
   async #whileSending(played: Promise<unknown>): Promise<void> {
     const call = this.#legs.at(-1) as PhoneCall;
-    let isHeld = false;
-    void call.line.client.then(
-      (client) => (isHeld = client.remoteHeld),
-      () => undefined,
-    );
-    call.on('remoteHold', (held) => (isHeld = held));
     // A held call may go on sending silence.
     const progress = (): unknown =>
-      isHeld ||
+      call.line.core.remoteHeld ||
       call
         .statistics()
         .reduce((sum, { type, sent }) => sum + (this.#unplayed.has(type) ? sent.packets : 0), 0);
@@ -195,15 +192,13 @@ export class ScriptedCall {
           call.line[endsAfter ? 'fail' : 'problem']('the video was removed before all of it had been played');
         played('video');
       };
-      void call.line.client.then((client) =>
-        client.on(
-          'contentRemoved',
-          ({ type }) => type === 'video' && call.state !== 'ended' && videoRemoved(),
-        ),
-      );
-      if (unplayed.size === 0) resolve();
+      // A turn later it is known whether the whole call went with it.
+      call.line.core.on('contentRemoved', ({ type }) => {
+        if (type === 'video') setImmediate(() => call.state !== 'ended' && videoRemoved());
+      });
     };
     const media = await call.line.media;
+    if (unplayed.size === 0) return;
     await Promise.race([new Promise<void>((resolve) => watch(media, resolve)), call.ended]);
   }
 
@@ -227,7 +222,8 @@ export class ScriptedCall {
   }
 
   #sleep(delayMs: number): Promise<void> {
-    return sleep(delayMs, undefined, { signal: this.#over.signal });
+    if (this.#isOver) return Promise.reject(new Error('the call is over'));
+    return sleep(delayMs, undefined, { signal: (this.#sleeps ??= new AbortController()).signal });
   }
 }
 

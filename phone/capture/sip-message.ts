@@ -22,6 +22,8 @@ const SECRETS = [
   /([?&](?:proxy-)?authorization=)([^\s&>]+)/gi,
 ];
 
+const ANY_SECRET = new RegExp([CREDENTIALS, ...SECRETS].map(({ source }) => source).join('|'), 'im');
+
 const hide = (_all: string, kept: string, secret: string): string => kept + secret.replace(/\S/g, 'X');
 
 /** Who logged in where stays, since it is what one looks for when a login fails. */
@@ -33,6 +35,7 @@ function maskCredentials(value: string): string {
 
 /** Replaces digests, passwords and media keys with as many X, so that Content-Length still holds. */
 export function mask(text: string): string {
+  if (!ANY_SECRET.test(text)) return text;
   return SECRETS.reduce(
     (masked, secret) => masked.replace(secret, hide),
     text.replace(CREDENTIALS, (_all, name: string, value: string) => name + maskCredentials(value)),

@@ -143,9 +143,6 @@ export class ObjectTree {
     const children = [...this.#objects.keys()]
       .filter((other) => other !== path && other.startsWith(prefix))
       .map((other) => other.slice(prefix.length).replace(/\/.*/, ''));
-    return introspect(
-      [Introspectable, ...(this.#objects.get(path)?.interfaces ?? [])],
-      new Set(children),
-    );
+    return introspect([Introspectable, ...(this.#objects.get(path)?.interfaces ?? [])], new Set(children));
   }
 }

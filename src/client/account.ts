@@ -84,29 +84,44 @@ export class Account extends Emitter<AccountEvents> {
   askPassword?: (user: string) => string | undefined | Promise<string | undefined>;
   readonly #connection: Proxy<typeof tp.Connection>;
   readonly #connected: Promise<unknown>;
+  readonly #ignoresCalls: boolean;
   #selfId = '';
   #error: BusError | undefined;
   #disconnected = false;
 
   /** Has the manager make a connection. It stays offline until `connect`, so listen for calls first. */
-  static async request(bus: Bus, { manager, protocol, parameters }: AccountOptions): Promise<Account> {
+  static request(bus: Bus, { manager, protocol, parameters }: AccountOptions): Promise<Account> {
+    return Account.#request(bus, { manager, protocol, parameters }, false);
+  }
+
+  /** @internal For a client that knows of its calls by other means: there is no `call` event. */
+  static requestIgnoringCalls(bus: Bus, options: AccountOptions): Promise<Account> {
+    return Account.#request(bus, options, true);
+  }
+
+  static async #request(
+    bus: Bus,
+    { manager, protocol, parameters }: AccountOptions,
+    ignoresCalls: boolean,
+  ): Promise<Account> {
     const name = `${tp.ConnectionManager.name}.${manager}`;
     const peer = await bus.peer(name, { activate: true });
     try {
       const proxy = peer.proxy(`/${name.replaceAll('.', '/')}`, tp.ConnectionManager);
       const typed = typeParameters(await proxy.call('GetParameters', protocol), parameters);
       const [busName, path] = await proxy.call('RequestConnection', protocol, typed);
-      return new Account(await bus.peer(busName), busName, path);
+      return new Account(await bus.peer(busName, { selective: ignoresCalls }), busName, path, ignoresCalls);
     } finally {
       peer.close();
     }
   }
 
-  private constructor(peer: Peer, busName: string, path: string) {
+  private constructor(peer: Peer, busName: string, path: string, ignoresCalls: boolean) {
     super();
     this.busName = busName;
     this.path = path;
     this.peer = peer;
+    this.#ignoresCalls = ignoresCalls;
     this.#connection = peer.proxy(path, tp.Connection);
     this.#connection.on('ConnectionError', (name, details) => {
       this.#error = new BusError(name, valueOf('s', details['debug-message']) ?? name);
@@ -173,7 +188,7 @@ export class Account extends Emitter<AccountEvents> {
   #announced(path: string, properties: Variants): void {
     const { ChannelType, Requested } = fromQualified(tp.Channel, properties);
     if (ChannelType === tp.ServerAuthentication.name) void this.#givePassword(path, properties);
-    if (ChannelType !== tp.Call.name || Requested) return;
+    if (ChannelType !== tp.Call.name || Requested || this.#ignoresCalls) return;
     ClientCall.open(this, path, properties).then(
       (call) => this.emit('call', call),
       (error: unknown) => log.cm.debug(`an incoming call went before it could be read: ${messageOf(error)}`),

@@ -14,6 +14,8 @@ export interface ManagerOptions extends SwitchboardOptions {
   /** The last part of its bus name: letters, digits and "_". */
   readonly name: string;
   readonly protocols: readonly Protocol[];
+  /** @internal No other program can reach its bus, so it keeps no log for the Debug interface. */
+  readonly isPrivate?: boolean;
 }
 
 interface ManagerEvents {
@@ -31,7 +33,7 @@ export class ConnectionManager extends Emitter<ManagerEvents> {
   readonly #service: Service<typeof tp.ConnectionManager>;
   readonly #connections = new Set<Connection>();
   readonly #unwatchBus: () => void;
-  readonly #stopDebug: () => void;
+  readonly #stopDebug: (() => void) | undefined;
   #closing: Promise<void> | undefined;
 
   /** Resolves once the manager owns its name, and rejects if another program does. */
@@ -75,7 +77,7 @@ export class ConnectionManager extends Emitter<ManagerEvents> {
           ),
       },
     });
-    this.#stopDebug = serveDebug(bus);
+    this.#stopDebug = options.isPrivate ? undefined : serveDebug(bus);
     this.#unwatchBus = bus.on('closed', () => void this.close());
   }
 
@@ -102,7 +104,7 @@ export class ConnectionManager extends Emitter<ManagerEvents> {
     for (const object of this.#objects) object.close();
     await Promise.all(this.connections.map((connection) => connection.disconnect()));
     await this.#switchboard.close();
-    this.#stopDebug();
+    this.#stopDebug?.();
     // If the bus has gone, so has the name.
     await this.#bus.releaseName(managerName(this.#options.name)).catch(() => undefined);
     this.emit('closed');

@@ -22,7 +22,7 @@ export class Emitter<Events extends EventMap<Events>> implements EventSource<Eve
   #listeners: readonly (keyof Events | Listener)[] = NONE;
 
   on<Name extends keyof Events>(name: Name, listener: (...args: Events[Name]) => void): () => void {
-    this.#listeners = this.#listeners.concat(name, listener);
+    this.#listeners = this.#listeners.toSpliced(this.#listeners.length, 0, name, listener);
     return () => {
       this.#listeners = this.#listeners.filter(
         (_, at, all) => all[at & ~1] !== name || all[at | 1] !== listener,

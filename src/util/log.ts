@@ -118,8 +118,13 @@ class Logger {
     this.#write('warn', message);
   }
 
+  /** Whether anybody would see a `debug` line. */
+  get debugs(): boolean {
+    return taps.size > 0 || writesSteps(this.#scope);
+  }
+
   debug(message: string): void {
-    if (taps.size > 0 || writesSteps(this.#scope)) this.#write('debug', message);
+    if (this.debugs) this.#write('debug', message);
   }
 
   /** The text is made only if it is wanted. */

@@ -49,6 +49,9 @@ const table: Record<MediaType, Format[]> = {
   video: [format('VP8', 90000), h264('1'), h264('0')],
 };
 
+/** The table with its companions, which most calls use. */
+const everything: Partial<Record<MediaType, readonly Format[]>> = {};
+
 /** Keeps an offer, with its telephone-events, within the 32 dynamic payload types. */
 const MAX_AUDIO_FORMATS = 16;
 
@@ -64,6 +67,7 @@ export function addAudioFormat(added: Format): void {
       `there is no room for ${label}: at most ${MAX_AUDIO_FORMATS} audio codecs can be offered`,
     );
   table.audio.push(added);
+  delete everything.audio;
 }
 
 function isCalled({ name, clockRateHz }: Format, wanted: string): boolean {
@@ -86,13 +90,17 @@ export function checkCodecs(preference: readonly string[]): void {
 
 /** The codecs of one type that a preference names, in its order. */
 export function preferredFormats(type: MediaType, preference: readonly string[]): Format[] {
+  if (preference.length === 0) return [];
   checkCodecs(preference);
   return [...new Set(preference.flatMap((wanted) => table[type].filter((known) => isCalled(known, wanted))))];
 }
 
 /** Some codecs of a type, or with none given all, followed by what goes with them. */
-export function withCompanions(type: MediaType, chosen: readonly Format[]): Format[] {
-  const media = chosen.length > 0 ? chosen : table[type];
+export function withCompanions(type: MediaType, chosen: readonly Format[]): readonly Format[] {
+  return chosen.length > 0 ? accompany(type, chosen) : (everything[type] ??= accompany(type, table[type]));
+}
+
+function accompany(type: MediaType, media: readonly Format[]): Format[] {
   if (type === 'video')
     return [
       ...media,

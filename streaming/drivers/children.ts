@@ -5,6 +5,7 @@ export class Children<Child extends { close(): void }, Extra extends unknown[] =
   readonly #children = new Map<string, Child>();
   readonly #limit: number;
   readonly #create: (path: string, ...extra: Extra) => Child;
+  #all: readonly Child[] = [];
   #closed = false;
 
   constructor(limit: number, create: (path: string, ...extra: Extra) => Child) {
@@ -12,8 +13,9 @@ export class Children<Child extends { close(): void }, Extra extends unknown[] =
     this.#create = create;
   }
 
-  get all(): Child[] {
-    return [...this.#children.values()];
+  /** Replaced at each change, so a loop over it may add and remove. */
+  get all(): readonly Child[] {
+    return this.#all;
   }
 
   get(path: string): Child | undefined {
@@ -26,6 +28,7 @@ export class Children<Child extends { close(): void }, Extra extends unknown[] =
       if (this.#children.size >= this.#limit)
         return log.media.warn(`ignored ${path}: the limit is ${this.#limit} of its kind`);
       this.#children.set(path, this.#create(path, ...extra));
+      this.#all = [...this.#children.values()];
     }
   }
 
@@ -33,6 +36,7 @@ export class Children<Child extends { close(): void }, Extra extends unknown[] =
     for (const path of paths) {
       const child = this.#children.get(path);
       this.#children.delete(path);
+      this.#all = [...this.#children.values()];
       child?.close();
     }
   }

@@ -33,6 +33,10 @@ interface CallEvents {
   content: [content: Content];
   /** Both ends have accepted. */
   answered: [];
+  /** @internal One has gone, and the call goes on. */
+  contentRemoved: [content: Content];
+  /** @internal */
+  remoteHold: [held: boolean];
   /** However it ended. Free what the call holds here. */
   ended: [reason: CallReason];
 }
@@ -90,7 +94,7 @@ export class Call extends Emitter<CallEvents> {
     };
     this.#contents = new Contents(this.#context, channel.path, (...args) => this.#contentRemoved(...args));
     this.#service = addCallInterface(channel, this.#context, contents, {
-      alert: (how) => this.#alert(how),
+      alert: (how) => this.alert(how),
       accept: () => this.accept(),
       addContent: (content, direction) => this.#addOwnContent(content, direction).path,
       hangUp: (reason) => this.hangUp(reason),
@@ -138,6 +142,11 @@ export class Call extends Emitter<CallEvents> {
   /** Whether the user has put the call on hold. */
   get held(): boolean {
     return this.#context.hold.held;
+  }
+
+  /** @internal Whether the far end has put it on hold. */
+  get remoteHeld(): boolean {
+    return this.#status.isHeldBy(this.channel.target.handle);
   }
 
   get contents(): Content[] {
@@ -203,7 +212,9 @@ export class Call extends Emitter<CallEvents> {
   /** Adds a member, or changes the flags that are given. Report hold before taking the offer that brings it. */
   setMember(id: string, flags: MemberFlags): void {
     const handle = this.channel.connection.contacts.ensure(id);
+    const wasHeld = this.remoteHeld;
     this.#status.setMember(handle, flags, reasonToWire(PROGRESS, handle));
+    if (this.remoteHeld !== wasHeld) this.emit('remoteHold', !wasHeld);
     this.#update();
   }
 
@@ -220,6 +231,16 @@ export class Call extends Emitter<CallEvents> {
     const added = this.#addContent(content, 'recvonly', false);
     this.#update();
     return added;
+  }
+
+  /** @internal What a client's SetRinging and SetQueued do. */
+  alert(how: 'ringing' | 'queued'): void {
+    if (this.outgoing) throw BusError.telepathy('InvalidArgument', `an outgoing call cannot be ${how} here`);
+    if (this.#status.state !== CallState.Initialised)
+      throw BusError.telepathy('NotAvailable', 'the call no longer waits for an answer');
+    const flag = how === 'ringing' ? CallFlags.LocallyRinging : CallFlags.LocallyQueued;
+    if (this.#status.setFlag(flag, true, this.#wire(PROGRESS, 'local')))
+      this.#signalling?.tell((hooks) => hooks[how]?.());
   }
 
   /** @internal What a client's Accept does. */
@@ -288,15 +309,6 @@ export class Call extends Emitter<CallEvents> {
     );
   }
 
-  #alert(how: 'ringing' | 'queued'): void {
-    if (this.outgoing) throw BusError.telepathy('InvalidArgument', `an outgoing call cannot be ${how} here`);
-    if (this.#status.state !== CallState.Initialised)
-      throw BusError.telepathy('NotAvailable', 'the call no longer waits for an answer');
-    const flag = how === 'ringing' ? CallFlags.LocallyRinging : CallFlags.LocallyQueued;
-    if (this.#status.setFlag(flag, true, this.#wire(PROGRESS, 'local')))
-      this.#signalling?.tell((hooks) => hooks[how]?.());
-  }
-
   #addContent(wanted: NewContent, direction: Direction, initial: boolean): Content {
     const content = this.#contents.add(wanted, initial);
     content.mute.set([this.#mute.muted]);
@@ -322,6 +334,7 @@ export class Call extends Emitter<CallEvents> {
     this.#service.emit('ContentRemoved', content.path, this.#wire(reason, origin));
     if (this.contents.length === 0) this.#end(reason, origin);
     content.close(reason);
+    if (!this.ended) this.emit('contentRemoved', content);
     if (origin === 'local' && content.streams.some(({ steps }) => steps.told)) this.#context.renegotiate();
     this.#update();
   }

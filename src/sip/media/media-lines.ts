@@ -272,7 +272,8 @@ export class MediaLines {
     const origin = this.#origin;
     const write = (): string =>
       writeSdp({ id: origin.id, version: String(origin.version), iceLite: false, bundles: [], media });
-    if (write() !== origin.lastWritten) origin.version++;
+    if (origin.lastWritten && write() === origin.lastWritten) return origin.lastWritten;
+    origin.version++;
     return (origin.lastWritten = write());
   }
 }

@@ -27,10 +27,12 @@ export class Tap extends Emitter<{ message: [message: WireMessage] }> {
   ): void {
     if (bytes.length <= PING.length) return;
     const timeMs = performance.timeOrigin + performance.now();
-    // The log gets the first line and no more, since the rest may be secret.
-    const line = bytes.toString('utf8', 0, Math.min(bytes.indexOf(0x0a), 200)).trim();
-    const verb = direction === 'sent' ? 'sent to' : 'got from';
-    log.sip.debug(`${verb} ${transport} ${formatHostPort(remote)}: ${line}`);
+    if (log.sip.debugs) {
+      // The log gets the first line and no more, since the rest may be secret.
+      const line = bytes.toString('utf8', 0, Math.min(bytes.indexOf(0x0a), 200)).trim();
+      const verb = direction === 'sent' ? 'sent to' : 'got from';
+      log.sip.debug(`${verb} ${transport} ${formatHostPort(remote)}: ${line}`);
+    }
     this.emit('message', { direction, transport, local, remote, timeMs, bytes });
   }
 }

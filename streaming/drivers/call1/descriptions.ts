@@ -278,8 +278,11 @@ export class DescriptionDriver {
   }
 
   #contactOf(stream: DescribedStream): Contact | undefined {
-    const applying = [...this.#contacts].filter(([handle]) => this.#streamsOf(handle).includes(stream));
-    return applying.findLast(([, { agreed }]) => agreed)?.[1];
+    let newest: Contact | undefined;
+    this.#contacts.forEach((contact, handle) => {
+      if (contact.agreed && this.#streamsOf(handle).includes(stream)) newest = contact;
+    });
+    return newest;
   }
 
   /** The streams that a contact's description is for. A lone stream may not list its member yet. */

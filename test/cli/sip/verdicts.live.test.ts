@@ -363,7 +363,7 @@ describe('while the audio goes on,', () => {
     const incoming = await phone.waitForCall();
     const flowing = (await incoming.line.media).next('videoFlowing');
     await Promise.all([incoming.answer(), flowing]);
-    await (await incoming.line.client).contents.find(({ type }) => type === 'video').remove();
+    await (await incoming.line.client()).contents.find(({ type }) => type === 'video').remove();
     const { status, calls } = await caller.result();
     expect([status, faultsOf(calls[0])]).toEqual([
       1,
