@@ -194,7 +194,8 @@ export class ScriptedCall {
       };
       // A turn later it is known whether the whole call went with it.
       call.line.core.on('contentRemoved', ({ type }) => {
-        if (type === 'video') setImmediate(() => call.state !== 'ended' && videoRemoved());
+        const hasVideo = call.line.core.contents.some((content) => content.type === 'video');
+        if (type === 'video' && !hasVideo) setImmediate(() => call.state !== 'ended' && videoRemoved());
       });
     };
     const media = await call.line.media;

@@ -213,12 +213,16 @@ export class StreamDriver implements DescribedStream, ToneStream {
   }
 
   #fail(error: unknown): void {
+    const { call, type } = this.#content;
     const wasClosed = this.#closed;
+    // Video that cannot be opened, as a second stream of it cannot, is only declined.
+    const isDeclined = type === 'video' && !this.#media;
     this.close();
     if (wasClosed || isGone(error)) return;
-    if (error instanceof AlreadyHandled) return this.#content.call.close(error.message);
+    if (error instanceof AlreadyHandled) return call.close(error.message);
     const failure = MediaFailure.from(error);
-    this.#content.call.streamFailed(failure.message, this.#content.type);
+    if (isDeclined) call.problem(failure.message);
+    else call.streamFailed(failure.message, type);
     this.#sending.abandon(failure);
     this.#receiving.abandon(failure);
     tell(this.#proxy.call('Fail', failure.reason));

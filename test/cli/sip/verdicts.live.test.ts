@@ -5,7 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
 import { coturn } from '../../support/coturn.js';
 import { faultsOf, openPhone, prompt } from '../../support/phones.js';
-import { CLI, JUDGES_AUDIO, run, scratch } from '../../support/process.js';
+import { CLI, JUDGES_AUDIO, run, scratch, until } from '../../support/process.js';
 import { answering, command } from '../../support/sip-commands.js';
 import { udpPeer } from '../../support/udp-peer.js';
 import { videoFile, VP8 } from '../../support/video-files.js';
@@ -355,6 +355,30 @@ describe('while the audio goes on,', () => {
     peer.reply(await peer.gets('BYE'), 200);
     const { status, calls } = await caller.result();
     expect([status, faultsOf(calls[0])]).toEqual([1, [expect.stringMatching(/^the video failed: no RTP/)]]);
+  });
+
+  test('a second video that is declined spoils nothing', async () => {
+    const peer = await udpPeer();
+    const callee = await answering(['--play-video', film()]);
+    const video = (port) => [`m=video ${port} RTP/AVP 120`, 'a=rtpmap:120 VP8/90000'];
+    const more = video(peer.rtp.address().port);
+    peer.request('INVITE', `${callee.port}`, { body: peer.sdp({ more }) });
+    const answer = await peer.gets(200);
+    peer.request('ACK', answer);
+    await until('video', () => peer.packets.some((packet) => (packet[1] & 127) === 120));
+    const slides = video((await udpPeer()).rtp.address().port);
+    peer.request('INVITE', answer, { sequence: 2, body: peer.sdp({ more: [...more, ...slides] }) });
+    await peer.gets(200, 2);
+    peer.request('ACK', answer, { sequence: 2 });
+    peer.request('BYE', answer, { sequence: 3 });
+    const { status, calls } = await callee.excusedResult();
+    expect([status, calls[0].problems]).toEqual([
+      0,
+      [
+        'a call carries one video stream at a time',
+        'the far end hung up before all of the video had been played',
+      ],
+    ]);
   });
 
   test('video that the far end removes has not been played to its end', async () => {
