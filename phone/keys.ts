@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Session } from '../src/sip/session/session.js';
 import { InputError } from '../src/util/input-error.js';
 import { messageOf } from '../src/util/log.js';
+import { Turns } from '../src/util/turns.js';
 import type { Line } from './line.js';
 import type { DtmfMode } from './options.js';
 import { withOwnWords } from './outcome.js';
@@ -90,8 +91,7 @@ export function checkedKeys(typed: string): string {
 export class Keypad {
   readonly #line: Line;
   readonly #mode: DtmfMode | undefined;
-  /** Settles when all that was asked for so far is over. */
-  #idle: Promise<unknown> = Promise.resolve();
+  readonly #turns = new Turns();
 
   constructor(line: Line, mode: DtmfMode | undefined) {
     this.#line = line;
@@ -101,9 +101,7 @@ export class Keypad {
   async press(typed: string, { timeoutMs, signal }: WaitOptions): Promise<void> {
     const keys = checkedKeys(typed);
     const limitMs = checkedTimeout(timeoutMs ?? USUAL_TIMEOUT_MS + keys.length * PAUSE_MS);
-    const pressed = this.#idle.then(() => this.#press(keys, limitMs, signal));
-    this.#idle = pressed.catch(() => undefined);
-    await pressed;
+    await this.#turns.take(() => this.#press(keys, limitMs, signal));
   }
 
   async #press(keys: string, limitMs: number, signal: AbortSignal | undefined): Promise<void> {

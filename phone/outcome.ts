@@ -179,8 +179,7 @@ export function failureOfEnd(exchange: Exchange, end: CallReason): string | unde
   const isByUser = end.reason === 'UserRequested';
   const cause = isByUser ? undefined : end.message || end.error || end.reason;
   const theirs = closing?.isOurs === false ? closing : undefined;
-  if (answer && !closing?.isOurs && theirs && blamesFault(theirs))
-    return withOwnWords('the far end dropped the call', theirs);
+  if (answer && theirs && blamesFault(theirs)) return withOwnWords('the far end dropped the call', theirs);
   if (answer && closing?.method !== 'CANCEL') return end.reason === 'Forwarded' ? undefined : cause;
   if (theirs) return withOwnWords(cause ?? 'the caller hung up before the answer', theirs);
   if (!final || closing || (isByUser && !outgoing)) return cause ?? 'stopped before the answer';

@@ -30,7 +30,7 @@ import {
   type PhoneOptions,
 } from './options.js';
 import { refusedOutcome, type Outcome } from './outcome.js';
-import { sendText, textOf, type TextOptions } from './texts.js';
+import { sendText, textMessageOf, type TextOptions } from './texts.js';
 import { CallError, describeMs, waitFor, WaitError, type WaitOptions } from './waits.js';
 
 export interface PhoneEvents {
@@ -264,7 +264,7 @@ export class Phone extends Emitter<PhoneEvents> {
     const { tap, calls, messages } = this.#sip;
     messages.take = (message) => {
       if (!this.#listenerCounts.get('text')) return 480;
-      this.emit('text', textOf(message));
+      this.emit('text', textMessageOf(message));
       return 200;
     };
     tap.on('message', (message) => {

@@ -13,7 +13,12 @@ export interface TextOptions extends WaitOptions {
   readonly headers?: ExtraHeaders;
 }
 
-export function textOf({ from, nickname = '', text, sent = new Date() }: IncomingMessage): TextMessage {
+export function textMessageOf({
+  from,
+  nickname = '',
+  text,
+  sent = new Date(),
+}: IncomingMessage): TextMessage {
   return { from, name: nickname, text, time: sent };
 }
 

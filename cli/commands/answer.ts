@@ -40,7 +40,7 @@ async function answerCalls(
     if (timeoutSeconds !== undefined) timer = setTimeout(stop, timeoutSeconds * 1000, false).unref();
     const stopTaking = phone.on('call', (call) => {
       if (count === 1) display.step(`call from ${call.peer}`);
-      campaign.converse(call, script);
+      campaign.conduct(call, script);
       take();
     });
     phone.on('refused', (outcome, messages) => {

@@ -116,7 +116,7 @@ async function placeCalls(campaign: Campaign, plan: Plan, signal: AbortSignal): 
     if (index > 0) await sleep(Math.max(dueMs - performance.now(), 0), undefined, { signal });
     lagMs = Math.max(lagMs, performance.now() - dueMs);
     try {
-      campaign.converse(campaign.phone.dial(target, script), script);
+      campaign.conduct(campaign.phone.dial(target, script), script);
     } catch (error) {
       campaign.unplaced(target, error);
     }

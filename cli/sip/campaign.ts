@@ -18,7 +18,7 @@ import { RESULT_FLAGS, Results } from '../results.js';
 import { SCALE_FLAGS, serveHandlerMetrics, threadsOf } from '../scale-flags.js';
 import { tuneWhenBusy } from '../tuning.js';
 import { ACCOUNT_FLAGS, accountParameters, PASSWORD_VARIABLE } from './account-flags.js';
-import { ScriptedCall, type ConversationOutcome, type Script } from './scripted-call.js';
+import { ScriptedCall, type ScriptedOutcome, type Script } from './scripted-call.js';
 import { describeOutcome, Display } from './display.js';
 import { MAX_CALLS_FLAG } from './drain.js';
 import { EXPECTATION_FLAGS, failuresOf, hasExpectations, type Expectations } from './expectations.js';
@@ -58,7 +58,7 @@ export interface CampaignResult {
   readonly failed: number;
   /** Only for a run of several calls. */
   readonly percentiles?: Summary;
-  readonly calls: readonly ConversationOutcome[];
+  readonly calls: readonly ScriptedOutcome[];
 }
 
 /** The calls of one run of `call` or `answer`: it shows them, judges them, and sums them up. */
@@ -73,7 +73,7 @@ export class Campaign {
   readonly #hasPassword: boolean;
   readonly #running = new ChurnSet<Promise<void>>();
   /** Empty in an endless run, which prints each call as it ends. */
-  readonly #outcomes: ConversationOutcome[] = [];
+  readonly #outcomes: ScriptedOutcome[] = [];
   readonly #reasons = new Reasons();
   readonly #spread = new Spread();
   #succeeded = 0;
@@ -142,7 +142,7 @@ export class Campaign {
   }
 
   /** Takes a call to its end. */
-  converse(call: PhoneCall, script: Script): void {
+  conduct(call: PhoneCall, script: Script): void {
     const display = this.#planned === 1 ? this.display : undefined;
     const timeline = this.#results.timeline(call.peer);
     const legs: PhoneCall[] = [];
@@ -151,13 +151,13 @@ export class Campaign {
       display?.follow(leg);
       this.#results.followCall(leg, timeline);
     };
-    const conversation = new ScriptedCall(
+    const scripted = new ScriptedCall(
       call,
       { ...script, rateHz: this.#flags['sample-rate'] },
       (step) => display?.step(step),
       watch,
     );
-    const done = conversation.run().then((outcome) => {
+    const done = scripted.run().then((outcome) => {
       this.#running.delete(done);
       const failures = failuresOf(this.#flags, outcome);
       const messages =
@@ -226,7 +226,7 @@ export class Campaign {
   }
 
   #record(
-    outcome: ConversationOutcome,
+    outcome: ScriptedOutcome,
     messages: readonly SipMessage[],
     timeline = this.#results.timeline(outcome.peer),
   ): void {

@@ -31,7 +31,7 @@ export interface Script extends DialOptions {
 }
 
 /** What `--json` prints for a call. The streams, keys and problems include those of any call that it was transferred to. */
-export interface ConversationOutcome extends Outcome {
+export interface ScriptedOutcome extends Outcome {
   /** Those of `--expect-sound` that were heard: when, from the start of the call, and how long after we played them. */
   readonly sounds?: readonly {
     readonly file: string;
@@ -47,7 +47,7 @@ export class ScriptedCall {
   /** The call, and those that it has been transferred to. */
   readonly #legs: PhoneCall[] = [];
   readonly #startMs = performance.now();
-  readonly #heard: NonNullable<ConversationOutcome['sounds']>[number][] = [];
+  readonly #heard: NonNullable<ScriptedOutcome['sounds']>[number][] = [];
   /** What the present call has yet to play. */
   #unplayed = new Set<'audio' | 'video'>();
   #played: Promise<unknown> = Promise.resolve();
@@ -58,7 +58,7 @@ export class ScriptedCall {
   /** Made only if the script sleeps, since to abort takes as long as to read a SIP message. */
   #sleeps: AbortController | undefined;
 
-  /** `watch` is given each call of the conversation. */
+  /** `watch` is given the call, and each that it is transferred to. */
   constructor(
     call: PhoneCall,
     script: Script,
@@ -81,7 +81,7 @@ export class ScriptedCall {
   }
 
   /** Never rejects. */
-  async run(): Promise<ConversationOutcome> {
+  async run(): Promise<ScriptedOutcome> {
     // Whatever fails in it, the outcome says why.
     this.#perform().catch((error: unknown) => log.app.debug(messageOf(error)));
     const outcomes: Outcome[] = [];

@@ -27,13 +27,13 @@ type Named = Pick<Entry, 'name' | 'type'>;
 type Style = Pick<RtpSection, 'profile' | 'mid' | 'rtcpMux' | 'description'> & { readonly usesIce: boolean };
 
 /** One m-line. While it is in use, `name` is that of its content. */
-type Line =
+type MediaLine =
   { readonly section: RtpSection; readonly name: string } | { readonly section: MediaSection; name?: never };
 
 /** An offer from the far end that has been read, and changes nothing until it is answered. */
 export interface RemoteOffer {
   readonly description: CallDescription;
-  readonly lines: readonly Line[];
+  readonly lines: readonly MediaLine[];
   /** Where it wants media, if it says. */
   readonly host?: string;
   readonly origin: Pick<SessionDescription, 'id' | 'version'>;
@@ -51,14 +51,14 @@ function areAlternatives(
 }
 
 /** RFC 5888: where there are several lines, each gets a mid, without which browsers cannot tell them apart. */
-function withMids(lines: readonly Line[]): Line[] {
+function withMids(lines: readonly MediaLine[]): MediaLine[] {
   const taken = new Set(lines.map(({ section }) => section.mid));
   return lines.map((line, index) => {
     if (line.section.mid !== undefined || lines.length === 1) return line;
     let number = index;
     while (taken.has(String(number))) number++;
     taken.add(String(number));
-    return { ...line, section: { ...line.section, mid: String(number) } } as Line;
+    return { ...line, section: { ...line.section, mid: String(number) } } as MediaLine;
   });
 }
 
@@ -73,8 +73,8 @@ export class MediaLines {
   /** The far end's last offer that we answered. */
   #theirs?: RemoteOffer;
   /** Our half of the last exchange that was completed. */
-  #agreed: readonly Line[] = [];
-  #offered: readonly Line[] = [];
+  #agreed: readonly MediaLine[] = [];
+  #offered: readonly MediaLine[] = [];
 
   constructor(policy: EncryptionPolicy) {
     this.#policy = policy;
@@ -100,7 +100,7 @@ export class MediaLines {
 
   /** `everything` offers ICE again where the far end had none, since another party may answer. */
   writeOffer(offer: CallDescription, everything = false): string {
-    const lines = this.#agreed.map(({ section, name }): Line => {
+    const lines = this.#agreed.map(({ section, name }): MediaLine => {
       const entry = offer.find((one) => one.name === name);
       if (!entry || name === undefined) return { section: decline(section) };
       // The handler may list every kind of key, as it does for an INVITE with no SDP.
@@ -127,7 +127,7 @@ export class MediaLines {
     const { media, iceLite } = parseSdp(sdp);
     const unmatched = [...media];
     const entries: Entry[] = [];
-    const agreed = this.#offered.map(({ section: ours, name }): Line => {
+    const agreed = this.#offered.map(({ section: ours, name }): MediaLine => {
       // By type, since some far ends leave out the lines that they decline, or put them in their own order.
       const at = unmatched.findIndex(({ type }) => type === ours.type);
       const [theirs] = at < 0 ? [] : unmatched.splice(at, 1);
@@ -163,7 +163,7 @@ export class MediaLines {
       return isSafe(this.#policy, section) ? section : undefined;
     });
     const names = this.#namesFor(usable, alternatives, spare);
-    const lines = media.map((theirs, index): Line => {
+    const lines = media.map((theirs, index): MediaLine => {
       const [section, name] = [usable[index], names[index]];
       if (!section || name === undefined) return { section: theirs };
       return { name, section: { ...section, ice: this.#keepsIce(section, name) ? section.ice : undefined } };
@@ -189,7 +189,7 @@ export class MediaLines {
 
   writeAnswer(offer: RemoteOffer, answer: CallDescription): string {
     this.#theirs = offer;
-    this.#agreed = offer.lines.map(({ section, name }, index): Line => {
+    this.#agreed = offer.lines.map(({ section, name }, index): MediaLine => {
       const entry = answer.find((one) => one.name === name && (one.alternative ?? index) === index);
       if (!entry || name === undefined) return { section: decline(section) };
       return this.#line(
@@ -250,7 +250,7 @@ export class MediaLines {
     return { ...keyed, usesIce, rtcpMux };
   }
 
-  #line(entry: Entry, { profile, mid, rtcpMux, description, usesIce }: Style, isAnswer = false): Line {
+  #line(entry: Entry, { profile, mid, rtcpMux, description, usesIce }: Style, isAnswer = false): MediaLine {
     const { name, type, direction, credentials } = entry;
     if (!isSafe(this.#policy, { profile, description }))
       throw new Error('the media handler cannot encrypt this call');
@@ -267,7 +267,7 @@ export class MediaLines {
   }
 
   /** The version moves only when something else does, which is how a refresh is told from a change. */
-  #write(lines: readonly Line[]): string {
+  #write(lines: readonly MediaLine[]): string {
     const media = lines.map(({ section }) => section);
     const origin = this.#origin;
     const write = (): string =>
