@@ -224,7 +224,10 @@ def campaign(rig, count):
         check_speech([data[12:] for _, data in stream])
     if rig.template != "baresip":
         server.serve(ramp_seconds + 10, lambda: rig.handler.poll() is not None)
-        whole = whole if rig.handler.poll() == 0 else []
+        if rig.handler.poll() != 0:
+            whole = []
+            ending = open(f"{rig.dir}/handler.log").readlines()[-10:]
+            print(f"the caller's exit status is {rig.handler.poll()}:\n", *ending, file=sys.stderr)
     on_time = np.concatenate([lateness_ms(stream) for stream in streams]) <= ON_TIME_MS
     figures = {"calls": len(whole), "onTimePercent": 100 * on_time.mean()}
     return json.dumps({**figures, "cpuPercent": 100 * cpu / seconds / count})

@@ -33,9 +33,9 @@ export function runOnce(scenario: string, calls: number, handler: string, rig = 
     env: { ...env, PACED_RTP: pacedRtp(), PYTHONDONTWRITEBYTECODE: '1' },
   });
   const json = /^PASS \w+: (.*)/m.exec(stdout)?.[1];
-  if (json) return { ...NONE, ...(JSON.parse(json) as Partial<Figures>) };
-  console.error(`${handler}, ${calls} calls: ${stdout}${stderr}`);
-  return undefined;
+  const figures = json ? { ...NONE, ...(JSON.parse(json) as Partial<Figures>) } : undefined;
+  if (!figures || figures.calls === 0) console.error(`${handler}, ${calls} calls: ${stdout}${stderr}`);
+  return figures;
 }
 
 function runUntilItPasses(rig: string, scenario: string, calls: number, handler: string): Figures {
