@@ -1,19 +1,15 @@
 // Finds key presses in audio, within the limits of ITU-T Q.24.
 //
-// Each 10 ms block gets a cheap look: do one row and one column hold most of its energy? Only when three
-// blocks in a row pass, which any 40 ms tone brings about, are their 30 ms examined closely.
+// Each 10 ms block gets the cheap look of tone-look.ts. Only when three blocks in a row pass, which any 40 ms tone
+// brings about, are their 30 ms examined closely.
 
 import { eventOfKey, toneHz } from './dtmf';
 import { dot, sampleAt, skip } from './samples';
+import { looksLikeKey, MAX_BLOCK, MIN_POWER } from './tone-look';
 
 const BLOCKS = 3;
-/** Audio is thinned by a whole factor to a rate from 8 kHz up to this. */
-const MAX_RATE_HZ = 16000;
-const MAX_WINDOW = (BLOCKS * MAX_RATE_HZ) / 100;
+const MAX_WINDOW = BLOCKS * MAX_BLOCK;
 
-/** The mean square of one tone at about -36 dBm0. */
-const MIN_POWER: f32 = 65000;
-const MIN_ROUGH_SHARE: f32 = 0.5;
 const MIN_SHARE: f32 = 0.92;
 /** Q.24 allows the row to be 8 dB above the column or 4 dB below it. These add a margin. */
 const MAX_ROW_OVER_COLUMN: f32 = 10;
@@ -27,9 +23,6 @@ const NONE = -1;
 
 @unmanaged
 class Detector {
-  /** The Goertzel coefficients of the four rows and the four columns. */
-  rows: v128;
-  columns: v128;
   rateHz: f32;
   factor: i32;
   blockLength: i32;
@@ -56,50 +49,6 @@ const tapered = memory.data(MAX_WINDOW * 4, 4);
 
 function coefficient(hz: f32, rateHz: f32): f32 {
   return 2 * Mathf.cos((2 * Mathf.PI * hz) / rateHz);
-}
-
-function coefficients(first: i32, rateHz: f32): v128 {
-  return f32x4(
-    coefficient(toneHz(first), rateHz),
-    coefficient(toneHz(first + 1), rateHz),
-    coefficient(toneHz(first + 2), rateHz),
-    coefficient(toneHz(first + 3), rateHz),
-  );
-}
-
-/** The highest squared magnitude of four Goertzel filters, from their last two states. */
-function strongest(factors: v128, last: v128, before: v128): f32 {
-  const squares = f32x4.add(f32x4.mul(last, last), f32x4.mul(before, before));
-  let best = f32x4.sub(squares, f32x4.mul(factors, f32x4.mul(last, before)));
-  best = f32x4.pmax(best, v128.shuffle<f32>(best, best, 2, 3, 0, 1));
-  best = f32x4.pmax(best, v128.shuffle<f32>(best, best, 1, 0, 3, 2));
-  return f32x4.extract_lane(best, 0);
-}
-
-function blockLooksLikeKey(detector: Detector): bool {
-  const block = detector.block;
-  const count = detector.blockLength;
-  const energy = dot(block, block, count);
-  if (energy < MIN_POWER * f32(count)) return false;
-
-  const rows = detector.rows;
-  const columns = detector.columns;
-  let row = f32x4.splat(0);
-  let rowBefore = row;
-  let column = row;
-  let columnBefore = row;
-  for (let i = 0; i < count; i++) {
-    const sample = f32x4.splat(sampleAt(block, i));
-    const nextRow = f32x4.add(f32x4.sub(sample, rowBefore), f32x4.mul(rows, row));
-    const nextColumn = f32x4.add(f32x4.sub(sample, columnBefore), f32x4.mul(columns, column));
-    rowBefore = row;
-    row = nextRow;
-    columnBefore = column;
-    column = nextColumn;
-  }
-  const rowEnergy: f32 = (2 * strongest(rows, row, rowBefore)) / f32(count);
-  const columnEnergy: f32 = (2 * strongest(columns, column, columnBefore)) / f32(count);
-  return rowEnergy + columnEnergy > MIN_ROUGH_SHARE * energy && min(rowEnergy, columnEnergy) > energy / 50;
 }
 
 /** Fills `tapered` through a Hann window, and returns the mean square that the window lets through. */
@@ -179,15 +128,16 @@ function examine(detector: Detector): i32 {
 }
 
 /** A pause of 40 ms fails three blocks and releases the key; a break of 10 ms fails two at most. */
-function finishBlock(detector: Detector): i32 {
-  const passes = blockLooksLikeKey(detector);
+function finishBlock(detector: Detector, block: usize): i32 {
+  const length = detector.blockLength;
+  const passes = looksLikeKey(block, length);
+  if (passes) memory.copy(detector.block, block, 2 * length);
   detector.passed = passes ? min(detector.passed + 1, BLOCKS) : 0;
   detector.failed = passes ? 0 : min(detector.failed + 1, BLOCKS);
   if (detector.failed == BLOCKS) detector.pressed = false;
 
   const event = detector.passed == BLOCKS && !detector.pressed ? examine(detector) : NONE;
   if (event != NONE) detector.pressed = true;
-  const length = detector.blockLength;
   if (passes) memory.copy(detector.window, skip(detector.window, length), (BLOCKS - 1) * length * 2);
   detector.filled = 0;
   return event;
@@ -231,8 +181,6 @@ export function toneDetectorReset(state: usize, rateHz: i32): void {
   detector.factor = max(1, rateHz / 8000);
   detector.rateHz = f32(rateHz) / f32(detector.factor);
   detector.blockLength = max(2, i32(detector.rateHz / 100));
-  detector.rows = coefficients(0, detector.rateHz);
-  detector.columns = coefficients(4, detector.rateHz);
 }
 
 /** Returns the events of the keys that went down, each plus 1, in five bits apiece and the first lowest. */
@@ -241,8 +189,12 @@ export function toneDetectorFeed(state: usize, samples: usize, count: i32): i32 
   let events = 0;
   let shift = 0;
   for (let used = 0; used < count;) {
-    used += fillBlock(detector, skip(samples, used), count - used);
-    const event = detector.filled == detector.blockLength ? finishBlock(detector) : NONE;
+    const next = skip(samples, used);
+    // A whole block is looked at where it lies.
+    const isWhole = detector.factor == 1 && detector.filled == 0 && count - used >= detector.blockLength;
+    used += isWhole ? detector.blockLength : fillBlock(detector, next, count - used);
+    if (!isWhole && detector.filled < detector.blockLength) break;
+    const event = finishBlock(detector, isWhole ? next : detector.block);
     if (event == NONE || shift > 25) continue;
     events |= (event + 1) << shift;
     shift += 5;
