@@ -72,6 +72,8 @@ export declare function keep(
 ): void;
 /** The shared frame holds what the sink's tape has no room for. */
 export declare function play(playout: usize, count: i32, rateHz: i32): void;
+/** The same for the sink on this wire. */
+export declare function writeWired(wires: usize, wire: i32, count: i32, rateHz: i32): void;
 
 // Sending.
 
@@ -79,6 +81,8 @@ export declare function play(playout: usize, count: i32, rateHz: i32): void;
 export declare function skipStall(sender: usize): void;
 /** Gets the frame that the source's tape does not have. Returns what it got: see sender.ts. */
 export declare function fetchFrame(sender: usize, fromMs: f64): i32;
+/** Has the source on this wire fill the shared frame. */
+export declare function readWired(wires: usize, wire: i32, count: i32, rateHz: i32): void;
 /** Encodes the shared frame, in a codec that is not the kernel's. */
 export declare function encode(sender: usize, payload: usize, capacityBytes: i32): i32;
 /** The outlet is closed, so the sender's packet goes through the link. */
@@ -86,7 +90,7 @@ export declare function sendPacket(sender: usize, length: i32): void;
 
 // SRTP.
 
-/** Encrypts the keystream's counter blocks in place. */
+/** Encrypts the keystream's counter blocks into its stream. */
 export declare function encryptCounters(keystream: usize): void;
 /** The transforms of a cipher that is not the kernel's. */
 export declare function seal(cipher: usize, packet: usize, headerBytes: i32, length: i32, index: f64): void;

@@ -3,6 +3,7 @@
 //  | Receiver | Cadence |
 
 import { codecChanged, keyEvent, metSource } from '../host';
+import { prefetch, prefetchRecord } from '../memory';
 import { Cadence } from './cadence';
 import { Format, Formats, Kind } from './formats';
 import { IncomingStream, UNWANTED } from './incoming-stream';
@@ -15,6 +16,8 @@ const OVERDUE_MS: f64 = 500;
 /** An audio payload no longer than this says that silence follows (RFC 7587 section 3.1.3). */
 const DTX_BYTES = 2;
 const OPUS_CLOCK_HZ = 48000;
+/** 20 ms of G.711 in a queue. */
+const USUAL_PACKET_BYTES = 192;
 
 /** What a packet turned out to be. streaming/engine/audio/receiver.ts has the names. */
 export const enum Verdict {
@@ -51,6 +54,18 @@ export class Receiver {
 
   get cadence(): Cadence {
     return changetype<Cadence>(changetype<usize>(this) + offsetof<Receiver>());
+  }
+
+  prefetch(): void {
+    const stream = this.stream;
+    const playout = this.playout;
+    prefetch(changetype<usize>(this), receiverBytes());
+    prefetch(changetype<usize>(stream), stream.copiesAt(0) - changetype<usize>(stream));
+    prefetch(stream.copiesAt(stream.highest), 1);
+    prefetchRecord(this.formats.get(max(0, playout.buffer.payloadType)));
+    playout.prefetchState();
+    playout.target.window.prefetch();
+    playout.buffer.queue.prefetch(USUAL_PACKET_BYTES);
   }
 
   passOver(header: Header, verdict: Verdict, nowMs: f64): Verdict {

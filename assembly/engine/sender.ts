@@ -1,6 +1,7 @@
 // Sends an audio stream's packets, each at its time. streaming/engine/audio/sender.ts serves its source and its keys.
 
-import { encode, fetchFrame, sendPacket, skipStall } from '../host';
+import { encode, fetchFrame, readWired, sendPacket, skipStall } from '../host';
+import { prefetchRecord } from '../memory';
 import { Outlet } from '../shortcuts/outlet';
 import { Coding, codingEncode } from './coding';
 import { FRAME } from './frame';
@@ -45,6 +46,14 @@ export class Sender {
   outlet: Outlet;
   packet: usize;
 
+  prefetch(): void {
+    prefetchRecord(this);
+    prefetchRecord(this.stream);
+    prefetchRecord(this.level);
+    this.tape.prefetch(this.frameSamples);
+    this.outlet.prefetch();
+  }
+
   catchUp(nowMs: f64): void {
     if (nowMs - this.dueMs > MAX_CATCH_UP_MS) skipStall(changetype<usize>(this));
     while (this.running && this.dueMs <= nowMs) {
@@ -62,7 +71,7 @@ export class Sender {
   private sendFrame(fromMs: f64): bool {
     const taped = this.tape.next(this.frameSamples, this.rateHz);
     if (taped == FRAME) memory.fill(FRAME, 0, 2 * this.frameSamples);
-    const got = taped ? SAMPLES : fetchFrame(changetype<usize>(this), fromMs);
+    const got = taped ? SAMPLES : this.fetch(fromMs);
     if (got == NOTHING) return false;
     if (got >= 0) {
       this.stamp(fromMs, got);
@@ -84,6 +93,13 @@ export class Sender {
     if (this.audioLevelId)
       rtpAddAudioLevel(this.packet, this.audioLevelId, i32(Math.round(-levelDecibels(power))));
     return this.send(start + bytes);
+  }
+
+  private fetch(fromMs: f64): i32 {
+    if (!this.tape.wires) return fetchFrame(changetype<usize>(this), fromMs);
+    readWired(this.tape.wires, this.tape.wire, this.frameSamples, this.rateHz);
+    // The source may have stopped the session, or given it another format.
+    return this.running && this.rateHz ? SAMPLES : NOTHING;
   }
 
   private stamp(fromMs: f64, payloadBytes: i32): void {

@@ -1,3 +1,4 @@
+import { prefetch } from '../memory';
 import { FRAME } from './frame';
 import { skip } from './samples';
 
@@ -8,7 +9,13 @@ export class Tape {
   used: i32;
   length: i32;
   rateHz: i32;
+  wires: usize;
+  wire: i32;
   blank: bool;
+
+  prefetch(count: i32): void {
+    prefetch(skip(this.samples, this.used), 2 * min(count, this.length - this.used));
+  }
 
   /** Moves on by one frame and returns where that is, or 0 if the host has to serve it. */
   next(count: i32, rateHz: i32): usize {

@@ -5,6 +5,18 @@ import { Playout } from './playout/playout';
 import { Sender } from './sender';
 import { Ringer, Timetable } from './timetable';
 
+/** About an eighth of so many are due in a tick, and their records fit in the nearest cache. */
+const GROUP_SLOTS = 128;
+
+function prefetchGroup(timetable: Timetable, first: i32): void {
+  for (let index = first, end = min(first + GROUP_SLOTS, timetable.count); index < end; index++) {
+    const slot = timetable.slot(index);
+    if (slot.dueMs > timetable.nowMs) continue;
+    if (slot.ringer == Ringer.Playout) changetype<Playout>(slot.record).prefetchFrame();
+    else if (slot.ringer == Ringer.Sender) changetype<Sender>(slot.record).prefetch();
+  }
+}
+
 export function tickBegin(timetable: Timetable, nowMs: f64): void {
   // A real timer may fire a fraction early, which is not worth another wake-up.
   timetable.nowMs = max(nowMs, timetable.wakeMs);
@@ -17,6 +29,7 @@ export function tickBegin(timetable: Timetable, nowMs: f64): void {
 export function tickRun(timetable: Timetable): void {
   const nowMs = timetable.nowMs;
   for (let index = timetable.next; index < timetable.count; index++) {
+    if (index % GROUP_SLOTS == 0) prefetchGroup(timetable, index);
     const slot = timetable.slot(index);
     if (slot.dueMs > nowMs) {
       if (slot.dueMs < timetable.earliestMs) timetable.earliestMs = slot.dueMs;

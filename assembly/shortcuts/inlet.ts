@@ -6,6 +6,7 @@ import { Kind } from '../engine/formats';
 import { Receiver, receiverTake, Verdict } from '../engine/receiver';
 import { header, isRtpFrom, MAX_PACKET_BYTES, RTP, rtpParse } from '../engine/rtp';
 import { refused } from '../host';
+import { prefetch } from '../memory';
 import { ADDRESS_BYTES, sameAddress } from '../sockets/address';
 import { Socket } from '../sockets/sockets';
 import { Source, srtpUnprotect } from '../srtp/source';
@@ -24,6 +25,12 @@ export class Inlet {
 
   get address(): usize {
     return changetype<usize>(this) + offsetof<Inlet>();
+  }
+
+  prefetch(): void {
+    prefetch(changetype<usize>(this), inletBytes());
+    this.receiver.prefetch();
+    if (this.srtp) changetype<Source>(this.srtp).prefetch();
   }
 
   /** Returns false, with the datagram untouched, if it is not one for this inlet. */

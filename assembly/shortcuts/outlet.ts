@@ -3,6 +3,7 @@
 //  | Outlet | the far end's address |
 
 import { flush } from '../host';
+import { copyBytes, prefetch, prefetchRecord } from '../memory';
 import { ADDRESS_BYTES } from '../sockets/address';
 import { queueSend, Socket } from '../sockets/sockets';
 import { Source, srtpProtect } from '../srtp/source';
@@ -27,6 +28,12 @@ export class Outlet {
     return this.socket != 0 && changetype<Socket>(this.socket).serial == this.serial && this.packetsLeft > 0;
   }
 
+  prefetch(): void {
+    prefetch(changetype<usize>(this), outletBytes());
+    if (this.srtp && this.isOpen) changetype<Source>(this.srtp).prefetch();
+    else prefetchRecord(changetype<Socket>(this.socket));
+  }
+
   /** Protects the packet in place, and queues it for the end of the tick, or sends it `now`. */
   send(packet: usize, length: i32, now: bool): void {
     this.packetsLeft--;
@@ -36,7 +43,7 @@ export class Outlet {
     const headerBytes = this.channel ? CHANNEL_HEADER_BYTES : 0;
     const data = queueSend(socket, this.address, headerBytes + length);
     if (this.channel) store<i32>(data, bswap<i32>((this.channel << 16) | length));
-    memory.copy(data + headerBytes, packet, length);
+    copyBytes(data + headerBytes, packet, length);
     if (now || !socket.sockets.holding) flush(changetype<usize>(socket.sockets));
   }
 }

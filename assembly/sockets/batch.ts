@@ -2,6 +2,7 @@
 //
 //  | Batch | Message, Message, ... | buffer, buffer, ... |
 
+import { Inlet } from '../shortcuts/inlet';
 import { ADDRESS_BYTES } from './address';
 import { arrive, BUFFER_STRIDE, CONTROL_AT, CONTROL_BYTES, DATA_AT, SOURCE_AT } from './arrival';
 import { Message } from './message';
@@ -56,6 +57,7 @@ export function batchFilled(batch: Batch, socket: Socket, count: i32): void {
   batch.serial = socket.serial;
   batch.count = count;
   batch.next = 0;
+  if (socket.inlet) changetype<Inlet>(socket.inlet).prefetch();
 }
 
 /** If the host throws, the next call goes on with the next datagram. */

@@ -3,6 +3,7 @@
 //
 //  | Ring, set-up | submissions | heads, completions | list of free buffers | buffer, buffer, ... |
 
+import { Inlet } from '../shortcuts/inlet';
 import { ADDRESS_BYTES } from './address';
 import { arrive, BUFFER_BYTES, BUFFER_STRIDE, CONTROL_BYTES } from './arrival';
 import { Message } from './message';
@@ -16,6 +17,8 @@ const COMPLETIONS: u32 = 2048;
 const MIN_BUFFERS = 64;
 const MAX_BUFFERS = 512;
 const CALM_READS = 32;
+/** The records of so many streams fit in the nearest cache. */
+const GROUP_COMPLETIONS: u32 = 24;
 
 const SETUP_CQSIZE = 1 << 3;
 const SETUP_SUBMIT_ALL = 1 << 7;
@@ -186,6 +189,22 @@ class Ring {
     return this.word(this.parameters.cqHead) != this.word(this.parameters.cqTail);
   }
 
+  completion(index: u32): Completion {
+    const offset = this.parameters.cqes + offsetof<Completion>() * (index % COMPLETIONS);
+    return changetype<Completion>(this.heads + offset);
+  }
+
+  /** For the next group of completions. */
+  prefetch(): void {
+    const head = this.word(this.parameters.cqHead);
+    const count = min(GROUP_COMPLETIONS, this.word(this.parameters.cqTail) - head);
+    for (let index: u32 = 0; index < count; index++) {
+      const socket = this.completion(head + index).socket;
+      const inlet = socket > FAILED_CANCEL ? changetype<Socket>(socket).inlet : 0;
+      if (inlet) changetype<Inlet>(inlet).prefetch();
+    }
+  }
+
   submit(opcode: u8, flags: u8, fd: i32): Submission {
     const at = this.submissions + (this.advance(this.parameters.sqTail) % SUBMISSIONS) * Submission.BYTES;
     for (let offset: usize = 0; offset < Submission.BYTES; offset += 16)
@@ -329,12 +348,12 @@ export function ringHasWork(ring: Ring): bool {
 export function ringDeliver(ring: Ring): void {
   const parameters = ring.parameters;
   let starved = false;
-  while (true) {
+  for (let done: u32 = 0; ; done++) {
     if (ring.lent >= 0) ring.takeBack(ring.lent);
     ring.lent = -1;
     if (!ring.hasCompletions) break;
-    const index = ring.advance(parameters.cqHead) % COMPLETIONS;
-    const completion = changetype<Completion>(ring.heads + parameters.cqes + offsetof<Completion>() * index);
+    if (done % GROUP_COMPLETIONS == 0) ring.prefetch();
+    const completion = ring.completion(ring.advance(parameters.cqHead));
     if (completion.socket == FAILED_SEND) ring.sockets.dropped++;
     if (completion.socket <= FAILED_CANCEL) continue;
     if (completion.flags & CQE_BUFFER) ring.lent = completion.flags >> 16;

@@ -2,8 +2,9 @@
 
 import { SSRC } from '../engine/rtp';
 import { open, seal } from '../host';
+import { prefetch } from '../memory';
 import { Keystream, keystreamApply } from './counter';
-import { srtpSign, srtpVerify } from './hmac';
+import { KEY_BYTES, srtpSign, srtpVerify } from './hmac';
 
 /** streaming/transport/secure/srtp/cipher.ts shares and explains its fields. */
 @unmanaged
@@ -26,6 +27,12 @@ export class Cipher {
       return false;
     this.crypt(packet, headerBytes, length, index);
     return true;
+  }
+
+  prefetch(index: i64): void {
+    if (!this.keystream) return;
+    prefetch(this.hmacKey, KEY_BYTES);
+    changetype<Keystream>(this.keystream).prefetch(index);
   }
 
   private crypt(packet: usize, headerBytes: i32, length: i32, index: i64): void {

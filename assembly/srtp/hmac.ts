@@ -1,10 +1,13 @@
 // SRTP's HMAC-SHA1 tag (RFC 3711 section 4.2, RFC 2104).
-// A `key` is 40 bytes: SHA-1's state after the inner pad, and after the outer pad.
+import { copyBytes } from '../memory';
 import { BLOCK_BYTES, compress, DIGEST_BYTES, initialise } from './sha1';
 
+/** A `key` is SHA-1's state after the inner pad, and after the outer pad. */
+export const KEY_BYTES: usize = 2 * DIGEST_BYTES;
+
 const STATE = memory.data(20, 16);
-/** The end of a message and its padding, which may reach into a second block. */
-const TAIL = memory.data(128, 16);
+/** The end of a message and its padding, which may reach into a second block, and room to overshoot. */
+const TAIL = memory.data(128 + 16, 16);
 
 function absorbPad(state: usize, secret: usize, pad: u8): void {
   for (let at: usize = 0; at < BLOCK_BYTES; at++)
@@ -24,7 +27,7 @@ export function srtpHmacInit(key: usize, secret: usize): void {
 function finish(used: usize, length: usize): void {
   const end = used < BLOCK_BYTES - 8 ? BLOCK_BYTES : 2 * BLOCK_BYTES;
   store<u8>(TAIL + used, 0x80);
-  memory.fill(TAIL + used + 1, 0, end - used - 1);
+  for (let at = used + 1; at < end; at += 16) v128.store(TAIL + at, i64x2.splat(0));
   store<u32>(TAIL + end - 4, bswap<u32>(<u32>(BLOCK_BYTES + length) * 8));
   for (let at: usize = 0; at < end; at += BLOCK_BYTES) compress(STATE, TAIL + at);
   for (let at: usize = 0; at < DIGEST_BYTES; at += 4) store<u32>(TAIL + at, bswap(load<u32>(STATE + at)));
@@ -33,12 +36,12 @@ function finish(used: usize, length: usize): void {
 /** Leaves in TAIL the HMAC of the data and then one word: SRTP's rollover counter or SRTCP's index. */
 function digest(key: usize, data: usize, length: usize, word: u32): void {
   const rest = length % BLOCK_BYTES;
-  memory.copy(STATE, key, DIGEST_BYTES);
+  copyBytes(STATE, key, DIGEST_BYTES);
   for (let at: usize = 0; at < length - rest; at += BLOCK_BYTES) compress(STATE, data + at);
-  memory.copy(TAIL, data + length - rest, rest);
+  copyBytes(TAIL, data + length - rest, rest);
   store<u32>(TAIL + rest, bswap(word));
   finish(rest + 4, length + 4);
-  memory.copy(STATE, key + DIGEST_BYTES, DIGEST_BYTES);
+  copyBytes(STATE, key + DIGEST_BYTES, DIGEST_BYTES);
   finish(DIGEST_BYTES, DIGEST_BYTES);
 }
 
@@ -51,7 +54,7 @@ export function srtpSign(
   tagBytes: usize,
 ): void {
   digest(key, data, length, word);
-  memory.copy(tag, TAIL, min(tagBytes, DIGEST_BYTES));
+  copyBytes(tag, TAIL, min(tagBytes, DIGEST_BYTES));
 }
 
 /** Takes the same time wherever the tags differ. */

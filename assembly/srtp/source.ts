@@ -3,6 +3,7 @@
 //  | Source | a ring of bits, by index |
 
 import { HEADER_BYTES, MAX_PACKET_BYTES, rtpHeaderBytes, SEQUENCE } from '../engine/rtp';
+import { prefetch } from '../memory';
 import { Cipher } from './cipher';
 
 /** Wide enough for video that is sent again after a NACK. */
@@ -31,6 +32,11 @@ export class Source {
       store<u8>(this.byteOf(skipped), i32(load<u8>(this.byteOf(skipped))) & ~bitOf(skipped));
     store<u8>(this.byteOf(index), i32(load<u8>(this.byteOf(index))) | bitOf(index));
     this.highest = max(this.highest, index);
+  }
+
+  prefetch(): void {
+    prefetch(this.byteOf(this.highest), 1);
+    this.cipher.prefetch(this.highest + 1);
   }
 
   byteOf(index: i64): usize {

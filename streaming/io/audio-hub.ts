@@ -146,8 +146,10 @@ export class AudioHub {
         const port = present && direct();
         if (!port) return;
         this.#tapes[end] = tape;
-        if (port[end]) port[end].offer?.(tape, rateHz);
-        else tape.loadBlank();
+        const local = port[end];
+        if (!local) tape.loadBlank();
+        else if (local.offer) local.offer(tape, rateHz);
+        else tape.wireTo(local);
       };
     return {
       source: new MemberSource(

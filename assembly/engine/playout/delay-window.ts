@@ -4,6 +4,7 @@
 //  | DelayWindow | Run, Run, ... |
 
 import { newWindow } from '../../host';
+import { prefetch, prefetchRecord } from '../../memory';
 
 export const WINDOW_PACKETS = 2000;
 const LIST_BYTES = 4 * WINDOW_PACKETS;
@@ -44,6 +45,12 @@ export class DelayWindow {
 
   reset(): void {
     this.count = this.runs = 0;
+  }
+
+  /** Where the next packet goes. */
+  prefetch(): void {
+    if (this.ownList) prefetch(this.ownList + 4 * usize(this.count % WINDOW_PACKETS), 4);
+    else prefetchRecord(this.run(this.runs - 1));
   }
 
   add(ms: f32): void {

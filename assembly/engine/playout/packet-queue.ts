@@ -4,6 +4,7 @@
 //  | PacketQueue | QueuedPacket, payload | QueuedPacket, payload | ... |
 
 import { newQueue } from '../../host';
+import { copyBytes, prefetch } from '../../memory';
 import { Header } from '../rtp';
 
 const MAX_PAYLOAD_BYTES = 32 * 1024;
@@ -50,6 +51,11 @@ export class PacketQueue {
     this.capacityBytes = FIRST_CAPACITY_BYTES;
   }
 
+  /** The packets, and so many bytes after them. */
+  prefetch(moreBytes: i32): void {
+    prefetch(changetype<usize>(this.head), min(this.usedBytes + moreBytes, FIRST_CAPACITY_BYTES));
+  }
+
   /** Copies in a packet. Returns false if the queue is full. */
   insert(header: Header, atMs: f64, durationMs: f64, index: i64): bool {
     const bytes = header.payloadBytes;
@@ -73,7 +79,7 @@ export class PacketQueue {
     packet.timestamp = header.timestamp;
     packet.bytes = u16(bytes);
     packet.payloadType = u16(header.payloadType);
-    memory.copy(packet.payload, header.payload, bytes);
+    copyBytes(packet.payload, header.payload, bytes);
     this.count++;
     this.payloadBytes += bytes;
     this.usedBytes += stride;
@@ -86,7 +92,7 @@ export class PacketQueue {
     const stride = strideOf(this.head.bytes);
     this.payloadBytes -= this.head.bytes;
     this.usedBytes -= stride;
-    if (--this.count > 0) memory.copy(start, start + stride, this.usedBytes);
+    if (--this.count > 0) copyBytes(start, start + stride, this.usedBytes);
   }
 
   private grow(): void {

@@ -2,7 +2,8 @@
 //
 //  | Playout | Timeline | DelayTarget | DelayWindow |
 
-import { play } from '../../host';
+import { play, writeWired } from '../../host';
+import { prefetch, prefetchRecord } from '../../memory';
 import { FRAME } from '../frame';
 import { LevelMeter, levelProcess } from '../level';
 import { Header } from '../rtp';
@@ -11,6 +12,7 @@ import { STALL_MS, TICK_MS, tickAfter, tickBefore, Timetable, timetableSet } fro
 import { DelayTarget, MAX_WAIT_MS, MIN_WAIT_MS } from './delay-target';
 import { DelayWindow } from './delay-window';
 import { JitterBuffer } from './jitter-buffer';
+import { PacketQueue } from './packet-queue';
 import { Timeline } from './timeline';
 
 const FRAME_MS: f64 = 20;
@@ -30,6 +32,8 @@ const MAX_CATCH_UP_MS: f64 = 2000;
 const MAX_EXCESS_MS: f64 = 1500;
 /** For how long after a stall of this process a packet that misses its turn is not the network's fault. */
 const AFTER_STALL_MS: f64 = 60;
+/** Up to the delay window's runs. */
+const STATE_BYTES = offsetof<Playout>() + offsetof<Timeline>() + DelayTarget.BYTES + offsetof<DelayWindow>();
 
 @unmanaged
 export class Playout {
@@ -59,6 +63,24 @@ export class Playout {
 
   get delayMs(): f64 {
     return this.dueMs - this.buffer.positionMs;
+  }
+
+  /** What both a packet and a frame touch. */
+  prefetchState(): void {
+    prefetch(changetype<usize>(this), STATE_BYTES);
+    prefetch(changetype<usize>(this.buffer), offsetof<JitterBuffer>() + offsetof<PacketQueue>());
+  }
+
+  prefetchFrame(): void {
+    const buffer = this.buffer;
+    const count = i32(FRAME_MS) * (buffer.rateHz / 1000);
+    this.prefetchState();
+    prefetchRecord(this.level);
+    this.tape.prefetch(count);
+    prefetchRecord(buffer.keys);
+    prefetchRecord(buffer.formats.get(max(0, buffer.payloadType)));
+    buffer.queue.prefetch(0);
+    buffer.waveform.prefetch(count);
   }
 
   /** Takes a packet, with its place on the timeline and the time that it waited for this process to read it. */
@@ -110,7 +132,8 @@ export class Playout {
     const samples = taped ? taped : FRAME;
     buffer.waveform.take(samples, count);
     if (count > 0 && buffer.decodes) levelProcess(this.level, samples, count, buffer.msOf(count));
-    if (!taped) play(changetype<usize>(this), count, buffer.rateHz);
+    if (this.tape.wires) writeWired(this.tape.wires, this.tape.wire, count, buffer.rateHz);
+    else if (!taped) play(changetype<usize>(this), count, buffer.rateHz);
   }
 
   /** A first packet is often slow. Those that follow it closely show that, and nothing need be cut later. */

@@ -3,6 +3,7 @@
 //  | state | noise | cycle | history: already played | pending: to be played | room |
 //                                                    ^ start                 ^ end
 
+import { copyBytes, prefetch } from '../../memory';
 import { Noise } from './noise';
 import { EARLIER, LATER, findPeriod, likeness } from './pitch';
 import { dot, sampleAt, setSample, skip } from '../samples';
@@ -68,6 +69,11 @@ export class Waveform {
 
   get room(): i32 {
     return this.samplesIn(CAPACITY_MS) - this.pending;
+  }
+
+  /** All that playing so many samples touches. */
+  prefetch(count: i32): void {
+    prefetch(this.history, skip(this.start, count) - this.history);
   }
 
   /** The period at which the `MATCH_MS` from `samples` on repeat best. */
@@ -159,9 +165,9 @@ export class Waveform {
   /** Moves the first pending samples to `frame`, and into the history. */
   take(frame: usize, count: i32): void {
     count = max(0, min(count, this.pending));
-    memory.copy(frame, this.start, 2 * count);
+    copyBytes(frame, this.start, 2 * count);
     const kept = skip(this.history, count);
-    memory.copy(this.history, kept, this.end - kept);
+    copyBytes(this.history, kept, this.end - kept);
     this.pending -= count;
   }
 }

@@ -43,6 +43,7 @@ export class AudioSender extends recordWith({
   skippedMs: 'f64',
   // The format.
   packetTimeMs: 'f64',
+  /** 0 until a frame has been fetched in it. */
   rateHz: 'i32',
   frameSamples: 'i32',
   coding: 'i32',
@@ -72,7 +73,6 @@ export class AudioSender extends recordWith({
   #silent = false;
   /** Of the latest frame. */
   #frame = sharedFrame(0);
-  #frameRateHz = 0;
   #origin: FrameOrigin | undefined;
 
   constructor(
@@ -93,7 +93,7 @@ export class AudioSender extends recordWith({
     this.#link = link;
     this.#stream = stream;
     this.#port = port;
-    this.#tape = lifetime.own(new Tape());
+    this.#tape = lifetime.own(new Tape(this.fail));
     this.#outlet = lifetime.own(new Outlet());
     this.#alarm = lifetime.own(scheduler.kernelAlarm(Ringer.sender, this.pointer, this.fail));
     kernel.senderInit(
@@ -137,7 +137,7 @@ export class AudioSender extends recordWith({
     const before = this.#format;
     if (!format) this.#skipOverdue();
     this.#format = format;
-    this.#frameRateHz = 0;
+    this.rateHz = 0;
     this.#tape.recall();
     this.#outlet.close();
     // An encoder has state, so one that still fits is kept.
@@ -196,7 +196,7 @@ export class AudioSender extends recordWith({
     if (!this.#format) return 0;
     const { byteOffset, length } = this.#frame;
     this.#encoder ??= this.#format.coder.createEncoder(this.#format.codec);
-    return this.#encoder.encode(byteOffset, length, payload, capacityBytes, this.#frameRateHz, this.#origin);
+    return this.#encoder.encode(byteOffset, length, payload, capacityBytes, this.rateHz, this.#origin);
   }
 
   sendPacket(length: number): void {
@@ -232,9 +232,9 @@ export class AudioSender extends recordWith({
   }
 
   #frameAt(rateHz: number): Int16Array {
-    if (rateHz !== this.#frameRateHz) {
+    if (rateHz !== this.rateHz) {
       this.#frame = sharedFrame(Math.round((rateHz * this.packetTimeMs) / 1000));
-      this.rateHz = this.#frameRateHz = rateHz;
+      this.rateHz = rateHz;
       this.frameSamples = this.#frame.length;
     }
     return this.#frame;

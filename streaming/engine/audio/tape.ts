@@ -1,5 +1,6 @@
 import { Block } from '../../kernel/block.js';
 import { recordWith } from '../../kernel/record.js';
+import { wires, type WiredEnd } from './wires.js';
 
 /** A recording's longest batch at 8 kHz. */
 const CAPACITY_SAMPLES = 16_384;
@@ -15,10 +16,20 @@ export class Tape extends recordWith({
   used: 'i32',
   length: 'i32',
   rateHz: 'i32',
+  /** 0 unless it is wired to an end. */
+  wires: 'i32',
+  wire: 'i32',
   blank: 'bool',
 }) {
+  readonly #fail: (error: unknown) => void;
   #block: Block | undefined;
   #giveBack: ((used: number) => void) | undefined;
+
+  /** `fail` takes what a wired end throws. */
+  constructor(fail: (error: unknown) => void) {
+    super();
+    this.#fail = fail;
+  }
 
   /** For a source: samples of its own, which the kernel only reads. `giveBack` is told how many were sent. */
   load(samples: number, count: number, rateHz: number, giveBack: (used: number) => void): void {
@@ -42,13 +53,20 @@ export class Tape extends recordWith({
     this.#giveBack = ignore;
   }
 
+  /** For an end that needs each frame at its time. It then gets them straight, without the layers in between. */
+  wireTo(end: WiredEnd): void {
+    this.wires = wires.pointer;
+    this.wire = wires.add(end, this.#fail);
+    this.#giveBack = () => wires.remove(this.wire);
+  }
+
   /** Whoever is about to do anything else with the source or the sink calls this first. */
   recall(): void {
     const giveBack = this.#giveBack;
     if (!giveBack) return;
     const { used } = this;
     this.#giveBack = undefined;
-    this.used = this.length = this.rateHz = 0;
+    this.used = this.length = this.rateHz = this.wires = 0;
     this.blank = false;
     giveBack(used);
   }

@@ -1,4 +1,4 @@
-// A file's frames go by tape, many at a time. Nothing may be heard of that.
+// A file's frames go by tape, many at a time, and a live end's go by wire. Nothing may be heard of either.
 import { expect, test, vi } from 'vitest';
 import { AudioHub } from '../../../streaming/io/audio-hub.js';
 import { Clip, ClipPlayer } from '../../../streaming/io/clip.js';
@@ -9,17 +9,19 @@ import { fc } from '../../support/random.js';
 const VOICE = noise(20_011);
 const clip = await Clip.load({ rateHz: 8000, chunks: [VOICE] });
 
-/** Plays the clip and records, while `steps` happen. Returns all that was sent and heard. */
-function call(taped, loop, steps) {
+/** Plays the clip and records, by 'tape', by 'wire' or in a 'plain' way, while `steps` happen. */
+function call(way, loop, steps) {
   const player = new ClipPlayer(clip, loop, () => {});
   const reads = vi.spyOn(player, 'read');
   const heard = [];
   const keep = (samples) => heard.push(samples.slice());
-  const sink = {
-    write: keep,
-    offer: taped ? (tape, rateHz) => tape.loadEmpty(1000, rateHz, keep) : undefined,
-  };
-  const local = { source: taped ? player : { read: (...args) => player.read(...args) }, sink };
+  const read = (...args) => player.read(...args);
+  const decline = () => {};
+  const local = {
+    tape: { source: player, sink: { write: keep, offer: (tape, hz) => tape.loadEmpty(1000, hz, keep) } },
+    wire: { source: { read }, sink: { write: keep } },
+    plain: { source: { read, offer: decline }, sink: { write: keep, offer: decline } },
+  }[way];
   const hub = new AudioHub(local);
   const { source, sink: hubSink } = hub.join();
   const a = party({ port: { source, sink: hubSink } });
@@ -50,14 +52,14 @@ function call(taped, loop, steps) {
 
 test('a clip is read once in two seconds, and leaves the kernel with its last player', () => {
   const live = Block.live;
-  const { sent, reads } = call(true, false, [[125, 'pause']]);
+  const { sent, reads } = call('tape', false, [[125, 'pause']]);
   expect(new Int16Array(new Uint8Array(sent.swap16()).buffer).subarray(0, VOICE.length)).toEqual(VOICE);
   expect(reads).toBeLessThan(6);
   // One is the test's own.
   expect(Block.live).toBe(live + 1);
 });
 
-test('whatever happens to a call, it sends and records the same samples as without tapes', () => {
+test.each(['tape', 'wire'])('whatever happens, a call by %s sends and records the same samples', (way) => {
   const action = fc.constantFrom(
     'key',
     'gain',
@@ -71,9 +73,41 @@ test('whatever happens to a call, it sends and records the same samples as witho
   );
   fc.assert(
     fc.property(fc.boolean(), fc.array(fc.tuple(fc.integer({ min: 1, max: 40 }), action)), (loop, steps) => {
-      const [taped, plain] = [call(true, loop, steps), call(false, loop, steps)];
+      const [taped, plain] = [call(way, loop, steps), call('plain', loop, steps)];
       expect(taped.sent.equals(plain.sent)).toBe(true);
       expect(Buffer.from(taped.heard.buffer).equals(Buffer.from(plain.heard.buffer))).toBe(true);
     }),
   );
+});
+
+/** A call whose ends do `mischief` at their fifth frame, by when they are wired. */
+function wiredCall(end, mischief) {
+  const frames = { read: 0, write: 0 };
+  const serve = (name) => () => ++frames[name] === 5 && name === end && mischief(a);
+  const port = new AudioHub({ source: { read: serve('read') }, sink: { write: serve('write') } }).join();
+  const a = party({ port });
+  const failures = [];
+  a.session.on('failed', (message) => failures.push(message));
+  farEnd(a).say(noise(160 * 20));
+  a.session.close();
+  return { sent: a.sent, frames, failures };
+}
+
+test.each(['read', 'write'])('what a wired end throws in %s fails its session', (end) => {
+  const live = Block.live;
+  const { frames, failures } = wiredCall(end, () => {
+    throw new Error('the device has gone');
+  });
+  expect(failures).toEqual([expect.stringContaining('the device has gone')]);
+  expect(frames[end]).toBe(5);
+  expect(Block.live).toBe(live + 1);
+});
+
+test('a wired source that stops the sending has that frame left out', () => {
+  expect(wiredCall('read', (a) => a.session.setSending(false)).sent).toHaveLength(4);
+});
+
+test('a wired source that changes the packet time has no frame of the old length sent after that', () => {
+  const { sent } = wiredCall('read', (a) => a.configure([L16], { packetTimeMs: 30 }));
+  expect(sent.slice(3, 6).map(({ payload }) => payload.length)).toEqual([320, 480, 480]);
 });

@@ -27,7 +27,7 @@ export class Playout extends recordWith({ playing: 'bool' }) {
     this.buffer = buffer;
     this.level = lifetime.own(new LevelMeter());
     this.#port = port;
-    this.#tape = lifetime.own(new Tape());
+    this.#tape = lifetime.own(new Tape(this.fail));
     const { slot } = lifetime.own(scheduler.kernelAlarm(Ringer.playout, this.pointer, this.fail));
     kernel.playoutInit(
       this.pointer,

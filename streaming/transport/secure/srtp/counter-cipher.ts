@@ -1,8 +1,8 @@
-import { createCipheriv } from 'node:crypto';
 import { MAX_PACKET_BYTES } from '../../../engine/link.js';
-import { Block } from '../../../kernel/block.js';
+import { Block, reserve } from '../../../kernel/block.js';
 import { kernel } from '../../../kernel/kernel.js';
 import { recordWith } from '../../../kernel/record.js';
+import { createAesBlocks, type AesBlocks } from '../../../native/aes.js';
 import {
   ENCRYPTED_BIT,
   RTCP_HEADER_BYTES,
@@ -17,19 +17,28 @@ import type { SessionKeys } from './session-keys.js';
 const RTCP_TAG_BYTES = 10;
 const HMAC_KEY_BYTES = 40;
 
+/** Room for counter blocks, by its size. All keystreams take turns with it, so it stays in the cache. */
+const sharedCounters: Record<number, number> = {};
+
 /** Holds one session key for the kernel's counter mode: see assembly/srtp/counter.ts. */
-export class Keystream extends recordWith({ salt: 'i32', stream: 'i32', capacityBytes: 'i32' }) {
-  readonly #aes: ReturnType<typeof createCipheriv>;
+export class Keystream extends recordWith({
+  salt: 'i32',
+  counters: 'i32',
+  stream: 'i32',
+  capacityBytes: 'i32',
+}) {
+  readonly #aes: AesBlocks;
   readonly #salt: Block;
   readonly #stream: Block;
 
   /** `capacityBytes` is a multiple of 64, and at least the longest payload. */
   constructor({ encryption, salt }: SessionKeys, capacityBytes: number) {
     super(kernel.keystreamBytes());
-    this.#aes = createCipheriv(`aes-${8 * encryption.length}-ecb`, encryption, null);
+    this.#aes = createAesBlocks(encryption);
     this.#salt = new Block(salt.length);
     this.#salt.bytes.set(salt);
     this.#stream = new Block(capacityBytes);
+    this.counters = sharedCounters[capacityBytes] ??= reserve(capacityBytes);
     this.salt = this.#salt.pointer;
     this.stream = this.#stream.pointer;
     this.capacityBytes = capacityBytes;
@@ -43,10 +52,11 @@ export class Keystream extends recordWith({ salt: 'i32', stream: 'i32', capacity
 
   /** For the kernel. */
   encryptCounters(): void {
-    this.#stream.bytes.set(this.#aes.update(this.#stream.bytes));
+    this.#aes.encrypt(this.counters, this.stream, this.capacityBytes);
   }
 
   override free(): void {
+    this.#aes.close();
     this.#salt.free();
     this.#stream.free();
     super.free();

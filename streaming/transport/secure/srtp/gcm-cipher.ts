@@ -1,6 +1,6 @@
 import { Block } from '../../../kernel/block.js';
 import { heap } from '../../../kernel/kernel.js';
-import { createAesGcm, GCM_NONCE_BYTES, GCM_TAG_BYTES, type AesGcm } from '../../../native/aes-gcm.js';
+import { createAesGcm, GCM_NONCE_BYTES, GCM_TAG_BYTES, type AesGcm } from '../../../native/aes.js';
 import {
   RTCP_HEADER_BYTES,
   RTCP_INDEX_BYTES,

@@ -1,6 +1,8 @@
 import { createHmac } from 'node:crypto';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { Block } from '../../../../streaming/kernel/block.js';
+import { createAesBlocks } from '../../../../streaming/native/aes.js';
+import { loadKoffi } from '../../../../streaming/native/ffi.js';
 import * as openssl from '../../../../streaming/native/openssl.js';
 import { Owned } from '../../../../streaming/native/owned.js';
 import { CounterCipher, Keystream } from '../../../../streaming/transport/secure/srtp/counter-cipher.js';
@@ -56,6 +58,26 @@ test("the tag is node:crypto's HMAC at every length around SHA-1's blocks", () =
   }
 });
 
+/** FIPS 197 appendices C.1 and C.3. Returns how many native contexts they took. */
+function encryptFips197() {
+  const before = Owned.live;
+  const block = new Block(32);
+  block.bytes.set(hex('00112233445566778899aabbccddeeff'));
+  const vectors = { 16: '69c4e0d86a7b0430d8cdb78070b4c55a', 32: '8ea2b7ca516745bfeafc49904b496089' };
+  const ciphers = Object.entries(vectors).map(([length, expected]) => {
+    const cipher = createAesBlocks(Buffer.from(Array.from({ length }, (_, at) => at)));
+    cipher.encrypt(block.pointer, block.pointer + 16, 16);
+    expect(block.bytes.subarray(16)).toEqual(hex(expected));
+    return cipher;
+  });
+  const contexts = Owned.live - before;
+  for (const cipher of ciphers) cipher.close();
+  expect(Owned.live).toBe(before);
+  return contexts;
+}
+
+test('FIPS 197: AES, which does not load koffi', () => expect(encryptFips197()).toBe(0));
+
 // Without koffi comes first, since OpenSSL's functions stay bound once they are.
 describe.each([
   ['without koffi', 0],
@@ -110,4 +132,9 @@ describe.each([
     });
     expect(unprotector(gcm())(sealed)).toEqual(plain);
   });
+});
+
+test('FIPS 197: AES through OpenSSL, once koffi is loaded', () => {
+  loadKoffi();
+  expect(encryptFips197()).toBe(2);
 });

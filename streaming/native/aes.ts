@@ -1,6 +1,7 @@
+// AES on bytes in the kernel's memory: through a lasting context of OpenSSL's, or else through node:crypto.
 import { createCipheriv, createDecipheriv, createSecretKey, type CipherGCMTypes } from 'node:crypto';
 import { heap } from '../kernel/kernel.js';
-import { loadKoffi } from './ffi.js';
+import { isKoffiLoaded, loadKoffi } from './ffi.js';
 import { bindOpenSsl, openSslDestructor, type Functions } from './openssl.js';
 import { Owned, type Destructor, type Pointer } from './owned.js';
 
@@ -11,6 +12,8 @@ const GET_TAG = 0x10;
 const SET_TAG = 0x11;
 
 const SIGNATURES = {
+  EVP_aes_128_ecb: 'ptr ()',
+  EVP_aes_256_ecb: 'ptr ()',
   EVP_aes_128_gcm: 'ptr ()',
   EVP_aes_256_gcm: 'ptr ()',
   EVP_CIPHER_CTX_new: 'ptr ()',
@@ -31,7 +34,25 @@ interface Bindings {
 
 let bindings: Bindings | undefined;
 
-/** AES-GCM under one key, on bytes in the kernel's memory. Every `at` is a place in that memory. */
+/** @throws if OpenSSL cannot be reached. */
+const bind = (): Bindings =>
+  (bindings ??= {
+    evp: bindOpenSsl(SIGNATURES),
+    destructor: openSslDestructor('EVP_CIPHER_CTX_free'),
+    base: Number(loadKoffi().address(heap)),
+  });
+
+function newContext(mode: 'ecb' | 'gcm', key: Buffer): Owned {
+  const { evp, destructor } = bind();
+  const context = new Owned(evp.EVP_CIPHER_CTX_new, destructor);
+  const cipher = evp[`EVP_aes_${key.length === 32 ? 256 : 128}_${mode}`]();
+  if (evp.EVP_EncryptInit_ex(context.pointer, cipher, 0, key, 0) === 1) return context;
+  evp.ERR_clear_error();
+  context.free();
+  throw new Error('OpenSSL refused a key for AES');
+}
+
+/** AES-GCM under one key. Every `at` is a place in the kernel's memory. */
 export interface AesGcm {
   /** Encrypts in place, and puts the tag after it. */
   seal(nonceAt: number, associatedAt: number, associatedBytes: number, at: number, length: number): void;
@@ -40,26 +61,13 @@ export interface AesGcm {
   close(): void;
 }
 
-class LastingContext implements AesGcm {
-  readonly #bindings: Bindings;
+class LastingGcm implements AesGcm {
+  readonly #bindings = bind();
   readonly #context: Owned;
 
   /** @throws if OpenSSL cannot be reached. */
   constructor(key: Buffer) {
-    const { evp, destructor } =
-      (this.#bindings =
-      bindings ??=
-        {
-          evp: bindOpenSsl(SIGNATURES),
-          destructor: openSslDestructor('EVP_CIPHER_CTX_free'),
-          base: Number(loadKoffi().address(heap)),
-        });
-    this.#context = new Owned(evp.EVP_CIPHER_CTX_new, destructor);
-    const cipher = key.length === 32 ? evp.EVP_aes_256_gcm() : evp.EVP_aes_128_gcm();
-    if (evp.EVP_EncryptInit_ex(this.#context.pointer, cipher, 0, key, 0) === 1) return;
-    evp.ERR_clear_error();
-    this.close();
-    throw new Error('OpenSSL refused a key for AES-GCM');
+    this.#context = newContext('gcm', key);
   }
 
   seal(nonceAt: number, associatedAt: number, associatedBytes: number, at: number, length: number): void {
@@ -129,8 +137,45 @@ function throughNodeCrypto(bytes: Buffer): AesGcm {
 /** One lasting OpenSSL context, where that can be reached. */
 export function createAesGcm(key: Buffer): AesGcm {
   try {
-    return new LastingContext(key);
+    return new LastingGcm(key);
   } catch {
     return throughNodeCrypto(key);
   }
+}
+
+/** The bare block cipher under one key, of 128 or 256 bits. */
+export interface AesBlocks {
+  encrypt(from: number, to: number, length: number): void;
+  close(): void;
+}
+
+class LastingBlocks implements AesBlocks {
+  readonly #context: Owned;
+
+  /** @throws if OpenSSL cannot be reached. */
+  constructor(key: Buffer) {
+    this.#context = newContext('ecb', key);
+  }
+
+  encrypt(from: number, to: number, length: number): void {
+    const { evp, base } = bind();
+    if (evp.EVP_Cipher(this.#context.pointer, base + to, base + from, length) > 0) return;
+    evp.ERR_clear_error();
+    throw new Error('OpenSSL failed to encrypt with AES');
+  }
+
+  close(): void {
+    this.#context.free();
+  }
+}
+
+/** node:crypto allocates each result, which costs more than the AES does, but less than loading koffi for one call. */
+export function createAesBlocks(key: Buffer): AesBlocks {
+  try {
+    if (isKoffiLoaded()) return new LastingBlocks(key);
+  } catch {
+    // This build of Node does not export OpenSSL.
+  }
+  const cipher = createCipheriv(`aes-${8 * key.length}-ecb`, key, null);
+  return { encrypt: (from, to, length) => heap.set(cipher.update(view(from, length)), to), close() {} };
 }
