@@ -32,6 +32,21 @@ function withoutImports(code) {
     .replaceAll(/(?<![.\w])import\(/g, 'require("./import.cjs")(');
 }
 
+const EXPORTED_GETTER =
+  /^Object\.defineProperty\(exports, ['"]([\w$]+)['"], \{\s+enumerable: true,\s+get: function ?\(\) \{\s+return ([\w$]+);\s+\}\s+\}\);/gm;
+
+/**
+ * Rolldown has one file reach another's names through getters, so each use is a call, which V8 then sets out to
+ * optimize. Only a name that can change needs one.
+ * @param {string} code
+ */
+function withPlainExports(code) {
+  const changing = new Set(code.match(/(?<=^let )[\w$]+/gm));
+  return code.replace(EXPORTED_GETTER, (getter, name, local) =>
+    changing.has(local) ? getter : `exports.${name} = ${local};`,
+  );
+}
+
 /** @type {import('rolldown').OutputOptions} */
 const OUTPUT = {
   dir: FOLDER,
@@ -48,7 +63,7 @@ export async function bundle() {
     platform: 'node',
     external: (id) => /^[a-z@]/.test(id) && !id.startsWith('dist/'),
     checks: { ineffectiveDynamicImport: false },
-    plugins: [{ name: 'edits', transform: edit, renderChunk: withoutImports }],
+    plugins: [{ name: 'edits', transform: edit, renderChunk: (code) => withPlainExports(withoutImports(code)) }],
     output: OUTPUT,
   });
   writeFileSync(`${FOLDER}/import.cjs`, 'module.exports = (name) => import(name);\n');
