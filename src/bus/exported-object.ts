@@ -2,13 +2,14 @@ import { methodOf, type Interface } from '../spec/declaration.js';
 import { BusError } from '../spec/errors.js';
 import { Properties } from '../spec/interfaces/dbus.js';
 import type { Messenger } from './messenger.js';
-import { Service, type Implementation } from './service.js';
+import { Service, type Implementation, type SendSignal } from './service.js';
 
 /** An object of ours on the bus. Properties and Introspectable come with it. */
 export class ExportedObject {
   readonly path: string;
   readonly #messenger: Messenger;
-  readonly #services = new Map<string, Service>();
+  /** A handful at most. */
+  readonly #services: Service[] = [];
   #unexport: (() => void) | undefined;
 
   constructor(path: string, messenger: Messenger, unexport: () => void) {
@@ -26,23 +27,20 @@ export class ExportedObject {
 
   /** What it implements, Properties first. */
   get interfaces(): Interface[] {
-    return [...this.#services.values()].map(({ iface }) => iface);
+    return this.#services.map(({ iface }) => iface);
   }
 
   implement<I extends Interface>(iface: I, implementation: NoInfer<Implementation<I>>): Service<I> {
-    if (this.#services.has(iface.name)) throw new Error(`${this.path} already implements ${iface.name}`);
-    const service = new Service(iface, implementation, ({ name }, member, signature, body) => {
-      if (this.#unexport)
-        this.#messenger.send({ type: 'signal', path: this.path, interface: name, member, signature, body });
-    });
-    this.#services.set(iface.name, service as unknown as Service);
+    if (this.#find(iface.name)) throw new Error(`${this.path} already implements ${iface.name}`);
+    const service = new Service(iface, implementation, this.#sendSignal);
+    this.#services.push(service as unknown as Service);
     return service;
   }
 
   /** The service that a call is for. D-Bus lets a call leave the interface out. */
   serviceFor(iface: string | undefined, member: string): Service | undefined {
-    if (iface !== undefined) return this.#services.get(iface);
-    return [...this.#services.values()].find((service) => methodOf(service.iface, member));
+    if (iface !== undefined) return this.#find(iface);
+    return this.#services.find((service) => methodOf(service.iface, member));
   }
 
   /** Takes it off the bus. Its signals are dropped from now on; a method that is running still replies. */
@@ -51,8 +49,17 @@ export class ExportedObject {
     this.#unexport = undefined;
   }
 
+  readonly #sendSignal: SendSignal = ({ name }, member, signature, body) => {
+    if (this.#unexport)
+      this.#messenger.send({ type: 'signal', path: this.path, interface: name, member, signature, body });
+  };
+
+  #find(iface: string): Service | undefined {
+    return this.#services.find((service) => service.iface.name === iface);
+  }
+
   #service(iface: string): Service {
-    const service = this.#services.get(iface);
+    const service = this.#find(iface);
     if (!service) throw BusError.dbus('UnknownInterface', `${this.path} does not implement ${iface}`);
     return service;
   }
