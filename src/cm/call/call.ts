@@ -154,7 +154,9 @@ export class Call extends Emitter<CallEvents> {
   }
 
   get streams(): Stream[] {
-    return this.contents.flatMap((content) => content.streams);
+    const all: Stream[] = [];
+    for (const { streams } of this.contents) all.push(...streams);
+    return all;
   }
 
   // Short for the same methods of `negotiation`.

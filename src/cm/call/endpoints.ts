@@ -41,7 +41,9 @@ export class Endpoints extends Emitter<EndpointsEvents> {
   }
 
   get all(): Endpoint[] {
-    return [...this.#forks.values()].flatMap(({ endpoint }) => endpoint ?? []);
+    const all: Endpoint[] = [];
+    for (const { endpoint } of this.#forks.values()) if (endpoint) all.push(endpoint);
+    return all;
   }
 
   /** We have new ICE credentials, and the far end has yet to give its own. */

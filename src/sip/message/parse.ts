@@ -65,8 +65,7 @@ export function contentLength(headers: Headers): number | undefined {
   const text = headers.get('content-length');
   if (text === undefined) return undefined;
   const length = parseCount(text);
-  if (length === undefined || headers.all('content-length').some((other) => other !== text))
-    throw new Malformed('bad Content-Length');
+  if (length === undefined || headers.varies('content-length')) throw new Malformed('bad Content-Length');
   return length;
 }
 
@@ -74,8 +73,7 @@ function interpret(headers: Headers, rest: Buffer): Message {
   if (headers.fault) throw headers.fault;
   const only = (name: string): string => {
     const value = headers.get(name);
-    if (!value || headers.all(name).some((other) => other !== value))
-      throw new Malformed(`expected one ${name} header`);
+    if (!value || headers.varies(name)) throw new Malformed(`expected one ${name} header`);
     return value;
   };
   const [digits, method = '', ...extra] = only('cseq').split(/\s+/);
