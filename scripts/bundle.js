@@ -63,7 +63,9 @@ export async function bundle() {
     platform: 'node',
     external: (id) => /^[a-z@]/.test(id) && !id.startsWith('dist/'),
     checks: { ineffectiveDynamicImport: false },
-    plugins: [{ name: 'edits', transform: edit, renderChunk: (code) => withPlainExports(withoutImports(code)) }],
+    plugins: [
+      { name: 'edits', transform: edit, renderChunk: (code) => withPlainExports(withoutImports(code)) },
+    ],
     output: OUTPUT,
   });
   writeFileSync(`${FOLDER}/import.cjs`, 'module.exports = (name) => import(name);\n');

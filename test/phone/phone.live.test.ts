@@ -55,6 +55,18 @@ describe('between two phones', () => {
     expect(await rejected).toMatchObject({ status: 480, error: undefined, setupMs: undefined });
   });
 
+  test('a call that has ended leaves no channel, whether or not it needed a client', async () => {
+    const [alice, bob] = await Promise.all([openPhone(), openPhone()]);
+    const channels = () => [alice, bob].map(({ manager }) => manager.connections[0].requests.channels.length);
+    const caller = alice.dial(bob.uri);
+    const callee = await bob.waitForCall();
+    await Promise.all([callee.answer(), caller.waitForAnswer()]);
+    await caller.hold();
+    expect(channels()).toEqual([1, 1]);
+    await Promise.all([caller.hangUp(), callee.ended]);
+    await vi.waitFor(() => expect(channels()).toEqual([0, 0]));
+  });
+
   test('a call whose caller has left cannot ring', async () => {
     const [alice, bob] = await Promise.all([openPhone(), openPhone()]);
     const caller = alice.dial(bob.uri);

@@ -24,17 +24,17 @@ const LONG_NAMES = new Map(
 /** Most lines have one of these names, spelt just so. They need no checking, and all messages share their text. */
 const USUAL_NAMES = new Map(
   Object.entries({
-    'Via': 'via',
-    'From': 'from',
-    'To': 'to',
+    Via: 'via',
+    From: 'from',
+    To: 'to',
     'Call-ID': 'call-id',
-    'CSeq': 'cseq',
-    'Contact': 'contact',
+    CSeq: 'cseq',
+    Contact: 'contact',
     'Max-Forwards': 'max-forwards',
     'Content-Type': 'content-type',
     'Content-Length': 'content-length',
-    'Allow': 'allow',
-    'Supported': 'supported',
+    Allow: 'allow',
+    Supported: 'supported',
     'User-Agent': 'user-agent',
   }),
 );
