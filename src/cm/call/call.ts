@@ -154,9 +154,7 @@ export class Call extends Emitter<CallEvents> {
   }
 
   get streams(): Stream[] {
-    const all: Stream[] = [];
-    for (const { streams } of this.contents) all.push(...streams);
-    return all;
+    return this.contents.flatMap((content) => content.streams);
   }
 
   // Short for the same methods of `negotiation`.
