@@ -3,7 +3,7 @@ import { kernel } from '../../../kernel/kernel.js';
 import { recordWith } from '../../../kernel/record.js';
 import type { Lifetime } from '../../lifetime.js';
 import { Ringer, type Scheduler } from '../../scheduler.js';
-import { sharedFrame } from '../frame.js';
+import { keepingFrame, sharedFrame } from '../frame.js';
 import { LevelMeter } from '../level.js';
 import type { AudioPort } from '../port.js';
 import { Tape } from '../tape.js';
@@ -51,7 +51,7 @@ export class Playout extends recordWith({ playing: 'bool' }) {
 
   /** Hands the port what is still buffered, and rests until the next packet. */
   stop(): void {
-    if (this.playing) kernel.playoutStop(this.pointer);
+    if (this.playing) keepingFrame(() => kernel.playoutStop(this.pointer));
     this.#tape.recall();
   }
 
