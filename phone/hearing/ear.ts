@@ -67,8 +67,8 @@ export class Ear implements AudioSink {
     return this.#rateHz;
   }
 
-  get echo(): object | undefined {
-    for (const { echo } of this.#branches) if (echo) return echo;
+  get echoMark(): object | undefined {
+    for (const { echoMark } of this.#branches) if (echoMark) return echoMark;
     return undefined;
   }
 

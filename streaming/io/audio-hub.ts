@@ -46,11 +46,11 @@ type Offer = (tape: Tape, rateHz: number) => void;
 
 class MemberSource implements AudioSource {
   readonly read: AudioSource['read'];
-  readonly offer: Offer;
+  readonly offerTape: Offer;
   readonly #direct: DirectPort;
 
-  constructor(direct: DirectPort, read: AudioSource['read'], offer: Offer) {
-    this.offer = offer;
+  constructor(direct: DirectPort, read: AudioSource['read'], offerTape: Offer) {
+    this.offerTape = offerTape;
     this.#direct = direct;
     this.read = read;
   }
@@ -67,11 +67,11 @@ class MemberSource implements AudioSource {
 
 class MemberSink implements AudioSink {
   readonly write: AudioSink['write'];
-  readonly offer: Offer;
+  readonly offerTape: Offer;
   readonly #direct: DirectPort;
 
-  constructor(direct: DirectPort, write: AudioSink['write'], offer: Offer) {
-    this.offer = offer;
+  constructor(direct: DirectPort, write: AudioSink['write'], offerTape: Offer) {
+    this.offerTape = offerTape;
     this.#direct = direct;
     this.write = write;
   }
@@ -81,8 +81,8 @@ class MemberSink implements AudioSink {
     return port && (port.sink ? port.sink.rateHz : UNUSED_END_RATE_HZ);
   }
 
-  get echo(): AudioSink['echo'] {
-    return this.#direct()?.sink?.echo;
+  get echoMark(): AudioSink['echoMark'] {
+    return this.#direct()?.sink?.echoMark;
   }
 }
 
@@ -148,7 +148,7 @@ export class AudioHub {
         this.#tapes[end] = tape;
         const local = port[end];
         if (!local) tape.loadBlank();
-        else if (local.offer) local.offer(tape, rateHz);
+        else if (local.offerTape) local.offerTape(tape, rateHz);
         else tape.wireTo(local);
       };
     return {

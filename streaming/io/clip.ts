@@ -154,7 +154,7 @@ export class ClipPlayer implements ClosableSource {
     return true;
   }
 
-  offer(tape: Tape, rateHz: number): void {
+  offerTape(tape: Tape, rateHz: number): void {
     const sound = this.frameOrigin?.sound;
     const length = sound?.lengthAt(rateHz) ?? 0;
     if (!sound || (!sound.loops && this.#position >= length)) return;

@@ -3,6 +3,6 @@ import { LiveQueue } from './live-queue.js';
 
 /** Sends back what is heard, and says so, which lets a codec send the packets as they came. */
 export class Echo extends LiveQueue {
-  readonly echo = {};
-  readonly frameOrigin: EchoOrigin = { kind: 'echo', echo: this.echo };
+  readonly echoMark = {};
+  readonly frameOrigin: EchoOrigin = { kind: 'echo', echo: this.echoMark };
 }

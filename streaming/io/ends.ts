@@ -18,8 +18,8 @@ class SinkPair implements AudioSink {
     return firstHz && secondHz && Math.max(firstHz, secondHz);
   }
 
-  get echo(): AudioSink['echo'] {
-    return this.#first.echo ?? this.#second.echo;
+  get echoMark(): AudioSink['echoMark'] {
+    return this.#first.echoMark ?? this.#second.echoMark;
   }
 
   write(frame: Int16Array, rateHz: number): void {

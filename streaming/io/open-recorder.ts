@@ -46,7 +46,7 @@ function closingWith(sink: ClosableSink, release: () => void): ClosableSink {
   return {
     rateHz: sink.rateHz,
     write: (frame, frameRateHz) => sink.write(frame, frameRateHz),
-    offer: sink.offer?.bind(sink),
+    offerTape: sink.offerTape?.bind(sink),
     close: () => Promise.resolve(sink.close()).finally(release),
   };
 }

@@ -53,7 +53,7 @@ export class Recording implements ClosableSink {
   }
 
   /** The tape takes no more than the rest of this batch. */
-  offer(tape: Tape, rateHz: number): void {
+  offerTape(tape: Tape, rateHz: number): void {
     const fileHz = this.#converter?.rateHz;
     const count = fileHz ? Math.floor(((this.#batchSamples(fileHz) - this.#buffered) * rateHz) / fileHz) : 0;
     // The frame that finds the tape full must still fit in the batch.

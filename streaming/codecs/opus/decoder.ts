@@ -54,7 +54,7 @@ export class OpusDecoder implements AudioDecoder {
   }
 
   get #relay(): EchoRelay | undefined {
-    const echo = this.#sink?.echo;
+    const echo = this.#sink?.echoMark;
     return echo && EchoRelay.of(echo);
   }
 

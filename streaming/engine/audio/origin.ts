@@ -23,7 +23,7 @@ export interface SoundOrigin {
 /** The frame is what the same call heard a moment ago. */
 export interface EchoOrigin {
   readonly kind: 'echo';
-  /** Where the call's decoder and encoder meet. The same object is the sink's `echo`. */
+  /** Where the call's decoder and encoder meet. The same object is the sink's `echoMark`. */
   readonly echo: object;
 }
 

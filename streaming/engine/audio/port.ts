@@ -4,6 +4,7 @@ import type { Tape } from './tape.js';
 
 // Audio crosses the engine's edge as mono 16-bit frames in kernel memory, so `frame.byteOffset` is a
 // pointer. A frame is only lent for the call. Its length and rate follow the codec and may change.
+// Programs give objects of their own, so an internal member needs a name that those will not have by chance.
 
 /** What a call sends. The engine pulls in real time, and only while it is sending. */
 export interface AudioSource {
@@ -14,7 +15,7 @@ export interface AudioSource {
   /** @internal Of the frame that was last filled. A source that changes another's frames must not pass it on. */
   readonly frameOrigin?: FrameOrigin;
   /** @internal After a `read`: it may load the tape with what comes next, and is then not read for that. */
-  offer?(tape: Tape, rateHz: number): void;
+  offerTape?(tape: Tape, rateHz: number): void;
 }
 
 /** What a call hears. The engine pushes in real time, without gaps, from the first packet on while receiving. */
@@ -24,9 +25,9 @@ export interface AudioSink {
   /** The highest rate that it has a use for. Opus then decodes no higher than that needs. */
   readonly rateHz?: number;
   /** @internal Set if the frames are sent back: see `EchoOrigin`. */
-  readonly echo?: object;
+  readonly echoMark?: object;
   /** @internal After a `write`: it may load the tape, and gets the next frames when that is given back. */
-  offer?(tape: Tape, rateHz: number): void;
+  offerTape?(tape: Tape, rateHz: number): void;
 }
 
 /** One packet's worth of audio, as its codec made it. */

@@ -252,7 +252,7 @@ export class AudioSender extends recordWith({
     // Any other encoder wants to know where each frame came from.
     if (codingOf(format.coder) === Coding.hosted)
       this.#origin = filled && !tone && !this.scaled ? source?.frameOrigin : undefined;
-    else if (this.tones.isIdle && !this.#silent) source?.offer?.(this.#tape, rateHz);
+    else if (this.tones.isIdle && !this.#silent) source?.offerTape?.(this.#tape, rateHz);
     if (!tone) return Got.samples;
     this.level.process(frame.byteOffset, frame.length, format.packetTimeMs);
     tone.sound(frame, rateHz, fromMs);

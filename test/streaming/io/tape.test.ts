@@ -18,9 +18,9 @@ function call(way, loop, steps) {
   const read = (...args) => player.read(...args);
   const decline = () => {};
   const local = {
-    tape: { source: player, sink: { write: keep, offer: (tape, hz) => tape.loadEmpty(1000, hz, keep) } },
+    tape: { source: player, sink: { write: keep, offerTape: (tape, hz) => tape.loadEmpty(1000, hz, keep) } },
     wire: { source: { read }, sink: { write: keep } },
-    plain: { source: { read, offer: decline }, sink: { write: keep, offer: decline } },
+    plain: { source: { read, offerTape: decline }, sink: { write: keep, offerTape: decline } },
   }[way];
   const hub = new AudioHub(local);
   const { source, sink: hubSink } = hub.join();

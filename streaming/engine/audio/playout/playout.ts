@@ -71,7 +71,7 @@ export class Playout extends recordWith({ playing: 'bool' }) {
     const { payloads } = this.buffer;
     this.#tape.recall();
     if (count > 0) sink?.write(sharedFrame(count), rateHz);
-    if (!encodedSink && sink?.offer && this.playing) sink.offer(this.#tape, rateHz);
+    if (!encodedSink && sink?.offerTape && this.playing) sink.offerTape(this.#tape, rateHz);
     for (let payload = payloads.shift(); payload; payload = payloads.shift()) encodedSink?.write(payload);
   }
 }
