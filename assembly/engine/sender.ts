@@ -4,7 +4,7 @@ import { encode, fetchFrame, readWired, sendPacket, skipStall } from '../host';
 import { prefetchRecord } from '../memory';
 import { Outlet } from '../shortcuts/outlet';
 import { Coding, codingEncode } from './coding';
-import { FRAME } from './frame';
+import { FRAME, silenceFrame } from './frame';
 import { levelDecibels, LevelMeter, levelPower, levelProcess } from './level';
 import { outgoingStamp, OutgoingStream, outgoingTimestampAt } from './outgoing-stream';
 import { AUDIO_LEVEL_BYTES, HEADER_BYTES, MAX_PACKET_BYTES, rtpAddAudioLevel } from './rtp';
@@ -70,7 +70,7 @@ export class Sender {
   /** Returns whether a packet of audio went out. */
   private sendFrame(fromMs: f64): bool {
     const taped = this.tape.next(this.frameSamples, this.rateHz);
-    if (taped == FRAME) memory.fill(FRAME, 0, 2 * this.frameSamples);
+    if (taped == FRAME) silenceFrame(this.frameSamples);
     const got = taped ? SAMPLES : this.fetch(fromMs);
     if (got == NOTHING) return false;
     if (got >= 0) {
@@ -97,6 +97,7 @@ export class Sender {
 
   private fetch(fromMs: f64): i32 {
     if (!this.tape.wires) return fetchFrame(changetype<usize>(this), fromMs);
+    silenceFrame(this.frameSamples);
     readWired(this.tape.wires, this.tape.wire, this.frameSamples, this.rateHz);
     // The source may have stopped the session, or given it another format.
     return this.running && this.rateHz ? SAMPLES : NOTHING;

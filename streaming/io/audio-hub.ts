@@ -197,7 +197,7 @@ export class AudioHub {
 
     const local = this.#localFrame(rateHz);
     while (source && !member.fromLocal.has(frame.length, rateHz)) {
-      if (!source.read(local, this.#rateHz)) local.fill(0);
+      if (!source.read(local.fill(0), this.#rateHz)) local.fill(0);
       for (const { fromLocal } of this.#members) fromLocal.write(local, this.#rateHz);
     }
     return mix(member.hears, frame, rateHz);

@@ -8,7 +8,7 @@ import type { Tape } from './tape.js';
 
 /** What a call sends. The engine pulls in real time, and only while it is sending. */
 export interface AudioSource {
-  /** Fills the whole frame, or returns false for silence. Must not block. */
+  /** Fills the frame, which comes silent, or returns false for silence. Must not block. */
   read(frame: Int16Array, rateHz: number): boolean;
   /** The audio's own rate. Opus then runs no higher than that needs, which takes less CPU. */
   readonly rateHz?: number;

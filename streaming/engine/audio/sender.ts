@@ -244,7 +244,8 @@ export class AudioSender extends recordWith({
     const { source } = this.#port;
     if (format !== this.#format) return Got.nothing;
     const rateHz = rateFor(format.coder, source);
-    const frame = this.#frameAt(rateHz);
+    // What a source leaves unfilled must not be another call's audio.
+    const frame = this.#frameAt(rateHz).fill(0);
     // The source is read during a tone too, so that a microphone does not fall behind.
     const filled = !this.#silent && source?.read(frame, rateHz);
     if (!filled) frame.fill(0);

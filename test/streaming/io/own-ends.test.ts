@@ -50,6 +50,20 @@ test.each(CASES)('a sink that %s another call in frame %i still has its own fram
   expect(heard[nth - 1]).toEqual(MINE);
 });
 
+test('what a source leaves unfilled is silence, and not what another call heard', () => {
+  const world = virtualEngine();
+  const half = MINE.subarray(0, 80);
+  const port = new AudioHub({ source: { read: (frame) => (frame.set(half), true) } }).join();
+  const other = party({ world });
+  other.session.setSending(false);
+  const far = farEnd(other);
+  far.say(THEIRS);
+  const { sent } = party({ world, port });
+  far.say(THEIRS);
+  expect(sent.length).toBeGreaterThan(5);
+  for (const { payload } of sent) expect(payload).toEqual(l16Payload([...half, ...Array(80).fill(0)]));
+});
+
 test.each([codec(0, 'PCMU'), codec(111, 'opus', 48_000)])(
   'with $name, members of their own that have everyday names are left alone',
   async (agreed) => {
