@@ -100,6 +100,8 @@ export class Phone extends Emitter<PhoneEvents> {
     const { media, dtmfMode } = options;
     if (dtmfMode !== undefined && !DTMF_MODES.includes(dtmfMode))
       throw new InputError(`dtmfMode is one of ${DTMF_MODES.join(', ')}, not "${dtmfMode}"`);
+    const taken = (['source', 'sink', 'taps'] as const).find((end) => (media as AttachOptions)?.[end]);
+    if (taken) throw new InputError(`a phone takes no media.${taken}: each call has play() and record()`);
     if (media) await checkMediaOptions(media);
     useWildcardSockets(bindWildcard);
     const bus = new MemoryBus();

@@ -319,5 +319,6 @@ test('a phone that cannot open says why', async () => {
   const { port } = await openPhone();
   await expect(Phone.open({ address: '127.0.0.1', port })).rejects.toThrow('another program has that port');
   await expect(Phone.open({ media: { codecs: ['nonsense'] } })).rejects.toThrow(InputError);
+  await expect(Phone.open({ media: { sink: { write() {} } } })).rejects.toThrow('takes no media.sink');
   await expect(Phone.open({ pcap: join(scratch(), 'no/file') })).rejects.toThrow('cannot write the capture');
 });
