@@ -1,9 +1,13 @@
-import { writeFile } from 'node:fs/promises';
+import { writeFile as writeFileThen } from 'node:fs';
+import { promisify } from 'node:util';
 import { InputError } from '../../src/util/input-error.js';
 import { reasonOf } from '../../streaming/io/ends.js';
 import { identify } from '../check-files.js';
 import type { Judgement } from './overview.js';
 import type { Run } from './run.js';
+
+/** Loading `node:fs/promises` would delay every call, with a report or without. */
+const writeFile = promisify(writeFileThen);
 
 export interface Report {
   /** Replaces the file with a page about these calls. */
