@@ -1,6 +1,8 @@
 // `npm run bench [-- SUITE...]` runs the files in suites/ and prints a table for each.
 // The rows are also kept in build/bench/, for plot.ts.
+import { execFileSync } from 'node:child_process';
 import { mkdirSync, readdirSync, writeFileSync } from 'node:fs';
+import { fileURLToPath } from 'node:url';
 import { figure, type Row, type Suite } from './measure.js';
 
 function format({ measure, unit, ours, peers }: Row): string {
@@ -20,7 +22,7 @@ if (unknown.length > 0) {
   process.exit(2);
 }
 
-for (const name of asked.length > 0 ? asked : known) {
+async function runSuite(name: string): Promise<void> {
   const { run } = (await import(`./suites/${name}.js`)) as { run: Suite };
   console.log(`\n## ${name}\n\n| Measure | Ours | Peers |\n|---|---|---|`);
   const rows = await run();
@@ -28,3 +30,10 @@ for (const name of asked.length > 0 ? asked : known) {
   mkdirSync('build/bench', { recursive: true });
   writeFileSync(`build/bench/${name}.json`, JSON.stringify(rows));
 }
+
+// Each suite has a process of its own, since what V8 has learned in one would change the figures of the next.
+const [only] = asked;
+if (only !== undefined && asked.length === 1) await runSuite(only);
+else
+  for (const name of asked.length > 0 ? asked : known)
+    execFileSync(process.execPath, [fileURLToPath(import.meta.url), name], { stdio: 'inherit' });

@@ -3,7 +3,7 @@ import { execFileSync } from 'node:child_process';
 import { median, type Suite } from '../measure.js';
 
 const CALLS = 200;
-const RUNS = 3;
+const RUNS = 5;
 const STACKS = ['ours', 'werift', 'datachannel'];
 
 function frameUs(stack: string): number {

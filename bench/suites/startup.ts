@@ -12,7 +12,7 @@ export const run: Suite = () => {
   const cached = `env XDG_CACHE_HOME='${cache}'`;
   const { ours, uncached, Farstream } = compare(
     'spawn',
-    { calls: 1, runs: 7 },
+    { calls: 1, runs: 15 },
     {
       ours: `${cached} ${OUR_HANDLER}`,
       uncached: `env NODE_DISABLE_COMPILE_CACHE=1 ${OUR_HANDLER}`,
