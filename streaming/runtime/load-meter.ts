@@ -3,12 +3,16 @@ const WINDOW_MS = 1000;
 const FULL_LOAD = 0.85;
 /** A smaller load is largely that of waking, and says little of what a further call costs. */
 const TELLING_LOAD = 0.4;
+/** A load stops being light above the first, and is light again below the second, so that it seldom changes sides. */
+const [HEAVY_LOAD, LIGHT_LOAD] = [0.25, 0.18];
 
 /** How much of its time a thread spends in its engine's ticks: receiving, coding, playing out and sending. */
 export class LoadMeter {
   /** The calls that the thread has taken on, and those of them that are active. */
   calls = 0;
   activeCalls = 0;
+  /** Whether the work of two ticks at once would still be over quickly. */
+  isLight = true;
 
   #windowStartMs = 0;
   #busyMs = 0;
@@ -24,6 +28,7 @@ export class LoadMeter {
     this.#activeSum += this.activeCalls;
     if (endMs - this.#windowStartMs < WINDOW_MS) return;
     this.#load = this.#busyMs / (endMs - this.#windowStartMs);
+    this.isLight = this.#load < (this.isLight ? HEAVY_LOAD : LIGHT_LOAD);
     this.#loadsPerCall = [(this.#load * this.#ticks) / this.#activeSum, this.#loadsPerCall[0] ?? Infinity];
     this.#windowStartMs = endMs;
     this.#busyMs = this.#ticks = this.#activeSum = 0;

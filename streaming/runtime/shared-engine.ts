@@ -6,7 +6,7 @@ import { RealClock } from './real-clock.js';
 
 /** Those of about sixteen streams. With fewer, there are not many wake-ups to save. */
 const MANY_ALARMS = 64;
-/** Those of about 128 streams. With more, two ticks' work at once would make its last packets late. */
+/** Those of about 128 streams. With more, two ticks' work at once may make its last packets late. */
 const CROWD_ALARMS = 512;
 /** About how long a call's set-up takes, whose round trips should not each wait for a tick. */
 const ALERT_MS = 100;
@@ -18,7 +18,7 @@ function stepMs(): number {
   const alarms = engine.scheduler.size;
   if (alarms < MANY_ALARMS || clock.now() < alertUntilMs) return 0;
   if (nativeBackends.length === 0 && !dedicated) return 0;
-  return alarms < CROWD_ALARMS ? 2 * TICK_MS : TICK_MS;
+  return alarms < CROWD_ALARMS || clock.meter.isLight ? 2 * TICK_MS : TICK_MS;
 }
 
 const clock = new RealClock(

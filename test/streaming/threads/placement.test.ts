@@ -63,3 +63,13 @@ test('calls that still ring count, and one stall does not', () => {
   meter.calls = 90;
   expect(meter.isFull()).toBe(true);
 });
+
+test('a load is light until it passes a quarter, and then has to fall well below that', () => {
+  const meter = thread(1 / 100);
+  const verdicts = [24, 26, 20, 17, 24].map((calls) => {
+    meter.activeCalls = calls;
+    meter.run(2100);
+    return meter.isLight;
+  });
+  expect(verdicts).toEqual([true, false, false, true, true]);
+});
