@@ -13,8 +13,6 @@ const V8_FLAGS = [
   '--heap-growing-percent=100',
   // Waking another thread costs more than this small task does.
   '--no-concurrent-array-buffer-sweeping',
-  // Packets move in Wasm. For the code that sets calls up, inlining only multiplies the compiler's work.
-  '--no-turbo-inlining',
 ];
 
 /**
@@ -22,21 +20,32 @@ const V8_FLAGS = [
  * are the process's.
  */
 export function tuneWhenBusy(handler: Handler): void {
+  let tuned = false;
+  let inlines = true;
   let started = 0;
-  const stop = handler.on('call', () => {
-    if (started++ === 0) setTimeout(() => (started = 0), 1000).unref();
-    if (started < MANY_CALLS_A_SECOND && handler.channels.length < MANY_CALLS) return;
-    stop();
-    void setFlags();
+  const review = (): void => {
+    // Inlining is for Opus's packets. When most calls end within the second, it only triples the compiler's work.
+    const isChurning = started >= MANY_CALLS_A_SECOND && started > 2 * handler.channels.length;
+    if (inlines === isChurning) void setFlags([isChurning ? '--no-turbo-inlining' : '--turbo-inlining']);
+    inlines = !isChurning;
+    started = isChurning ? 1 : 0;
+    // Only the next review can tell that the calls have stopped coming.
+    if (isChurning) setTimeout(review, 1000).unref();
+  };
+  handler.on('call', () => {
+    if (started++ === 0) setTimeout(review, 1000).unref();
+    if (tuned || (started < MANY_CALLS_A_SECOND && handler.channels.length < MANY_CALLS)) return;
+    tuned = true;
+    void setFlags(V8_FLAGS);
   });
 }
 
 /** For a command that knows how many calls it is about to take on. */
 export async function tuneAhead(calls: number): Promise<void> {
-  if (calls >= BURST_CALLS) await setFlags();
+  if (calls >= BURST_CALLS) await setFlags(V8_FLAGS);
 }
 
-async function setFlags(): Promise<void> {
+async function setFlags(flags: readonly string[]): Promise<void> {
   const { setFlagsFromString } = await import('node:v8');
-  for (const flag of V8_FLAGS) setFlagsFromString(flag);
+  for (const flag of flags) setFlagsFromString(flag);
 }

@@ -9,7 +9,7 @@ const LIVE_HANDLER = `'${process.execPath}' '${resolve('dist/bench/load/live-cal
 
 export const run: Suite = () => {
   const handlers = { file: OUR_HANDLER, live: LIVE_HANDLER, Farstream: farstreamHandler() };
-  const { file, live, Farstream } = compare('rakia', { calls: 20, runs: 3, rig: opusRig() }, handlers);
+  const { file, live, Farstream } = compare('rakia', { calls: 20, runs: 5, rig: opusRig() }, handlers);
   const [unit, peers] = ['% of a core', { Farstream: Farstream.cpuPercent }];
   return [
     { measure: 'CPU per Opus call, 20 calls that play one file', unit, ours: file.cpuPercent, peers },
